@@ -1,0 +1,6 @@
+"""Short recordings for the demo and the tests. README.md in this folder credits them."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+SPEECH = tuple(sorted(FOLDER.glob("speech-*.flac")))

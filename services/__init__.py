@@ -1,0 +1,1 @@
+"""The programs: command line, encoder service, decoder service and monitor."""

@@ -1,0 +1,56 @@
+"""The `streamcode` command: finds the subcommand, and turns faults into one line."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+
+import click
+
+from streamcode.errors import SettingError, StreamcodeError
+
+from . import commands
+
+
+class _Commands(click.Group):
+    """Each module of `commands` holds the command of its own name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return getattr(importlib.import_module(f"{commands.__name__}.{cmd_name}"), cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="streamcode")
+def streamcode() -> None:
+    """Turn sound into spikes, publish them, and turn them back.
+
+    \b
+    Examples:
+      streamcode demo
+      streamcode encode --mic --publish tcp://127.0.0.1:5556
+      streamcode decode tcp://127.0.0.1:5556
+    """
+
+
+def main() -> None:
+    """Run a command. The exit status is 0 when done, 1 on failure and 2 on wrong usage."""
+    # Our matrices are small: a pool of BLAS threads would only spin and take memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    for package in ("streamcode", __package__):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        streamcode(prog_name="streamcode")
+    except StreamcodeError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, SettingError) else 1)
+    except OSError as error:
+        subject = f"{error.filename}: " if error.filename else ""
+        click.echo(f"Error: {subject}{error.strerror or error}", err=True)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Audio to spikes, with a spiking network that never stops learning."""

@@ -1,0 +1,1 @@
+"""Sound in and out: reading files and pipes, and turning bands back into sound."""

@@ -1,0 +1,1 @@
+"""Folders of labelled clips as spike datasets."""

@@ -1,0 +1,26 @@
+"""The errors that reach users."""
+
+import importlib
+from types import ModuleType
+
+
+class StreamcodeError(Exception):
+    """A fault that the user can mend. Its text is one line: the cause, and what to do."""
+
+
+class SettingError(StreamcodeError, ValueError):
+    """An argument is out of range, or does not go with another."""
+
+
+class FormatError(StreamcodeError, ValueError):
+    """A file or message is damaged, of another kind, or past a limit."""
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which command installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise StreamcodeError(
+            f'{purpose} needs the {extra} extra: pip install ".[{extra}]"'
+        ) from error

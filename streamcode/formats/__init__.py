@@ -1,0 +1,1 @@
+"""Files: `.spikes` recordings and exports."""

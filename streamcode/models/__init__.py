@@ -1,0 +1,1 @@
+"""The shipped models. README.md in this folder gives their recipes and credit."""

@@ -1,0 +1,1 @@
+"""The ZeroMQ stream: its messages, publisher and subscriber."""
