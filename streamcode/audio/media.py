@@ -1,0 +1,103 @@
+"""Decoding with FFmpeg, through PyAV, for what libsndfile cannot read."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import FormatError, require
+
+# Formats that hold their own audio. Playlists would have FFmpeg open other files and addresses.
+_DEMUXERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,"
+    "nistsphere,ogg,sox,tta,voc,w64,wav,wv"
+)
+_BLOCK_VALUES = 1 << 16
+_LENGTH_TOLERANCE_S = 0.25  # Stated lengths count an encoder's padding.
+
+
+class MediaDecoder:
+    """One pass over the first audio track of a file. `purpose` is for the missing-extra error."""
+
+    def __init__(self, file: BinaryIO, *, purpose: str) -> None:
+        self._av = require("av", extra="media", purpose=purpose)
+        self.damaged = False
+        """Whether the file proved to be cut off or broken; known once `blocks` has ended."""
+        file.seek(0)
+        try:
+            self._container = self._av.open(
+                _Nameless(file), options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore"
+            )
+        except (self._av.FFmpegError, OSError) as error:
+            raise FormatError("it is cut off, damaged or in an unsupported encoding") from error
+        tracks = [track for track in self._container.streams.audio if track.codec_context]
+        if not tracks:
+            self.close()
+            raise FormatError("it has no audio track that can be decoded")
+        self._track = tracks[0]
+        self.rate_hz: int = self._track.codec_context.sample_rate
+        self.channels: int = self._track.codec_context.channels
+
+    def close(self) -> None:
+        """Release the decoder; the file stays open."""
+        self._container.close()
+
+    def blocks(self) -> Iterator[tuple[int, Floats]]:
+        """The sample rate and a block, (n, channels). Both may change part of the way through."""
+        batch: list[Floats] = []
+        shape, seconds = (0, 0), 0.0
+        for frame in self._frames():
+            block = _to_floats(frame)
+            full = len(batch) * block.size >= _BLOCK_VALUES
+            if batch and (full or shape != (frame.sample_rate, block.shape[1])):
+                yield shape[0], np.concatenate(batch)
+                batch = []
+            batch.append(block)
+            shape = frame.sample_rate, block.shape[1]
+            seconds += len(block) / frame.sample_rate
+        if batch:
+            yield shape[0], np.concatenate(batch)
+        self.damaged = self.damaged or seconds < self._stated_seconds() - _LENGTH_TOLERANCE_S
+
+    def _frames(self) -> Iterator[Any]:
+        try:
+            for packet in self._container.demux(self._track):
+                try:
+                    yield from (frame for frame in packet.decode() if frame.samples)
+                except self._av.FFmpegError:
+                    self.damaged = True
+        except (self._av.FFmpegError, OSError, IndexError):
+            self.damaged = True
+
+    def _stated_seconds(self) -> float:
+        """Zero where FFmpeg can only guess the length."""
+        if self._container.format.name in ("aac", "amr", "mp3"):
+            return 0
+        if self._track.duration:
+            return float(self._track.duration * self._track.time_base)
+        alone = len(self._container.streams) == 1
+        return (self._container.duration or 0) / self._av.time_base if alone else 0
+
+
+class _Nameless:
+    """A file without its name, so that a wrong extension cannot mislead FFmpeg."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.read, self.tell, self._seek = file.read, file.tell, file.seek
+
+    def seek(self, offset: int, whence: int) -> int:
+        """A damaged header may point anywhere; FFmpeg expects -1 for that, not an exception."""
+        try:
+            return self._seek(offset, whence)
+        except OSError:
+            return -1
+
+
+def _to_floats(frame: Any) -> Floats:
+    values = frame.to_ndarray()
+    block = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
+    if block.dtype.kind == "f":
+        return block
+    half_range = 2 ** (8 * block.itemsize - 1)
+    return block.astype(np.float32) / half_range - (1 if block.dtype.kind == "u" else 0)

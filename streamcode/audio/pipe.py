@@ -1,0 +1,87 @@
+"""Raw PCM or WAV from a stream that may be live."""
+
+import io
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import soundfile
+
+from ..arrays import Floats
+from ..errors import FormatError, SettingError
+from . import wav
+from .conditioner import Conditioner, check_shape
+from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
+from .signatures import identify
+from .source import Source, reading
+
+log = logging.getLogger(__name__)
+
+_ADVICE = "give it as a file, or pipe it through `ffmpeg -i - -f wav -`"
+
+
+def read_pipe(
+    stream: Any,
+    *,
+    rate_hz: int = 16_000,
+    channels: int = 1,
+    sample_format: str = "s16le",
+    name: str = "standard input",
+) -> Iterator[Floats]:
+    """16 kHz mono from a binary stream, as it arrives. A WAV header overrides the options."""
+    if sample_format not in ENCODINGS:
+        raise SettingError(
+            f"the sample format must be one of {', '.join(SAMPLE_FORMATS)}, not {sample_format!r}"
+        )
+    check_shape(rate_hz, channels)
+    return _read(Source(stream), Layout(rate_hz, channels, ENCODINGS[sample_format]), name)
+
+
+def read_wavs(source: Source, name: object) -> Iterator[Floats]:
+    """16 kHz mono from a WAV and any that follow it, as from `cat` or a long `arecord`."""
+    while wav.is_next(source):
+        header = wav.read_header(source)
+        if header.layout is None:
+            raise FormatError(f"compressed WAV cannot be read from a pipe; {_ADVICE}")
+        end = source.position + header.data_bytes
+        yield from _decode(wav.read_data(source, header), header.layout)
+        if source.position < end and not header.open_ended:
+            log.warning("%s: ended before the length in its header", name)
+
+
+def _read(source: Source, raw: Layout, name: str) -> Iterator[Floats]:
+    with reading(name):
+        container = identify(source.peek)
+        if container is None:
+            yield from _decode(iter(source.take_ready, b""), raw)
+        elif container == "WAV":
+            yield from read_wavs(source, name)
+        else:
+            raise FormatError(f"this is {container}, not raw PCM or WAV; {_ADVICE}")
+
+
+def _decode(pieces: Iterable[bytes], layout: Layout) -> Iterator[Floats]:
+    conditioner = Conditioner(layout.rate_hz, layout.channels)
+    pending = b""
+    for piece in pieces:
+        pending += piece
+        whole = len(pending) - len(pending) % layout.frame_bytes
+        if whole and len(samples := conditioner.process(_to_floats(pending[:whole], layout))):
+            yield samples
+        pending = pending[whole:]
+    if len(samples := conditioner.flush()):
+        yield samples
+
+
+def _to_floats(data: bytes, layout: Layout) -> Floats:
+    block, _ = soundfile.read(
+        io.BytesIO(data),
+        dtype="float32",
+        always_2d=True,
+        format="RAW",
+        samplerate=layout.rate_hz,
+        channels=layout.channels,
+        subtype=layout.encoding.subtype,
+        endian=layout.encoding.endian,
+    )
+    return block

@@ -1,0 +1,211 @@
+"""Audio files and folders, read as 16 kHz mono. What a file is depends on its content."""
+
+import logging
+import os
+import stat
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from itertools import groupby
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from ..arrays import Floats
+from ..errors import FormatError, StreamcodeError
+from . import wav
+from .conditioner import Conditioner, check_shape
+from .media import MediaDecoder
+from .pipe import read_wavs
+from .signatures import identify
+from .sndfile import SndfileDecoder
+from .source import Source, reading
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+_AUDIO_NAMES = (
+    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .caf .flac .m4a .m4b .mka .mp2 .mp3 .oga .ogg "
+    ".opus .rf64 .snd .sph .w64 .wav .wave .weba .wma .wv"
+)
+_NOT_AUDIO = "not audio in a known format"
+
+
+def read_blocks(path: PathLike) -> Iterator[Floats]:
+    """A file or named pipe as blocks of 16 kHz mono float32, in bounded memory."""
+    path = Path(path)
+    with reading(path), path.open("rb", buffering=0) as file:
+        yield from _read_file(file, path) if file.seekable() else _read_named_pipe(file, path)
+
+
+def read_audio(path: PathLike) -> Floats:
+    """A whole file as 16 kHz mono float32."""
+    return np.concatenate([np.empty(0, np.float32), *read_blocks(path)])
+
+
+def check_audio(path: PathLike) -> None:
+    """Raise what opening the file would raise. A pipe is left untouched."""
+    path = Path(path)
+    with reading(path):
+        if not stat.S_ISFIFO(path.stat().st_mode):
+            with path.open("rb", buffering=0) as file:
+                if not file.seekable():
+                    raise FormatError(_NOT_AUDIO)
+                _open_decoder(file, path).close()
+
+
+def find_audio(paths: Iterable[PathLike]) -> list[Path]:
+    """Files as they are given, and the audio anywhere under each folder, in name order."""
+    found = []
+    for path in map(Path, paths):
+        with reading(path):
+            if not stat.S_ISDIR(path.stat().st_mode):
+                found.append(path)
+            elif inside := [file for file in _walk(path, set()) if _is_audio(file)]:
+                found += inside
+            else:
+                raise StreamcodeError("no audio in this folder")
+    return found
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """Links are followed, but no folder is entered twice."""
+    visited.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        try:
+            if not path.is_dir():
+                yield path
+            elif path.resolve() not in visited:
+                yield from _walk(path, visited)
+        except OSError as error:
+            log.warning("%s: cannot read: %s; passed over", path, error.strerror)
+
+
+def _is_audio(path: Path) -> bool:
+    if path.exists() and not path.is_file():
+        return False
+    known = False
+    try:
+        with reading(path), path.open("rb") as file:
+            known = identify(Source(file).peek) is not None
+        if known or _has_audio_name(path):
+            check_audio(path)
+            return True
+    except StreamcodeError as error:
+        # A picture in an MP4 container is a stray file; a video that needs an extra is not.
+        if _has_audio_name(path) or (known and not isinstance(error, FormatError)):
+            log.warning("%s; passed over", error)
+    return False
+
+
+def _has_audio_name(path: Path) -> bool:
+    return path.suffix.lower() in _AUDIO_NAMES.split()
+
+
+def _read_named_pipe(file: BinaryIO, path: Path) -> Iterator[Floats]:
+    """WAV is read as it arrives. Other formats may need seeking, so they go to disk first."""
+    source = Source(file)
+    container = identify(source.peek)
+    if container is None:
+        raise FormatError(_NOT_AUDIO if source.peek(1) else "nothing came through this pipe")
+    if container == "WAV":
+        yield from read_wavs(source, path)
+        return
+    log.info("%s: waiting for the end of this %s stream; only WAV is read live", path, container)
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(iter(source.take_ready, b""))
+        copy.flush()
+        with open(copy.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
+            yield from _read_file(unbuffered, path)
+
+
+def _read_file(file: BinaryIO, path: Path) -> Iterator[Floats]:
+    header, cut_off = _inspect_wav(file)
+    if header and header.layout and header.open_ended:
+        file.seek(0)
+        yield from read_wavs(Source(file), path)
+        return
+    decoded = _decode(file, path, cut_off=cut_off)
+    for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
+        conditioner = Conditioner(rate_hz, channels)
+        yield from filter(len, (conditioner.process(block) for _, block in run))
+        yield from filter(len, [conditioner.flush()])
+
+
+def _decode(file: BinaryIO, path: Path, *, cut_off: bool) -> Iterator[tuple[int, Floats]]:
+    """The file's rate and blocks, with one warning if it proves to be incomplete."""
+    frames = 0
+    with closing(_open_decoder(file, path)) as decoder:
+        for rate_hz, block in decoder.blocks():
+            frames += len(block)
+            yield rate_hz, block
+    if isinstance(decoder, SndfileDecoder) and decoder.gave_up:
+        yield from _decode_rest(file, path, frames, decoder.rate_hz)
+    if cut_off or decoder.damaged:
+        log.warning("%s: cut off or damaged; read as far as it goes", path)
+
+
+def _decode_rest(
+    file: BinaryIO, path: Path, frames: int, rate_hz: int
+) -> Iterator[tuple[int, Floats]]:
+    """Let FFmpeg carry on from where libsndfile gave up, after so many frames."""
+    try:
+        decoder = MediaDecoder(file, purpose="reading further")
+    except StreamcodeError as error:
+        log.warning("%s: stopped after %.1f s: %s", path, frames / rate_hz, error)
+        return
+    with closing(decoder):
+        for block_rate_hz, block in decoder.blocks():
+            yield block_rate_hz, block[frames:]
+            frames = max(frames - len(block), 0)
+
+
+def _inspect_wav(file: BinaryIO) -> tuple[wav.Header | None, bool]:
+    """The header, if this is a WAV, and whether the file ends before the header says."""
+    file.seek(0)
+    source = Source(file)
+    if not wav.is_next(source):
+        return None, False
+    header = wav.read_header(source)
+    if header.layout:
+        check_shape(header.layout.rate_hz, header.layout.channels)
+    end = source.position + header.data_bytes
+    return header, not header.open_ended and end > file.seek(0, os.SEEK_END)
+
+
+def _open_decoder(file: BinaryIO, path: Path) -> SndfileDecoder | MediaDecoder:
+    _inspect_wav(file)  # It names the cause more exactly than the libraries do.
+    file.seek(0)
+    source = Source(file)
+    if not source.peek(1):
+        raise FormatError("the file is empty")
+    container = identify(source.peek)
+    decoder: SndfileDecoder | MediaDecoder
+    try:
+        decoder = SndfileDecoder(file)
+    except soundfile.LibsndfileError as error:
+        decoder = _open_media(file, path, container, error)
+    try:
+        check_shape(decoder.rate_hz, decoder.channels)
+    except StreamcodeError:
+        decoder.close()
+        raise
+    return decoder
+
+
+def _open_media(
+    file: BinaryIO, path: Path, container: str | None, cause: Exception
+) -> MediaDecoder:
+    if container:
+        try:
+            return MediaDecoder(file, purpose=f"reading this {container} file")
+        except FormatError as error:
+            raise FormatError(f"cannot read this {container} file: {error}") from cause
+    if _has_audio_name(path):  # Some formats have no signature, or junk before it.
+        with suppress(StreamcodeError):
+            return MediaDecoder(file, purpose="reading this file")
+    raise FormatError(_NOT_AUDIO) from cause

@@ -1,0 +1,82 @@
+"""Telling audio containers from their first bytes, strictly enough that raw PCM never passes."""
+
+import re
+from collections.abc import Callable
+
+Peek = Callable[[int], bytes]
+"""Gives the first n bytes of a stream, or all of them if it is shorter."""
+
+_SIGNATURES = {
+    "WAV": rb"(RIFF|RIFX|RF64|BW64)....WAVE",
+    "Wave64": rb"riff\x2e\x91\xcf\x11",
+    "AIFF": rb"FORM....(AIFF|AIFC|8SVX|16SV)",
+    "AU": rb"\.snd\0\0|dns\...\0\0",
+    "CAF": rb"caff\0\x01",
+    "FLAC": rb"fLaC[\0\x80]",
+    "Ogg": rb"OggS\0",
+    "MP3": rb"ID3[\x02-\x04]\0.[\0-\x7f]{4}",
+    "MP4": rb"\0\0..(ftyp|moov|wide)|....mdat",
+    "Matroska": rb"\x1a\x45\xdf\xa3",
+    "AVI": rb"RIFF....AVI ",
+    "FLV": rb"FLV\x01",
+    "WMA": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
+    "AMR": rb"#!AMR",
+    "WavPack": rb"wvpk",
+    "Monkey's Audio": rb"MAC .\x0f",
+    "NIST SPHERE": rb"NIST_1A",
+    "VOC": rb"Creative Voi",
+    "SoX": rb"\.SoX",
+}
+_SIGNATURE_BYTES = 12
+_FRAMES_TO_CONFIRM = 4
+_MPEG_RATES_HZ = (44_100, 48_000, 32_000)
+_MPEG_1_KBITS = {
+    2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
+    3: (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
+}
+_MPEG_2_KBITS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+
+
+def identify(peek: Peek) -> str | None:
+    """The name of the container, if any. It asks for more than 12 bytes only when it must."""
+    head = peek(_SIGNATURE_BYTES)
+    for name, pattern in _SIGNATURES.items():
+        if re.match(pattern, head, re.DOTALL):
+            return name
+    for name, frame_bytes in (("MP3", _mpeg_frame), ("AAC", _adts_frame), ("MPEG-TS", _ts_packet)):
+        if _is_chain(peek, frame_bytes):
+            return name
+    return None
+
+
+def _is_chain(peek: Peek, frame_bytes: Callable[[bytes], int]) -> bool:
+    """Whether frame follows frame. One header proves nothing: many samples look like one."""
+    offset = 0
+    for _ in range(_FRAMES_TO_CONFIRM):
+        header = peek(offset + 6)[offset:]
+        if len(header) < 6 or header[:2] == header[2:4] or not (size := frame_bytes(header)):
+            return False
+        offset += size
+    return True
+
+
+def _mpeg_frame(header: bytes) -> int:
+    version, layer = header[1] >> 3 & 3, 4 - (header[1] >> 1 & 3)
+    bit_rate, rate, padding = header[2] >> 4, header[2] >> 2 & 3, header[2] >> 1 & 1
+    synchronised = header[0] == 0xFF and header[1] >= 0xE0
+    if not synchronised or version == 1 or layer not in (2, 3) or bit_rate in (0, 15) or rate == 3:
+        return 0
+    kbits = (_MPEG_1_KBITS[layer] if version == 3 else _MPEG_2_KBITS)[bit_rate - 1]
+    rate_hz = _MPEG_RATES_HZ[rate] // {3: 1, 2: 2, 0: 4}[version]
+    samples = 576 if layer == 3 and version != 3 else 1152
+    return samples * 125 * kbits // rate_hz + padding
+
+
+def _adts_frame(header: bytes) -> int:
+    size = (header[3] & 3) << 11 | header[4] << 3 | header[5] >> 5
+    valid = header[0] == 0xFF and header[1] & 0xF6 == 0xF0 and header[2] >> 2 & 15 < 13
+    return size if valid and size > 7 else 0
+
+
+def _ts_packet(header: bytes) -> int:
+    return 188 if header[0] == 0x47 and header[1] & 0xA0 == 0 and header[3] & 0xC0 == 0 else 0

@@ -1,0 +1,116 @@
+"""Decoding with libsndfile, and finding out when it has stopped short."""
+
+import ctypes
+import os
+import platform
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from ..arrays import Floats
+
+_BLOCK_VALUES = 1 << 16
+_UNKNOWN_LENGTH = 1 << 62
+_TAG_BYTES = 512  # What ID3v1 and its extensions may leave unread at the end.
+_SHORTFALL = re.compile(
+    r"^\s*(?:data|SSND|Data Size|Riff size|riff)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
+)
+_stderr_lock = threading.Lock()
+
+
+class _ForwardOnly(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """soundfile otherwise seeks after each read, which upsets the MP3 decoder."""
+        return False
+
+
+class SndfileDecoder:
+    """One pass over a file. Opening raises `soundfile.LibsndfileError` if it is not understood."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.damaged = False
+        """Whether the file proved to be cut off or broken; known once `blocks` has ended."""
+        self.gave_up = False
+        """Whether there may be more audio, as in joined files or MP3 with no stated length."""
+        file.seek(0)
+        with _c_stderr_muted():
+            # libsndfile closes its descriptor when it fails, whatever it is told.
+            self._sound = _ForwardOnly(os.dup(file.fileno()))
+        self.rate_hz: int = self._sound.samplerate
+        self.channels: int = self._sound.channels
+
+    def close(self) -> None:
+        """Release the decoder; the file stays open."""
+        self._sound.close()
+
+    def blocks(self) -> Iterator[tuple[int, Floats]]:
+        """The sample rate and a block, (n, channels), until the audio ends or breaks."""
+        frames = 0
+        while not self.damaged and len(block := self._read()):
+            frames += len(block)
+            yield self.rate_hz, block
+        unread = os.fstat(self._file.fileno()).st_size - self._file.tell()
+        self.gave_up = self._sound.format in ("MP3", "OGG", "FLAC") and unread > _TAG_BYTES
+        self.damaged = self.damaged or self._is_cut_off(frames)
+
+    def _read(self) -> Floats:
+        block = np.full((_BLOCK_VALUES // self.channels, self.channels), np.nan, np.float32)
+        try:
+            with _c_stderr_muted():
+                return self._sound.read(out=block)
+        except soundfile.LibsndfileError:
+            self.damaged = True
+            return block[~np.isnan(block[:, -1])]
+
+    def _is_cut_off(self, frames: int) -> bool:
+        if self._sound.format == "MP3" and not self._mp3_states_length():
+            return False
+        report = self._sound.extra_info
+        return (
+            frames < self._sound.frames < _UNKNOWN_LENGTH
+            or "lacks an end-of-stream bit" in report
+            or any(int(stated) > int(found) + 1 for stated, found in _SHORTFALL.findall(report))
+        )
+
+    def _mp3_states_length(self) -> bool:
+        """Without a Xing or Info frame after any ID3 tag, libsndfile's length is a guess."""
+        self._file.seek(0)
+        tag = self._file.read(10)
+        size = sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
+        self._file.seek(size if tag.startswith(b"ID3") else 0, os.SEEK_CUR)
+        return re.search(rb"Xing|Info", self._file.read(48)) is not None
+
+
+@contextmanager
+def _c_stderr_muted() -> Iterator[None]:
+    """Silence the MP3 decoder's remarks, where the C library is glibc.
+
+    C's `stderr` variable is changed, not descriptor 2, so other threads can go on logging.
+    """
+    if (streams := _c_streams()) is None:
+        yield
+        return
+    stderr, null = streams
+    with _stderr_lock:
+        saved, stderr.value = stderr.value, null
+        try:
+            yield
+        finally:
+            stderr.value = saved
+
+
+@cache
+def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
+    if platform.system() != "Linux" or platform.libc_ver()[0] != "glibc":
+        return None
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    null = libc.fopen(os.fsencode(os.devnull), b"we")
+    return (ctypes.c_void_p.in_dll(libc, "stderr"), null) if null else None
