@@ -1,9 +1,11 @@
 """Writing files so that a crash or a full disk leaves the earlier file whole."""
 
+import glob
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import StreamcodeError
@@ -21,19 +23,43 @@ def writing(path: Path) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path, with the same extension, that replaces `path` once it is written."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise StreamcodeError(f"{path}: cannot write: it is not a regular file")
-    scratch = target.with_name(f".{target.stem[:60]}.{secrets.token_hex(4)}.part{path.suffix}")
     with writing(path):
-        scratch.touch(exist_ok=False)
+        scratch = _make_scratch(path)
         try:
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
-            scratch.replace(target)
+            with suppress(FileNotFoundError):
+                shutil.copymode(path, scratch)
+            scratch.replace(os.path.realpath(path))
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    """Raise now, rather than after long work, if `path` cannot be replaced."""
+    with writing(path):
+        _make_scratch(path).unlink()
+
+
+def remove_scratch(path: Path) -> None:
+    """Remove what killed writers of `path` left behind. No one else may be writing it."""
+    pattern = _scratch_for(path, "?" * 8, escape=glob.escape)
+    for scratch in pattern.parent.glob(pattern.name):
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch_for(path: Path, token: str, escape: Callable[[str], str] = str) -> Path:
+    target = Path(os.path.realpath(path))
+    return target.parent / f".{escape(target.stem[:60])}.{token}.part{escape(path.suffix)}"
+
+
+def _make_scratch(path: Path) -> Path:
+    if path.exists() and not path.is_file():
+        raise StreamcodeError(f"{path}: cannot write: it is not a regular file")
+    scratch = _scratch_for(path, secrets.token_hex(4))
+    scratch.touch(exist_ok=False)
+    return scratch
 
 
 def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

@@ -1,4 +1,4 @@
-"""The fixed shape of the signal."""
+"""The fixed shape of the signal, and the default size of its code."""
 
 SAMPLE_RATE_HZ = 16_000
 WINDOW = 400
@@ -13,3 +13,7 @@ COMPRESSION = 0.15
 """A band is its power raised to this."""
 FRAME_RATE_HZ = SAMPLE_RATE_HZ // HOP
 FRAME_US = 1_000_000 // FRAME_RATE_HZ
+
+DEFAULT_NEURONS = 100
+DEFAULT_SPIKE_RATE = 400.0
+"""The paper's 100 neurons at 4 Hz."""

@@ -34,6 +34,10 @@ class Rule(ABC):
         """Start at rest with a copy of `weights`, shaped like those of `random_weights`."""
 
     @abstractmethod
+    def load(self, weights: Mapping[str, Floats]) -> None:
+        """Go on with a copy of other weights, without coding afresh what is coded already."""
+
+    @abstractmethod
     def weights(self) -> dict[str, Floats]:
         """A copy of all that has been learnt. The key `readout` is (neurons, 25)."""
 

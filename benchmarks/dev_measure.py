@@ -1,0 +1,92 @@
+"""The dev measure, which the other benchmarks build on.
+
+The files of a folder are joined in name order at their recorded levels and coded in one pass.
+SNR and STOI are taken for each file and averaged. The rate is spikes counted over seconds.
+
+    python benchmarks/dev_measure.py FOLDER [--model NAME_OR_FILE] [--spike-rate PER_S] [--stoi]
+"""
+
+import argparse
+import json
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from streamcode import Decoder, Encoder, Model, Packet
+from streamcode.arrays import Floats
+from streamcode.audio.reader import find_audio, read_audio
+from streamcode.model import SHIPPED
+from streamcode.scoring import snr_db
+from streamcode.units import HOP, SAMPLE_RATE_HZ
+
+
+@dataclass
+class Corpus:
+    """A folder's files, joined."""
+
+    files: list[Path]
+    samples: Floats
+    edges: list[int]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Corpus":
+        files = find_audio([folder])
+        clips = [read_audio(path) for path in files]
+        return cls(files, np.concatenate(clips), np.cumsum([0, *map(len, clips)]).tolist())
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / SAMPLE_RATE_HZ
+
+    def snr_db(self, bands: Floats, estimate: Floats) -> float:
+        spans = [slice(start // HOP, stop // HOP) for start, stop in pairwise(self.edges)]
+        return float(np.mean([snr_db(bands[span], estimate[span]) for span in spans]))
+
+    def stoi(self, decoded: Floats) -> float:
+        from pystoi import stoi
+
+        spans = [slice(start, min(stop, len(decoded))) for start, stop in pairwise(self.edges)]
+        return float(np.mean([stoi(self.samples[s], decoded[s], SAMPLE_RATE_HZ) for s in spans]))
+
+
+def code(encoder: Encoder, samples: Floats) -> tuple[Packet, Floats, Floats]:
+    """The packet for some samples, their bands, and the decoder's estimate of those."""
+    packet, decoder = encoder.process(samples), Decoder()
+    assert packet.bands is not None
+    return packet, packet.bands, np.concatenate([decoder.process(packet), decoder.flush()])
+
+
+def synthesise(bands: Floats) -> Floats:
+    from streamcode.audio.synthesis import Synthesiser
+
+    synthesiser = Synthesiser()
+    return np.concatenate([synthesiser.process(bands), synthesiser.flush()])
+
+
+def measure(corpus: Corpus, encoder: Encoder, *, with_stoi: bool = False) -> dict[str, float]:
+    packet, bands, estimate = code(encoder, corpus.samples)
+    figures = {
+        "spikes_per_s": round(packet.spike_count / corpus.seconds, 1),
+        "snr_db": round(corpus.snr_db(bands, estimate), 2),
+    }
+    if with_stoi:
+        figures["stoi"] = round(corpus.stoi(synthesise(estimate)), 3)
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--model", default="error")
+    parser.add_argument("--spike-rate", type=float, default=400)
+    parser.add_argument("--stoi", action="store_true")
+    args = parser.parse_args()
+    model = Model.shipped(args.model) if args.model in SHIPPED else Model.load(args.model)
+    encoder = Encoder(model, spike_rate=args.spike_rate)
+    print(json.dumps(measure(Corpus.read(args.folder), encoder, with_stoi=args.stoi)))
+
+
+if __name__ == "__main__":
+    main()

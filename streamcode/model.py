@@ -1,0 +1,153 @@
+"""Models and state: what a network has learnt, and the file that keeps it."""
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import Floats
+from .control import RATE_EXPONENT
+from .errors import FormatError, StreamcodeError
+from .limits import MAX_MODEL_BYTES, MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .packet import TAPS
+from .readout import plain_smoothing
+from .rules import RULES, rule_named
+from .storage import replacing
+from .units import BANDS, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+
+FORMAT_VERSION = 1
+SHIPPED = (*RULES, "large")
+MATURE_FRAMES = 600 * FRAME_RATE_HZ
+"""After this much learning, a network that started untrained counts as trained."""
+_FORMAT = "streamcode model"
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """Weights for one spike rate, with the step that gives that rate on ordinary speech."""
+
+    spike_rate: float
+    step: float
+    smoothing: Floats
+    weights: Mapping[str, Floats]
+
+    def step_for(self, spike_rate: float) -> float:
+        return self.step * (self.spike_rate / spike_rate) ** RATE_EXPONENT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A network's weights. Get one from `shipped`, `untrained`, `load` or `Encoder.model`."""
+
+    rule: str
+    tunings: tuple[Tuning, ...]
+    """The weights as trained, for one or more rates."""
+    age_frames: int
+    """Frames learnt from, up to `MATURE_FRAMES`."""
+    learnt: Tuning | None = None
+    """In a state: the weights as they have moved on since."""
+
+    @property
+    def neuron_count(self) -> int:
+        return len(self.tunings[0].weights["readout"])
+
+    def __repr__(self) -> str:
+        return f"<Model: rule {self.rule}, {self.neuron_count} neurons>"
+
+    def nearest(self, spike_rate: float) -> Tuning:
+        return min(self.tunings, key=lambda tuning: abs(math.log(tuning.spike_rate / spike_rate)))
+
+    @classmethod
+    def shipped(cls, name: str = "error") -> "Model":
+        """A speech model that comes with the package: "error", "paper", "dale" or "large"."""
+        if name not in SHIPPED:
+            raise StreamcodeError(f"the shipped models are {', '.join(SHIPPED)}, not {name!r}")
+        return cls.load(Path(__file__).with_name("models") / f"{name}.npz")
+
+    @classmethod
+    def untrained(
+        cls, *, rule: str = "error", neurons: int = DEFAULT_NEURONS, seed: int = 0
+    ) -> "Model":
+        """Random weights, which learn fast at first."""
+        check_range("neurons", neurons, 1, MAX_NEURONS)
+        weights = rule_named(rule).random_weights(neurons, seed)
+        return cls(rule, (Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(), weights),), 0)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model. Whatever happens, `path` holds the whole old file or the whole new."""
+        tunings = [*self.tunings, *([self.learnt] if self.learnt else [])]
+        about = {
+            "format": _FORMAT,
+            "version": FORMAT_VERSION,
+            "rule": self.rule,
+            "age_frames": self.age_frames,
+            "has_learnt": self.learnt is not None,
+            "tunings": [{"spike_rate": t.spike_rate, "step": t.step} for t in tunings],
+        }
+        arrays: dict = {"about": np.array(json.dumps(about))}
+        for index, tuning in enumerate(tunings):
+            arrays[f"{index}/smoothing"] = tuning.smoothing
+            arrays |= {f"{index}/weights/{name}": value for name, value in tuning.weights.items()}
+        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+            np.savez(file, **arrays)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a model or a state file."""
+        try:
+            file = Path(path).open("rb")  # noqa: SIM115
+        except OSError as error:
+            raise StreamcodeError(f"{path}: cannot read: {error.strerror}") from error
+        try:
+            with file:
+                return _parse(_read_arrays(zipfile.ZipFile(file)))
+        except FormatError as error:
+            raise FormatError(f"{path}: {error}") from error
+        except Exception as error:  # zipfile, NumPy and json each have many ways to refuse.
+            raise FormatError(f"{path}: not a streamcode model, or a damaged one") from error
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
+        raise FormatError(f"the model is over the limit of {MAX_MODEL_BYTES} bytes")
+    return {
+        name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+        for name in archive.namelist()
+    }
+
+
+def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
+    about = json.loads(str(arrays["about"]))
+    if about["format"] != _FORMAT:
+        raise FormatError("not a streamcode model")
+    if about["version"] != FORMAT_VERSION:
+        raise FormatError(f"model format version {about['version']} needs a newer streamcode")
+    neurons = len(arrays["0/weights/readout"])
+    if not 1 <= neurons <= MAX_NEURONS:
+        raise FormatError(f"the model has {neurons} neurons; the limit is {MAX_NEURONS}")
+    template = rule_named(about["rule"]).random_weights(neurons, 0)
+
+    def checked(name: str, shape: tuple[int, ...]) -> Floats:
+        array = arrays[name]
+        if array.shape != shape or array.dtype != np.float32 or not np.isfinite(array).all():
+            raise FormatError(f"the model is damaged: {name} must be finite float32, {shape}")
+        return np.ascontiguousarray(array)
+
+    tunings = []
+    for index, entry in enumerate(about["tunings"]):
+        check_range("spike_rate", entry["spike_rate"], MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        check_range("step", entry["step"], 1e-9, 1e9)
+        weights = {
+            name: checked(f"{index}/weights/{name}", like.shape) for name, like in template.items()
+        }
+        smoothing = checked(f"{index}/smoothing", (TAPS, BANDS, BANDS))
+        tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
+    learnt = tunings.pop() if about["has_learnt"] else None
+    check_range("tunings", len(tunings), 1, math.inf)
+    check_range("age_frames", about["age_frames"], 0, MATURE_FRAMES)
+    return Model(about["rule"], tuple(tunings), about["age_frames"], learnt)

@@ -1,0 +1,180 @@
+"""What passes from an encoder to a decoder, whether in memory, over a socket or through a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats, Integers
+from .errors import SettingError
+from .units import FRAME_US
+
+EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
+WEIGHT_UNIT = np.float32(1 / 512)
+"""Readout and smoothing weights travel as 16-bit multiples of this."""
+GAINS_PER_OCTAVE = 32
+"""Gains are whole powers of this root of two."""
+TAPS = 5
+"""Frames that the smoothing filter spans."""
+LOOK_AHEAD = 2
+"""Of those, the ones that lie in the future."""
+
+Weights = NDArray[np.int16]
+
+
+def to_weights(values: Floats) -> Weights:
+    """Round to the grid that the stream carries."""
+    return np.clip(np.rint(values / WEIGHT_UNIT), -32767, 32767).astype(np.int16)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ReadoutUpdate:
+    """New readout weights, (len(neurons), 25), for the spikes of `frame` and later.
+
+    A snapshot holds every neuron, and the `retention` and `smoothing` of the estimate too.
+    """
+
+    frame: int
+    neurons: Integers
+    weights: Weights
+    retention: float = 0.0
+    smoothing: Weights | None = None
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.smoothing is not None
+
+    def after(self, snapshot: "ReadoutUpdate | None") -> "ReadoutUpdate | None":
+        """The snapshot that holds once this update has followed `snapshot`."""
+        if self.is_snapshot:
+            return self
+        if snapshot is None:
+            return None
+        weights = snapshot.weights.copy()
+        weights[self.neurons] = self.weights
+        return replace(snapshot, frame=self.frame, weights=weights)
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Packet:
+    """The spikes of a stretch of 5 ms frames, with all that is needed to decode them.
+
+    docs/python.md lists the attributes that are public.
+    """
+
+    start_frame: int
+    neuron_count: int
+    gains: Floats
+    """The gain in each frame. A spike adds its neuron's readout, divided by this."""
+    spike_frames: Integers
+    """For each spike, its frame, counted from the packet's first. Never falling."""
+    spike_neurons: Integers
+    readouts: tuple[ReadoutUpdate, ...] = ()
+    bands: Floats | None = None
+    """The coded signal, (frames, 25), where it is known. It serves only to score an estimate."""
+    gap: bool = False
+    """The encoder heard nothing in these frames, as its microphone was away."""
+    last: bool = False
+    stream: str = ""
+    run: str = ""
+    heard_unix_us: int | None = None
+    """When the sound reached the encoder, by its wall clock."""
+    joined: bool = False
+    """This is the subscriber's first packet of the run."""
+    lost_frames: int = 0
+    """Frames just before this packet that never arrived."""
+    in_step: bool = True
+    """The receiver holds the same readout as the encoder."""
+
+    @property
+    def frames(self) -> int:
+        return len(self.gains)
+
+    @property
+    def end_frame(self) -> int:
+        return self.start_frame + len(self.gains)
+
+    @property
+    def start_us(self) -> int:
+        return self.start_frame * FRAME_US
+
+    @property
+    def end_us(self) -> int:
+        return self.end_frame * FRAME_US
+
+    @property
+    def spike_count(self) -> int:
+        return len(self.spike_frames)
+
+    @property
+    def events(self) -> NDArray[np.void]:
+        """One row a spike, in order of time: int64 `time_us` from the run's start, `neuron`."""
+        events = np.empty(self.spike_count, EVENT_DTYPE)
+        events["time_us"] = (self.start_frame + self.spike_frames) * FRAME_US
+        events["neuron"] = self.spike_neurons
+        return events
+
+    def dense(self, *, bin_us: int = FRAME_US) -> tuple[Integers, Integers]:
+        """Spike counts, (bins, neuron_count), and the bins' edges in microseconds, (bins + 1,).
+
+        Edges are multiples of `bin_us` from the start of the run, whatever the packets' sizes.
+        A bin that two packets share appears in both, and their counts add up.
+        """
+        if not isinstance(bin_us, int | np.integer) or bin_us < 1:
+            raise SettingError(f"bin_us must be a whole number above 0, not {bin_us!r}")
+        first = self.start_us // bin_us
+        stop = -(-self.end_us // bin_us) if self.frames else first
+        counts = np.zeros((stop - first, self.neuron_count), np.int64)
+        np.add.at(counts, (self.events["time_us"] // bin_us - first, self.spike_neurons), 1)
+        return counts, np.arange(first, stop + 1, dtype=np.int64) * bin_us
+
+    def cut(self, start: int, stop: int) -> "Packet":
+        """The frames from `start` up to `stop`, counted from the packet's first."""
+        stop = min(stop, self.frames)
+        low, high = np.searchsorted(self.spike_frames, (start, stop))
+        return replace(
+            self,
+            start_frame=self.start_frame + start,
+            gains=self.gains[start:stop],
+            spike_frames=self.spike_frames[low:high] - start,
+            spike_neurons=self.spike_neurons[low:high],
+            readouts=tuple(
+                update
+                for update in self.readouts
+                if (start == 0 or update.frame >= self.start_frame + start)
+                and (stop == self.frames or update.frame < self.start_frame + stop)
+            ),
+            bands=None if self.bands is None else self.bands[start:stop],
+            last=self.last and stop == self.frames,
+            joined=self.joined and start == 0,
+            lost_frames=self.lost_frames if start == 0 else 0,
+        )
+
+    def pieces(self, frames: int) -> list["Packet"]:
+        """The packet in parts of at most `frames` frames."""
+        if self.frames <= frames:
+            return [self]
+        return [self.cut(start, start + frames) for start in range(0, self.frames, frames)]
+
+    def gain_changes(self) -> Integers:
+        """The frames, counted from the packet's first, at which a new gain starts."""
+        changed = np.ones(self.frames, bool)
+        np.not_equal(self.gains[1:], self.gains[:-1], out=changed[1:])
+        return changed.nonzero()[0]
+
+
+def join(packets: Sequence[Packet]) -> Packet:
+    """Packets that follow one another, as one. The reference bands are left out."""
+    first = packets[0]
+    return replace(
+        first,
+        gains=np.concatenate([packet.gains for packet in packets]),
+        spike_frames=np.concatenate(
+            [packet.spike_frames + (packet.start_frame - first.start_frame) for packet in packets]
+        ),
+        spike_neurons=np.concatenate([packet.spike_neurons for packet in packets]),
+        readouts=tuple(update for packet in packets for update in packet.readouts),
+        bands=None,
+        last=packets[-1].last,
+    )

@@ -1,0 +1,133 @@
+"""Our variant of the paper's network: its learnt state, held exactly while the readout learns.
+
+With F = Dᵀ and Ω = −F D, neuron k's voltage is D_k · (x − x̂), and its threshold is
+|D_k|²/2 plus the cost of a spike. So a neuron fires just when that lowers error plus cost.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import inlined, kernel
+from ..readout import leak
+from ..units import BANDS, FRAME_RATE_HZ
+from .base import Rule
+
+LEAK_PER_S = 10.0
+SPIKE_COST = np.float32(0.007)
+LEARNING_RATE = 0.005
+MAX_SPIKES_PER_FRAME = 48
+LONGEST_LESSON = np.float32(2.0)
+"""An error longer than this teaches only its direction, so that no bang can wreck a weight."""
+
+
+class ErrorRule(Rule):
+    """Spikes are chosen with the readout that decoders hold, so both ends share one estimate."""
+
+    name = "error"
+    retention = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
+    schedule = (10, 8, 6, 6, 4, 4, 2, 2, 1, 1, 0.5, 0.2)
+
+    @classmethod
+    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
+        readout = np.random.default_rng(seed).normal(scale=0.03, size=(neurons, BANDS))
+        return {"readout": readout.astype(np.float32)}
+
+    def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
+        self._estimate = np.zeros(BANDS, np.float32)
+        self.load(weights)
+
+    def load(self, weights: Mapping[str, Floats]) -> None:
+        self._learnt = weights["readout"].copy()
+        self.adopt(self._learnt)
+
+    def weights(self) -> dict[str, Floats]:
+        return {"readout": self._learnt.copy()}
+
+    def readout(self) -> Floats:
+        return self._learnt
+
+    def adopt(self, readout: Floats) -> None:
+        self._feedforward = readout.T.copy()
+        self._thresholds = np.einsum("kb,kb->k", readout, readout) / 2 + SPIKE_COST
+
+    def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
+        return _run(
+            bands,
+            steps,
+            self._feedforward,
+            self._thresholds,
+            self._estimate,
+            self._learnt,
+            self.retention,
+            LEARNING_RATE * plasticity,
+        )
+
+
+@inlined
+def _furthest_over_threshold(
+    feedforward: Floats, thresholds: Floats, error: Floats, excess: Floats
+) -> int:
+    """V = F (x − x̂), with neurons on the inner axis. Gives −1 if none is over threshold."""
+    for neuron in range(len(excess)):
+        excess[neuron] = -thresholds[neuron]
+    for band in range(0, BANDS, 5):  # Five bands a sweep: a fifth of the loads and stores.
+        e0, e1, e2 = error[band], error[band + 1], error[band + 2]
+        e3, e4 = error[band + 3], error[band + 4]
+        for neuron in range(len(excess)):
+            excess[neuron] += (
+                feedforward[band, neuron] * e0
+                + feedforward[band + 1, neuron] * e1
+                + feedforward[band + 2, neuron] * e2
+                + feedforward[band + 3, neuron] * e3
+                + feedforward[band + 4, neuron] * e4
+            )
+    winner, furthest = -1, np.float32(0)
+    for neuron in range(len(excess)):
+        if excess[neuron] > furthest:
+            winner, furthest = neuron, excess[neuron]
+    return winner
+
+
+@inlined
+def _learn_readout(weights: Floats, error: Floats, rate: float) -> None:
+    """Pull the spiking neuron's readout toward the coding error just before its spike."""
+    squares = np.float32(0)
+    for band in range(BANDS):
+        squares += error[band] * error[band]
+    shrink = min(np.float32(1), LONGEST_LESSON / np.sqrt(squares))
+    for band in range(BANDS):
+        weights[band] += np.float32(rate) * (shrink * error[band] - weights[band])
+
+
+@kernel
+def _run(
+    bands: Floats,
+    steps: Floats,
+    feedforward: Floats,
+    thresholds: Floats,
+    estimate: Floats,
+    learnt: Floats,
+    retention: float,
+    rate: float,
+) -> tuple[Integers, Integers]:
+    spikes = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64)
+    error, excess = np.empty(BANDS, np.float32), np.empty(len(thresholds), np.float32)
+    count = 0
+    for frame in range(len(bands)):
+        step = steps[frame]
+        leak(estimate, retention)
+        for _ in range(MAX_SPIKES_PER_FRAME):
+            for band in range(BANDS):
+                error[band] = (bands[frame, band] - estimate[band]) / step
+            neuron = _furthest_over_threshold(feedforward, thresholds, error, excess)
+            if neuron < 0:
+                break
+            if rate > 0:
+                _learn_readout(learnt[neuron], error, rate)
+            for band in range(BANDS):
+                estimate[band] += step * feedforward[band, neuron]
+            spikes[0, count], spikes[1, count] = frame, neuron
+            count += 1
+    return spikes[0, :count], spikes[1, :count]
