@@ -1,7 +1,6 @@
 """Raw PCM or WAV from a stream that may be live."""
 
 import io
-import logging
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,10 +11,9 @@ from ..errors import FormatError, SettingError
 from . import wav
 from .conditioner import Conditioner, check_shape
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
+from .problems import reading, warn
 from .signatures import identify
-from .source import Source, reading
-
-log = logging.getLogger(__name__)
+from .source import Source
 
 _ADVICE = "give it as a file, or pipe it through `ffmpeg -i - -f wav -`"
 
@@ -46,7 +44,7 @@ def read_wavs(source: Source, name: object) -> Iterator[Floats]:
         end = source.position + header.data_bytes
         yield from _decode(wav.read_data(source, header), header.layout)
         if source.position < end and not header.open_ended:
-            log.warning("%s: ended before the length in its header", name)
+            warn(f"{name}: ended before the length in its header")
 
 
 def _read(source: Source, raw: Layout, name: str) -> Iterator[Floats]:

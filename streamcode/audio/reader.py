@@ -17,11 +17,13 @@ from ..arrays import Floats
 from ..errors import FormatError, StreamcodeError
 from . import wav
 from .conditioner import Conditioner, check_shape
+from .lengths import is_cut_off
 from .media import MediaDecoder
 from .pipe import read_wavs
+from .problems import reading, warn
 from .signatures import identify
 from .sndfile import SndfileDecoder
-from .source import Source, reading
+from .source import Source
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +47,15 @@ def read_audio(path: PathLike) -> Floats:
     return np.concatenate([np.empty(0, np.float32), *read_blocks(path)])
 
 
+def read_pieces(pieces: Iterable[bytes], name: Path) -> Iterator[Floats]:
+    """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(pieces)
+        copy.flush()
+        with open(copy.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
+            yield from _read_file(unbuffered, name)
+
+
 def check_audio(path: PathLike) -> None:
     """Raise what opening the file would raise. A pipe is left untouched."""
     path = Path(path)
@@ -63,11 +74,16 @@ def find_audio(paths: Iterable[PathLike]) -> list[Path]:
         with reading(path):
             if not stat.S_ISDIR(path.stat().st_mode):
                 found.append(path)
-            elif inside := [file for file in _walk(path, set()) if _is_audio(file)]:
+            elif inside := list(filter(_opens, find_candidates(path))):
                 found += inside
             else:
                 raise StreamcodeError("no audio in this folder")
     return found
+
+
+def find_candidates(folder: Path) -> Iterator[Path]:
+    """The files under a folder that are meant as audio, whether or not they can be read."""
+    return filter(_is_meant_as_audio, _walk(folder, set()))
 
 
 def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
@@ -85,21 +101,30 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
             log.warning("%s: cannot read: %s; passed over", path, error.strerror)
 
 
-def _is_audio(path: Path) -> bool:
-    if path.exists() and not path.is_file():
-        return False
-    known = False
+def _is_meant_as_audio(path: Path) -> bool:
+    if not path.is_file():
+        return _has_audio_name(path) and not path.exists()  # A broken link.
+    if _has_audio_name(path):
+        return True
     try:
-        with reading(path), path.open("rb") as file:
-            known = identify(Source(file).peek) is not None
-        if known or _has_audio_name(path):
-            check_audio(path)
-            return True
+        with path.open("rb") as file:
+            if identify(Source(file).peek) is None:
+                return False
+        check_audio(path)
+    except (OSError, FormatError):  # A picture in an MP4 container is a stray file.
+        return False
+    except StreamcodeError:  # A video that needs an extra is not.
+        pass
+    return True
+
+
+def _opens(path: Path) -> bool:
+    try:
+        check_audio(path)
     except StreamcodeError as error:
-        # A picture in an MP4 container is a stray file; a video that needs an extra is not.
-        if _has_audio_name(path) or (known and not isinstance(error, FormatError)):
-            log.warning("%s; passed over", error)
-    return False
+        log.warning("%s; passed over", error)
+        return False
+    return True
 
 
 def _has_audio_name(path: Path) -> bool:
@@ -116,27 +141,23 @@ def _read_named_pipe(file: BinaryIO, path: Path) -> Iterator[Floats]:
         yield from read_wavs(source, path)
         return
     log.info("%s: waiting for the end of this %s stream; only WAV is read live", path, container)
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(iter(source.take_ready, b""))
-        copy.flush()
-        with open(copy.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
-            yield from _read_file(unbuffered, path)
+    yield from read_pieces(iter(source.take_ready, b""), path)
 
 
 def _read_file(file: BinaryIO, path: Path) -> Iterator[Floats]:
-    header, cut_off = _inspect_wav(file)
+    header = _wav_header(file)
     if header and header.layout and header.open_ended:
         file.seek(0)
         yield from read_wavs(Source(file), path)
         return
-    decoded = _decode(file, path, cut_off=cut_off)
+    decoded = _decode(file, path)
     for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
         conditioner = Conditioner(rate_hz, channels)
         yield from filter(len, (conditioner.process(block) for _, block in run))
         yield from filter(len, [conditioner.flush()])
 
 
-def _decode(file: BinaryIO, path: Path, *, cut_off: bool) -> Iterator[tuple[int, Floats]]:
+def _decode(file: BinaryIO, path: Path) -> Iterator[tuple[int, Floats]]:
     """The file's rate and blocks, with one warning if it proves to be incomplete."""
     frames = 0
     with closing(_open_decoder(file, path)) as decoder:
@@ -145,8 +166,8 @@ def _decode(file: BinaryIO, path: Path, *, cut_off: bool) -> Iterator[tuple[int,
             yield rate_hz, block
     if isinstance(decoder, SndfileDecoder) and decoder.gave_up:
         yield from _decode_rest(file, path, frames, decoder.rate_hz)
-    if cut_off or decoder.damaged:
-        log.warning("%s: cut off or damaged; read as far as it goes", path)
+    if decoder.damaged or is_cut_off(file):
+        warn(f"{path}: cut off or damaged; read as far as it goes")
 
 
 def _decode_rest(
@@ -156,7 +177,7 @@ def _decode_rest(
     try:
         decoder = MediaDecoder(file, purpose="reading further")
     except StreamcodeError as error:
-        log.warning("%s: stopped after %.1f s: %s", path, frames / rate_hz, error)
+        warn(f"{path}: stopped after {frames / rate_hz:.1f} s: {error}")
         return
     with closing(decoder):
         for block_rate_hz, block in decoder.blocks():
@@ -164,21 +185,14 @@ def _decode_rest(
             frames = max(frames - len(block), 0)
 
 
-def _inspect_wav(file: BinaryIO) -> tuple[wav.Header | None, bool]:
-    """The header, if this is a WAV, and whether the file ends before the header says."""
+def _wav_header(file: BinaryIO) -> wav.Header | None:
     file.seek(0)
     source = Source(file)
-    if not wav.is_next(source):
-        return None, False
-    header = wav.read_header(source)
-    if header.layout:
-        check_shape(header.layout.rate_hz, header.layout.channels)
-    end = source.position + header.data_bytes
-    return header, not header.open_ended and end > file.seek(0, os.SEEK_END)
+    return wav.read_header(source) if wav.is_next(source) else None
 
 
 def _open_decoder(file: BinaryIO, path: Path) -> SndfileDecoder | MediaDecoder:
-    _inspect_wav(file)  # It names the cause more exactly than the libraries do.
+    _wav_header(file)  # It names the cause more exactly than the libraries do.
     file.seek(0)
     source = Source(file)
     if not source.peek(1):

@@ -26,6 +26,8 @@ _SIGNATURES = {
     "NIST SPHERE": rb"NIST_1A",
     "VOC": rb"Creative Voi",
     "SoX": rb"\.SoX",
+    "AC-3": rb"\x0b\x77..[\0-\x25\x40-\x65\x80-\xa5][\x30-\x47]",
+    "MPEG video": rb"\0\0\x01\xba[\x21\x44]",
 }
 _SIGNATURE_BYTES = 12
 _FRAMES_TO_CONFIRM = 4

@@ -18,9 +18,6 @@ from ..arrays import Floats
 _BLOCK_VALUES = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
 _TAG_BYTES = 512  # What ID3v1 and its extensions may leave unread at the end.
-_SHORTFALL = re.compile(
-    r"^\s*(?:data|SSND|Data Size|Riff size|riff)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
-)
 _stderr_lock = threading.Lock()
 
 
@@ -72,12 +69,8 @@ class SndfileDecoder:
     def _is_cut_off(self, frames: int) -> bool:
         if self._sound.format == "MP3" and not self._mp3_states_length():
             return False
-        report = self._sound.extra_info
-        return (
-            frames < self._sound.frames < _UNKNOWN_LENGTH
-            or "lacks an end-of-stream bit" in report
-            or any(int(stated) > int(found) + 1 for stated, found in _SHORTFALL.findall(report))
-        )
+        unfinished = "lacks an end-of-stream bit" in self._sound.extra_info
+        return unfinished or frames < self._sound.frames < _UNKNOWN_LENGTH
 
     def _mp3_states_length(self) -> bool:
         """Without a Xing or Info frame after any ID3 tag, libsndfile's length is a guess."""

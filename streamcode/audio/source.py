@@ -1,25 +1,8 @@
 """A byte stream that can be looked into before it is read."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from ..errors import FormatError, SettingError, StreamcodeError
-
 BLOCK_BYTES = 1 << 16
-
-
-@contextmanager
-def reading(name: object) -> Iterator[None]:
-    """Put the input's name in front of whatever goes wrong with it."""
-    try:
-        yield
-    except OSError as error:
-        raise StreamcodeError(f"{name}: cannot read: {error.strerror or error}") from error
-    except (FormatError, SettingError) as error:
-        raise FormatError(f"{name}: {error}") from error
-    except StreamcodeError as error:
-        raise StreamcodeError(f"{name}: {error}") from error
 
 
 class Source:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import FormatError
+from .conditioner import check_shape
 from .pcm import ENCODINGS, Layout
 from .signatures import identify
 from .source import BLOCK_BYTES, Source
@@ -29,9 +30,13 @@ class Header:
 
     @property
     def open_ended(self) -> bool:
-        """Whether the length is a placeholder: zero, or just about 2 or 4 GiB."""
-        near_limit = any(0 <= limit - self.data_bytes < 1 << 16 for limit in (1 << 31, 1 << 32))
-        return self.data_bytes == 0 or near_limit
+        """Whether the length is only a placeholder."""
+        return is_placeholder(self.data_bytes)
+
+
+def is_placeholder(size: int) -> bool:
+    """Whether a stated size is zero, or just about the most that its field can hold."""
+    return size == 0 or any(0 <= (1 << bits) - size < 1 << 16 for bits in (31, 32, 63, 64))
 
 
 def read_header(source: Source) -> Header:
@@ -83,6 +88,7 @@ def is_next(source: Source, offset: int = 0) -> bool:
 
 def _layout(fields: bytes, order: str) -> Layout | None:
     tag, channels, rate_hz, _, _, bits = struct.unpack_from(order + "HHIIHH", fields)
+    check_shape(rate_hz, channels)
     if tag == _EXTENSIBLE and len(fields) >= 28:
         (tag,) = struct.unpack_from(order + "I", fields, 24)
     width = -(-bits // 8)

@@ -1,0 +1,43 @@
+"""Whether an uncompressed file is shorter than its header says. Decoders pass over this."""
+
+import os
+import re
+import struct
+from typing import BinaryIO
+
+from . import wav
+from .signatures import identify
+from .source import Source
+
+_HEAD_BYTES = 1 << 13
+
+
+def is_cut_off(file: BinaryIO) -> bool:
+    """False too where the format states no size."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    start, length = _stated_extent(Source(file))
+    return not wav.is_placeholder(length) and start + length > size + 1  # Padding may be left out.
+
+
+def _stated_extent(source: Source) -> tuple[int, int]:
+    """Where the part that holds the samples starts, and its length in bytes."""
+    head = source.peek(_HEAD_BYTES).ljust(24)
+    match identify(source.peek):
+        case "WAV":
+            header = wav.read_header(source)
+            return source.position, header.data_bytes
+        case "AIFF":
+            return 8, int.from_bytes(head[4:8], "big")
+        case "Wave64":
+            return 0, int.from_bytes(head[16:24], "little")
+        case "AU":
+            return struct.unpack_from(">II" if head.startswith(b".") else "<II", head, 4)
+        case "CAF" if found := re.search(rb"data(\0\0.{6})", head, re.DOTALL):
+            return found.end(), int.from_bytes(found[1], "big")
+        case "NIST SPHERE" if b"embedded" not in head:
+            fields = dict(re.findall(rb"(\w+) -i (\d{1,18})", head))
+            names = b"sample_count", b"sample_n_bytes", b"channel_count"
+            frames, width, channels = (int(fields.get(name, 0)) for name in names)
+            return 1024, frames * width * channels
+    return 0, 0
