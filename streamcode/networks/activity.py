@@ -1,0 +1,90 @@
+"""What a network did in one run, and the linear readout of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Doubles, Floats, Integers
+from ..compiled import kernel
+from ..errors import SettingError
+from ._checks import as_floats
+from .settings import Dynamics
+
+_RIDGE = 1e-6  # Of the mean power of a trace. It keeps a silent neuron's weights at 0.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Activity:
+    """The spikes of one run, and the voltages and currents of the neurons that were recorded."""
+
+    dynamics: Dynamics
+    shape: tuple[int, int]
+    """The number of steps and the number of neurons."""
+    steps: Integers
+    """The step of each spike, in order, counted from the start of the run."""
+    neurons: Integers
+    """The neuron of each spike."""
+    voltages: Floats
+    """At the end of each step, (steps, recorded)."""
+    excitation: Floats
+    """The sum of the positive currents in each step, in voltage a second, (steps, recorded)."""
+    inhibition: Floats
+    """The size of the negative currents. Neither sum holds leak, noise or a neuron's own reset."""
+
+    @property
+    def times_s(self) -> Doubles:
+        """The time of each spike."""
+        return self.steps * np.float64(self.dynamics.step_s)
+
+    def rates_hz(self) -> Doubles:
+        """Each neuron's mean firing rate, (neurons,)."""
+        seconds = max(self.shape[0], 1) * self.dynamics.step_s
+        return np.bincount(self.neurons, minlength=self.shape[1]) / seconds
+
+    def select(self, neurons: range) -> "Activity":
+        """The spikes of a range of neurons, renumbered from 0. Recordings stay as they are."""
+        if not (
+            isinstance(neurons, range)
+            and neurons.step == 1
+            and 0 <= neurons.start < neurons.stop <= self.shape[1]
+        ):
+            raise SettingError(f"neurons must lie within range({self.shape[1]}), not {neurons!r}")
+        chosen = (self.neurons >= neurons.start) & (self.neurons < neurons.stop)
+        return replace(
+            self,
+            shape=(self.shape[0], len(neurons)),
+            steps=self.steps[chosen],
+            neurons=self.neurons[chosen] - neurons.start,
+        )
+
+    def traces(self) -> Doubles:
+        """The filtered spike trains r, (steps, neurons), from 0 at the start of the run."""
+        counts = np.zeros(self.shape)
+        np.add.at(counts, (self.steps, self.neurons), 1)
+        return leaky_sum(counts, self.dynamics.retention)
+
+    def fit_readout(self, signal: ArrayLike) -> Doubles:
+        """The least-squares D, (signals, neurons), for the signal of this run."""
+        signal = as_floats("signal", signal, self.shape[0], "signals")
+        traces = self.traces()
+        gram = traces.T @ traces
+        gram[np.diag_indices_from(gram)] += _RIDGE * max(gram.diagonal().mean(), 1)
+        return np.linalg.solve(gram, traces.T @ signal).T
+
+    def decode(self, readout: ArrayLike) -> Doubles:
+        """The estimate x̂ = D r, (steps, signals)."""
+        readout = as_floats("readout", readout, "signals", self.shape[1])
+        jumps = np.zeros((self.shape[0], len(readout)))
+        np.add.at(jumps, self.steps, readout.T[self.neurons])
+        return leaky_sum(jumps, self.dynamics.retention)
+
+
+@kernel
+def leaky_sum(jumps: Doubles, retention: float) -> Doubles:
+    """Replace each row by itself plus `retention` times the row before, and give the array."""
+    for step in range(1, len(jumps)):
+        row, before = jumps[step], jumps[step - 1]
+        for i in range(len(row)):
+            row[i] += retention * before[i] if abs(before[i]) > 1e-30 else 0.0
+    return jumps

@@ -1,0 +1,188 @@
+"""One population of neurons, each of which may both excite and inhibit."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Doubles, Floats, Integers
+from ..errors import SettingError, StreamcodeError
+from ._checks import as_floats, check_count, check_number
+from ._kernels import run_single
+from ._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
+from .activity import Activity
+from .settings import Dynamics, FeedforwardRule, RecurrentRule
+
+
+class Network:
+    """Leaky integrate-and-fire neurons that learn to represent their input.
+
+    `feedforward` is F, (neurons, signals). `recurrent` is Ω, (to, from), with each neuron's reset
+    on the diagonal. Where `mask`, shaped like Ω, is false there is never a synapse; resets are
+    always kept. `thresholds` is one number, or one for each neuron.
+
+    A rule of None leaves its weights fixed. Assign to `recurrent_rule` or `feedforward_rule`
+    between runs to change it.
+    """
+
+    def __init__(
+        self,
+        feedforward: ArrayLike,
+        recurrent: ArrayLike,
+        *,
+        dynamics: Dynamics | None = None,
+        recurrent_rule: RecurrentRule | None = None,
+        feedforward_rule: FeedforwardRule | None = None,
+        thresholds: ArrayLike = 0.5,
+        mask: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> None:
+        feedforward = as_floats("feedforward", feedforward, "neurons", "signals")
+        recurrent = as_floats("recurrent", recurrent, "neurons", "neurons")
+        size = len(recurrent)
+        if not feedforward.size or recurrent.shape[1] != size or not self._fits(feedforward, size):
+            raise SettingError(
+                f"feedforward of shape {feedforward.shape} does not go with "
+                f"recurrent of shape {recurrent.shape}"
+            )
+        dynamics = Dynamics() if dynamics is None else dynamics
+        if not isinstance(dynamics, Dynamics):
+            raise SettingError(f"dynamics must be a Dynamics, not {dynamics!r}")
+        check_count("seed", seed, least=0)
+        allowed = np.ones((size, size), np.float32)
+        if mask is not None:
+            allowed[:] = as_floats("mask", mask, size, size).T != 0
+            np.fill_diagonal(allowed, 1)
+
+        self.recurrent_rule = recurrent_rule
+        self.feedforward_rule = feedforward_rule
+        self._dynamics = dynamics
+        self._constants = Constants.of(dynamics)
+        self._cells = Cells.at_rest(np.zeros(size, np.float32), seed)
+        self._synapses = Synapses.at_rest(recurrent.T.copy() * allowed, allowed, dynamics)
+        self._inputs = Inputs.at_rest(feedforward.T.copy())
+        self._clock = 0
+        self.thresholds = thresholds
+
+    @classmethod
+    def random(cls, signals: int, neurons: int, *, seed: int = 0, **options: Any) -> Self:
+        """A naive network: F of unit length in random directions, and no recurrence but resets.
+
+        `options` are those of the constructor.
+        """
+        feedforward = random_directions(signals, neurons, seed)
+        return cls(feedforward, -0.5 * np.eye(neurons), seed=seed, **options)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The parameters of the neurons and synapses."""
+        return self._dynamics
+
+    @property
+    def feedforward(self) -> Floats:
+        """A copy of F as learnt so far, (neurons, signals)."""
+        return self._inputs.weights.T.copy()
+
+    @property
+    def recurrent(self) -> Floats:
+        """A copy of Ω as learnt so far, (to, from)."""
+        return self._synapses.weights.T.copy()
+
+    @property
+    def thresholds(self) -> Floats:
+        """A copy of the thresholds, (neurons,). Assign to this to change them."""
+        return self._cells.thresholds.copy()
+
+    @thresholds.setter
+    def thresholds(self, thresholds: ArrayLike) -> None:
+        shape = () if np.isscalar(thresholds) else self._cells.thresholds.shape
+        values = as_floats("thresholds", thresholds, *shape)
+        if values.min() <= 0:
+            raise SettingError(f"thresholds must be above 0, not {values.min():g}")
+        self._cells.thresholds[:] = values
+
+    def copy(self) -> Self:
+        """An independent network in the very same state, random state included."""
+        return copy.deepcopy(self)
+
+    def reset(self, *, seed: int = 0) -> None:
+        """Return to rest, with fresh noise from `seed`. Weights and thresholds stay."""
+        check_count("seed", seed, least=0)
+        self._cells = Cells.at_rest(self.thresholds, seed)
+        self._synapses = Synapses.at_rest(*self._synapses[:2], self._dynamics)
+        self._inputs = Inputs.at_rest(self._inputs.weights)
+
+    def run(
+        self, current: ArrayLike, *, plasticity: float = 1.0, record: Sequence[int] = ()
+    ) -> Activity:
+        """Go on from the present state with the input c, (steps, signals).
+
+        `Dynamics.current` gives c for a signal. `plasticity` scales every learning rate, and 0
+        freezes the weights. `record` lists the neurons whose voltages and currents are kept. The
+        result does not depend on how the input is split over calls.
+        """
+        current = as_floats("current", current, "steps", len(self._inputs.weights))
+        check_number("plasticity", plasticity)
+        size = len(self._cells.voltages)
+        recorded = _indices(record, size)
+        # Room for two populations; pages that stay unused are never touched.
+        spikes = np.empty((2, 2 * len(current) * self._constants.spikes_per_step), np.int64)
+        recordings = np.empty((3, len(current), len(recorded)), np.float32)
+        settings = (
+            self._constants,
+            Equation1.of(self._rule("recurrent_rule", RecurrentRule), plasticity),
+            self._equation2("feedforward_rule", plasticity),
+        )
+        state = (self._cells, self._synapses, self._inputs)
+        outputs = (spikes, recorded, recordings)
+        count = self._simulate(plasticity, current, self._clock, state, settings, outputs)
+        self._clock += len(current)
+        if not np.isfinite(self._cells.voltages).all():
+            raise StreamcodeError("the network diverged: lower the learning rates or the input")
+        recordings[1:] /= self._constants.step_s
+        return Activity(
+            dynamics=self._dynamics,
+            shape=(len(current), size),
+            steps=spikes[0, :count].copy(),
+            neurons=spikes[1, :count].copy(),
+            voltages=recordings[0],
+            excitation=recordings[1],
+            inhibition=recordings[2],
+        )
+
+    def _simulate(self, plasticity: float, *arguments: Any) -> int:
+        return run_single(*arguments)
+
+    def _rule(self, name: str, kind: type) -> Any:
+        rule = getattr(self, name)
+        if rule is not None and not isinstance(rule, kind):
+            raise SettingError(f"{name} must be a {kind.__name__} or None, not {rule!r}")
+        return rule
+
+    def _equation2(self, name: str, plasticity: float) -> Equation2:
+        return Equation2.of(self._rule(name, FeedforwardRule), plasticity, self._dynamics)
+
+    @staticmethod
+    def _fits(feedforward: Floats, size: int) -> bool:
+        return len(feedforward) == size
+
+
+def random_directions(signals: int, neurons: int, seed: int) -> Doubles:
+    """Rows of unit length, (neurons, signals)."""
+    check_count("signals", signals)
+    check_count("neurons", neurons)
+    check_count("seed", seed, least=0)
+    rows = np.random.default_rng(seed).normal(size=(neurons, signals))
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _indices(record: Sequence[int], size: int) -> Integers:
+    recorded = np.asarray(record)
+    if recorded.ndim != 1 or (
+        recorded.size
+        and not (recorded.dtype.kind in "iu" and 0 <= recorded.min() <= recorded.max() < size)
+    ):
+        raise SettingError(f"record must list neurons from 0 to {size - 1}, not {record!r}")
+    return recorded.astype(np.int64)
