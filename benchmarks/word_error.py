@@ -1,0 +1,81 @@
+"""How many words a recogniser gets wrong, in the original audio and after spikes and back.
+
+The folder is coded in one pass, as in the dev measure, and each file's part is then recognised on
+its own by whisper-base, greedily. Both texts go through Whisper's English normaliser. Each line
+of TRANSCRIPTS is a file's name without its extension, a tab, and what was said.
+
+    python benchmarks/word_error.py FOLDER TRANSCRIPTS [--model NAME_OR_FILE] [--spike-rate PER_S]
+"""
+
+import argparse
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import jiwer
+import transformers
+from dev_measure import Corpus, code, synthesise
+from tqdm import tqdm
+
+from streamcode import Encoder, Model
+from streamcode.arrays import Floats
+from streamcode.model import SHIPPED
+from streamcode.units import DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
+
+RECOGNISER = "openai/whisper-base"
+LONGEST_S = 30
+"""Whisper hears no more than this at once."""
+
+
+class Examiner:
+    """Scores audio that is aligned with a corpus against the corpus's transcripts."""
+
+    def __init__(self, corpus: Corpus, transcripts: Path) -> None:
+        lines = transcripts.read_text(encoding="utf-8-sig").splitlines()
+        said = dict(line.split("\t", 1) for line in lines if "\t" in line)
+        self._spans = list(pairwise(corpus.edges))
+        for path, (start, stop) in zip(corpus.files, self._spans, strict=True):
+            if path.stem not in said:
+                raise SystemExit(f"{transcripts}: no line for {path.stem}")
+            if stop - start > LONGEST_S * SAMPLE_RATE_HZ:
+                raise SystemExit(f"{path}: longer than {LONGEST_S} s")
+        transformers.logging.set_verbosity_error()
+        self._processor = transformers.WhisperProcessor.from_pretrained(RECOGNISER)
+        self._whisper = transformers.WhisperForConditionalGeneration.from_pretrained(RECOGNISER)
+        self._said = [self._processor.tokenizer.normalize(said[path.stem]) for path in corpus.files]
+
+    def score(self, samples: Floats) -> dict[str, float]:
+        """Substitutions, deletions and insertions in all files, over the words said."""
+        heard = [self._hear(samples[start:stop]) for start, stop in tqdm(self._spans, unit="file")]
+        counts = jiwer.process_words(self._said, heard)
+        return {
+            "words": counts.hits + counts.substitutions + counts.deletions,
+            "word_error_percent": round(100 * counts.wer, 2),
+        }
+
+    def _hear(self, samples: Floats) -> str:
+        inputs = self._processor(samples, sampling_rate=SAMPLE_RATE_HZ, return_tensors="pt")
+        tokens = self._whisper.generate(inputs.input_features, language="en", task="transcribe")
+        tokenizer = self._processor.tokenizer
+        return tokenizer.normalize(tokenizer.decode(tokens[0], skip_special_tokens=True))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("transcripts", type=Path)
+    parser.add_argument("--model", default="error")
+    parser.add_argument("--spike-rate", type=float, nargs="+", default=[DEFAULT_SPIKE_RATE])
+    args = parser.parse_args()
+    model = Model.shipped(args.model) if args.model in SHIPPED else Model.load(args.model)
+    corpus = Corpus.read(args.folder)
+    examiner = Examiner(corpus, args.transcripts)
+    print(json.dumps({"audio": "original", **examiner.score(corpus.samples)}), flush=True)
+    for spike_rate in args.spike_rate:
+        packet, _, estimate = code(Encoder(model, spike_rate=spike_rate), corpus.samples)
+        about = {"audio": "decoded", "spikes_per_s": round(packet.spike_count / corpus.seconds, 1)}
+        print(json.dumps(about | examiner.score(synthesise(estimate))), flush=True)
+
+
+if __name__ == "__main__":
+    main()
