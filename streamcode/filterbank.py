@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.fft import rfft
 
 from .arrays import Floats, Integers
-from .compiled import kernel
+from .compiled import import_with_cache, kernel
 from .errors import SettingError, StreamcodeError
 from .storage import replacing
 from .units import BANDS, COMPRESSION, FFT_SIZE, HIGHEST_HZ, HOP, LOWEST_HZ, SAMPLE_RATE_HZ, WINDOW
@@ -25,19 +25,29 @@ _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slo
 @cache
 def mel_weights() -> Floats:
     """librosa's mel filters, (25, 257). They are kept on disk, as librosa takes seconds to load."""
-    folder = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).with_name("__pycache__")
-    path = Path(folder, f"mel-{SAMPLE_RATE_HZ}-{FFT_SIZE}-{BANDS}-{LOWEST_HZ}-{HIGHEST_HZ}.npy")
-    with suppress(OSError, ValueError, EOFError):
-        return np.load(path).reshape(BANDS, BINS)
+    name = f"mel-{SAMPLE_RATE_HZ}-{FFT_SIZE}-{BANDS}-{LOWEST_HZ}-{HIGHEST_HZ}.npy"
+    for folder in _cache_folders():
+        with suppress(OSError, ValueError, EOFError):
+            return np.load(folder / name).reshape(BANDS, BINS)
 
-    import librosa.filters
-
-    weights = librosa.filters.mel(
+    weights = import_with_cache("librosa.filters").mel(
         sr=SAMPLE_RATE_HZ, n_fft=FFT_SIZE, n_mels=BANDS, fmin=LOWEST_HZ, fmax=HIGHEST_HZ, norm=None
     )
-    with suppress(StreamcodeError), replacing(path) as scratch:
-        np.save(scratch, weights)
+    for folder in _cache_folders():
+        with suppress(OSError, StreamcodeError):
+            folder.mkdir(exist_ok=True)
+            with replacing(folder / name) as scratch:
+                np.save(scratch, weights)
+            break
     return weights
+
+
+def _cache_folders() -> list[Path]:
+    """Where numba keeps its own cache, in its order of preference."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen)]
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [Path(__file__).with_name("__pycache__"), Path(user, "numba")]
 
 
 def band_centres_hz() -> Floats:

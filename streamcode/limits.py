@@ -24,3 +24,8 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its range, NaN included."""
     if not low <= value <= high:
         raise SettingError(f"{name} must be from {low} to {high}, not {value}")
+
+
+def is_name(value: object) -> bool:
+    """Whether this may name a stream or a run: it will be written to logs and terminals."""
+    return isinstance(value, str) and len(value) <= MAX_NAME_LENGTH and value.isprintable()

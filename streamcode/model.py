@@ -112,6 +112,12 @@ class Model:
             raise FormatError(f"{path}: not a streamcode model, or a damaged one") from error
 
 
+def find_model(name: str | os.PathLike[str]) -> Model:
+    """The model in a file or, if there is no such file, the shipped model of that name."""
+    shipped = str(name) in SHIPPED and not Path(name).is_file()
+    return Model.shipped(str(name)) if shipped else Model.load(name)
+
+
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
         raise FormatError(f"the model is over the limit of {MAX_MODEL_BYTES} bytes")

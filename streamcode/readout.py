@@ -57,6 +57,12 @@ def smooth(estimates: Floats, smoothing: Floats) -> Floats:
     return out
 
 
+def compile_readout() -> None:
+    """Compile the kernels now, so that a stream's first packet need not wait for them."""
+    none, row = np.empty(0, np.int64), np.zeros(BANDS, np.float32)
+    smooth(integrate(row, 1.0, np.zeros((1, BANDS), "f4"), row, none, none), plain_smoothing())
+
+
 def plain_smoothing() -> Floats:
     """A filter for any readout, (5, 25, 25): each band is averaged with its own neighbours."""
     return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(BANDS)).astype(np.float32)

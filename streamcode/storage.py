@@ -42,6 +42,12 @@ def check_writable(path: Path) -> None:
         _make_scratch(path).unlink()
 
 
+def check_output(path: Path) -> None:
+    """Like `check_writable`, for an output that may also be a pipe or a device."""
+    if path.is_dir() or path.is_file() or not path.exists():
+        check_writable(path)
+
+
 def remove_scratch(path: Path) -> None:
     """Remove what killed writers of `path` left behind. No one else may be writing it."""
     pattern = _scratch_for(path, "?" * 8, escape=glob.escape)

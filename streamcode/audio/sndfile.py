@@ -1,24 +1,19 @@
 """Decoding with libsndfile, and finding out when it has stopped short."""
 
-import ctypes
 import os
-import platform
 import re
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
 from ..arrays import Floats
+from .muting import c_stderr_muted
 
 _BLOCK_VALUES = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
 _TAG_BYTES = 512  # What ID3v1 and its extensions may leave unread at the end.
-_stderr_lock = threading.Lock()
 
 
 class _ForwardOnly(soundfile.SoundFile):
@@ -37,7 +32,7 @@ class SndfileDecoder:
         self.gave_up = False
         """Whether there may be more audio, as in joined files or MP3 with no stated length."""
         file.seek(0)
-        with _c_stderr_muted():
+        with c_stderr_muted():
             # libsndfile closes its descriptor when it fails, whatever it is told.
             self._sound = _ForwardOnly(os.dup(file.fileno()))
         self.rate_hz: int = self._sound.samplerate
@@ -60,7 +55,7 @@ class SndfileDecoder:
     def _read(self) -> Floats:
         block = np.full((_BLOCK_VALUES // self.channels, self.channels), np.nan, np.float32)
         try:
-            with _c_stderr_muted():
+            with c_stderr_muted():
                 return self._sound.read(out=block)
         except soundfile.LibsndfileError:
             self.damaged = True
@@ -79,31 +74,3 @@ class SndfileDecoder:
         size = sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
         self._file.seek(size if tag.startswith(b"ID3") else 0, os.SEEK_CUR)
         return re.search(rb"Xing|Info", self._file.read(48)) is not None
-
-
-@contextmanager
-def _c_stderr_muted() -> Iterator[None]:
-    """Silence the MP3 decoder's remarks, where the C library is glibc.
-
-    C's `stderr` variable is changed, not descriptor 2, so other threads can go on logging.
-    """
-    if (streams := _c_streams()) is None:
-        yield
-        return
-    stderr, null = streams
-    with _stderr_lock:
-        saved, stderr.value = stderr.value, null
-        try:
-            yield
-        finally:
-            stderr.value = saved
-
-
-@cache
-def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
-    if platform.system() != "Linux" or platform.libc_ver()[0] != "glibc":
-        return None
-    libc = ctypes.CDLL(None)
-    libc.fopen.restype = ctypes.c_void_p
-    null = libc.fopen(os.fsencode(os.devnull), b"we")
-    return (ctypes.c_void_p.in_dll(libc, "stderr"), null) if null else None

@@ -19,7 +19,7 @@ from ._equations import (
     split_by_sign,
     track_covariance,
 )
-from ._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
+from ._state import Cells, Constants, Equation1, Equation2, Inputs, Single, Synapses
 
 
 def _uncounted(function: Function) -> Function:
@@ -162,7 +162,7 @@ def _rebalance(cells: Cells, synapses: Synapses, neuron: int, stop: int, rule: E
 
 
 @inlined
-def _keep_sign(weights: Floats, sign: float) -> None:
+def _keep_sign(weights: Floats, sign: Single) -> None:
     """Dale's law: a weight that would change its sign stays at 0."""
     for i in range(len(weights)):
         weights[i] = weights[i] if weights[i] * sign > 0 else ZERO

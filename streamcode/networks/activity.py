@@ -70,7 +70,7 @@ class Activity:
         traces = self.traces()
         gram = traces.T @ traces
         gram[np.diag_indices_from(gram)] += _RIDGE * max(gram.diagonal().mean(), 1)
-        return np.linalg.solve(gram, traces.T @ signal).T
+        return np.linalg.solve(gram, traces.T @ signal).T.astype(np.float64)
 
     def decode(self, readout: ArrayLike) -> Doubles:
         """The estimate x̂ = D r, (steps, signals)."""

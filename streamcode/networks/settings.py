@@ -57,7 +57,8 @@ class Dynamics:
         before[1:] = signal[:-1]
         if previous is not None:
             before[:1] = as_floats("previous", previous, signal.shape[1])
-        return (signal - np.float32(self.retention) * before) / np.float32(self.step_s)
+        current = (signal - np.float32(self.retention) * before) / np.float32(self.step_s)
+        return current.astype(np.float32, copy=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,112 @@
+"""From one encoder's messages to packets, noticing what is late, lost or malformed."""
+
+import logging
+from dataclasses import dataclass, field, replace
+
+from ..arrays import Floats
+from ..errors import FormatError
+from ..limits import MAX_GAP_FRAMES
+from ..packet import Packet, ReadoutUpdate
+from .protocol import READOUT, REFERENCE, SPIKES, Fields, Message
+
+log = logging.getLogger(__name__)
+
+_MOST_RUNS = 64
+_MOST_PENDING = 16
+_MOST_WARNINGS = 10
+
+
+@dataclass
+class _Run:
+    next_frame: int | None = None
+    refused_end: int | None = None
+    snapshot: ReadoutUpdate | None = None
+    revision: int = -1
+    stale: bool = True
+    pending: list[ReadoutUpdate] = field(default_factory=list)
+    reference: tuple[int, Floats] | None = None
+
+    def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
+        if update.is_snapshot:
+            if self.stale or revision != self.revision:
+                self.snapshot, self.pending = update, [*self.pending, update]
+                self.revision, self.stale = revision, False
+        elif self.snapshot is not None:
+            if update.neurons.max(initial=0) >= len(self.snapshot.neurons):
+                raise FormatError("a readout update names a neuron that there is not")
+            self.snapshot, self.pending = update.after(self.snapshot), [*self.pending, update]
+            self.revision, self.stale = revision, self.stale or revision != self.revision + 1
+        if len(self.pending) > _MOST_PENDING and self.snapshot is not None:
+            self.pending = [self.snapshot]
+
+    def complete(self, packet: Packet, revision: int) -> Packet:
+        """Add to a packet of spikes all that came before it."""
+        self._place(packet)
+        if packet.joined and self.snapshot is not None:
+            self.pending = [replace(self.snapshot, frame=packet.start_frame)]
+        packet.readouts, self.pending = tuple(self.pending), []
+        fits = self.snapshot is not None and len(self.snapshot.neurons) == packet.neuron_count
+        self.stale = self.stale or revision != self.revision or not fits
+        packet.in_step = not self.stale
+        if self.reference is not None:
+            start, bands = self.reference
+            if (start, len(bands)) == (packet.start_frame, packet.frames):
+                packet.bands = bands
+        return packet
+
+    def _place(self, packet: Packet) -> None:
+        """One message that leaps in time is refused. If the next follows on, the leap is true."""
+        if self.next_frame is None:
+            packet.joined, packet.lost_frames = True, packet.start_frame
+        elif 0 <= packet.start_frame - self.next_frame <= MAX_GAP_FRAMES:
+            packet.lost_frames = packet.start_frame - self.next_frame
+        elif packet.start_frame == self.refused_end:
+            packet.joined = True
+            packet.lost_frames = max(packet.start_frame - self.next_frame, 0)
+        else:
+            self.refused_end = packet.end_frame
+            raise FormatError(f"time goes back, or on by more than {MAX_GAP_FRAMES} frames")
+        self.next_frame, self.refused_end = packet.end_frame, None
+
+
+class Assembler:
+    """Takes messages in the order of their arrival. It knows no socket."""
+
+    def __init__(self, source: str) -> None:
+        self.malformed = 0
+        self.status: Fields = {}
+        """The latest status message."""
+        self._source = source
+        self._runs: dict[tuple[str, str], _Run] = {}
+
+    def take(self, parts: list[bytes]) -> Packet | None:
+        """The packet that this message completes, if any. A malformed message is counted."""
+        try:
+            message = Message.unpack(parts)
+            return None if message is None else self._take(message)
+        except FormatError as error:
+            self.refuse(str(error))
+            return None
+
+    def refuse(self, reason: str) -> None:
+        """Count a malformed message."""
+        self.malformed += 1
+        if self.malformed <= _MOST_WARNINGS:
+            more = "; more will only be counted" if self.malformed == _MOST_WARNINGS else ""
+            log.warning("%s: message refused: %s%s", self._source, reason, more)
+
+    def _take(self, message: Message) -> Packet | None:
+        key = message.stream, message.run
+        run = self._runs.pop(key) if key in self._runs else _Run()
+        self._runs[key] = run  # The latest used is last.
+        if len(self._runs) > _MOST_RUNS:
+            del self._runs[next(iter(self._runs))]
+        if message.topic == SPIKES:
+            return run.complete(message.packet(), message.revision())
+        if message.topic == READOUT:
+            run.take_readout(message.readout(), message.revision())
+        elif message.topic == REFERENCE:
+            run.reference = message.reference()
+        else:
+            self.status = message.fields
+        return None

@@ -1,0 +1,140 @@
+"""A subscriber's connection to one encoder."""
+
+import logging
+import secrets
+import time
+from dataclasses import dataclass
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..errors import StreamcodeError
+from ..limits import MAX_MESSAGE_BYTES
+from ..packet import Packet
+from .assembler import Assembler
+from .endpoints import Endpoint
+from .protocol import READOUT, REFERENCE, SPIKES, STATUS
+
+log = logging.getLogger(__name__)
+
+_ASK_EVERY_S = 0.25
+_RETRY_WITHIN_S = 1.0
+_MESSAGES_PER_TURN = 16
+_HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_EVENTS = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | _HANDSHAKE_FAILED
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_CONNECT_RETRIED
+)
+_KEEPALIVE = {  # A peer that is cut off, or switched off, is noticed after about 11 s.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 5,
+    zmq.TCP_KEEPALIVE_INTVL: 2,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+}
+
+
+@dataclass(frozen=True)
+class ClientKeys:
+    public: bytes
+    secret: bytes
+    server: bytes
+
+
+class Link:
+    """Reconnects by itself, and asks for a snapshot whenever it is out of step."""
+
+    def __init__(
+        self, context: zmq.Context, endpoint: Endpoint, *, bands: bool, keys: ClientKeys | None
+    ) -> None:
+        self.endpoint = endpoint
+        self.assembler = Assembler(endpoint.address)
+        self.connected = False
+        self.handshakes = 0
+        self.cut_at: float | None = None
+        """When a connection that had worked was lost, if there has been none since."""
+        self._context, self._bands, self._keys = context, bands, keys
+        self._asked_at = -float("inf")
+        self._dropped_at: float | None = None
+        self._warned = False
+        self._open()
+
+    def receive(self) -> Packet | None:
+        """The next packet, if it has arrived."""
+        for _ in range(_MESSAGES_PER_TURN):
+            try:
+                parts = self.socket.recv_multipart(zmq.DONTWAIT)
+            except zmq.Again:
+                return None
+            if packet := self.assembler.take(parts):
+                if not packet.in_step:
+                    self._ask_for_snapshot()
+                return packet
+        return None
+
+    def check(self) -> None:
+        """Take note of what has happened to the connection."""
+        while self._monitor.poll(0):
+            self._note(recv_monitor_message(self._monitor)["event"])
+        dropped = self._dropped_at and time.monotonic() - self._dropped_at > _RETRY_WITHIN_S
+        if dropped and not self.socket.poll(0):
+            # After a breach of its own protocol, or of its size limit, ZeroMQ never tries again.
+            if not self._warned:
+                self.assembler.refuse(f"it broke the connection: over {MAX_MESSAGE_BYTES} bytes?")
+            self.close()
+            self._open()
+
+    def close(self) -> None:
+        self.socket.monitor(None, 0)
+        self._monitor.close(linger=0)
+        self.socket.close(linger=0)
+
+    def _open(self) -> None:
+        self.socket = self._context.socket(zmq.SUB)
+        self._monitor = self._context.socket(zmq.PAIR)
+        # ZeroMQ stops all traffic while a monitor's queue is full, so this one has no limit.
+        self._monitor.set(zmq.RCVHWM, 0)
+        address = f"inproc://{secrets.token_hex(8)}"
+        self.socket.monitor(address, _EVENTS)
+        self._monitor.connect(address)
+        self._dropped_at = None
+        self.socket.set(zmq.MAXMSGSIZE, 2 * MAX_MESSAGE_BYTES)
+        self.socket.set(zmq.IPV6, self.endpoint.is_ipv6)
+        for option, value in _KEEPALIVE.items():
+            self.socket.set(option, value)
+        if self._keys:
+            self.socket.set(zmq.CURVE_PUBLICKEY, self._keys.public)
+            self.socket.set(zmq.CURVE_SECRETKEY, self._keys.secret)
+            self.socket.set(zmq.CURVE_SERVERKEY, self._keys.server)
+        for topic in (STATUS, READOUT, *([REFERENCE] if self._bands else []), SPIKES):
+            self.socket.subscribe(topic)
+        self.socket.connect(self.endpoint.address)
+
+    def _note(self, event: int) -> None:
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.connected, self.cut_at, self._warned = True, None, False
+            self.handshakes += 1
+        elif event == zmq.EVENT_DISCONNECTED:
+            self._dropped_at = time.monotonic()
+            self.cut_at = self._dropped_at if self.connected else self.cut_at
+            self.connected = False
+        elif event == zmq.EVENT_CONNECT_RETRIED:
+            self._dropped_at = None
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            raise StreamcodeError(f"{self.endpoint.address}: the encoder does not allow this key")
+        elif event & _HANDSHAKE_FAILED:
+            if not self._warned:
+                log.warning(
+                    "%s: no handshake; is it an encoder, and do the keys match? Trying on",
+                    self.endpoint.address,
+                )
+            self._warned = True
+
+    def _ask_for_snapshot(self) -> None:
+        """Subscriptions are counted, so the first one stays in force throughout."""
+        if time.monotonic() - self._asked_at > _ASK_EVERY_S:
+            self._asked_at = time.monotonic()
+            self.socket.subscribe(READOUT)
+            self.socket.unsubscribe(READOUT)

@@ -1,0 +1,190 @@
+"""Packets in, from one or more encoders."""
+
+import math
+import time
+import weakref
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, Self
+
+import zmq
+
+from ..errors import SettingError, StreamcodeError
+from ..packet import Packet
+from .endpoints import Endpoint
+from .keys import PathLike, read_pair, read_public
+from .link import ClientKeys, Link
+
+_TICK_S = 0.1
+_GRACE_S = 2.0
+"""An encoder that has been cut off for this long has gone."""
+
+
+def subscribe(
+    endpoints: str | Iterable[str],
+    *,
+    follow: bool = False,
+    bands: bool = False,
+    timeout_s: float | None = None,
+    key: PathLike | None = None,
+    server_key: PathLike | None = None,
+) -> "Subscription":
+    """The packets of an encoder, for `for` or `async for`. It may start before or after us.
+
+    Args:
+        endpoints: One endpoint, or several. `packet.stream` then tells the encoders apart.
+        follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
+            raises `StreamcodeError` if an encoder goes away in the middle of one.
+        bands: Also receive the coded signal, as `packet.bands`.
+        timeout_s: Raise `TimeoutError` after waiting this long for a packet.
+        key: For CURVE, our .key_secret file.
+        server_key: For CURVE, the encoder's .key file.
+    """
+    several = isinstance(endpoints, Iterable) and not isinstance(endpoints, str | bytes)
+    texts: list[Any] = list(endpoints) if several else [endpoints]
+    places = list(dict.fromkeys(Endpoint.parse(text, binding=False) for text in texts))
+    if not places:
+        raise SettingError("there is no endpoint to subscribe to")
+    if timeout_s is not None and not timeout_s > 0:
+        raise SettingError(f"timeout_s must be above 0, not {timeout_s}")
+    if (key is None) != (server_key is None):
+        raise SettingError("CURVE needs both our key and the server's key")
+    keys = ClientKeys(*read_pair(key), read_public(server_key)) if key and server_key else None
+    for place in places:
+        place.check_host()
+    context = zmq.Context()
+    links = [Link(context, place, bands=bands, keys=keys) for place in places]
+    return Subscription(context, links, follow, timeout_s or math.inf)
+
+
+class Subscription:
+    """What `subscribe` gives. It closes at its end, at the end of a `with`, or when dropped."""
+
+    def __init__(
+        self, context: zmq.Context, links: list[Link], follow: bool, timeout_s: float
+    ) -> None:
+        self._links, self._follow, self._timeout_s = links, follow, timeout_s
+        self._awaited = deque(links)
+        self._runs: dict[Link, tuple[str, str]] = {}
+        self._checked_at = 0.0
+        self._release = weakref.finalize(self, _release, context, links)
+
+    @property
+    def malformed(self) -> int:
+        """How many messages have been refused."""
+        return sum(link.assembler.malformed for link in self._links)
+
+    @property
+    def connected(self) -> bool:
+        """Whether every encoder is connected."""
+        return self._release.alive and all(link.connected for link in self._links)
+
+    @property
+    def ended(self) -> bool:
+        """Whether no more packets will come."""
+        return not self._awaited
+
+    @property
+    def status(self) -> dict[str, dict[str, Any]]:
+        """Each encoder's latest status message, by the name of its stream."""
+        latest = (link.assembler.status for link in self._links)
+        return {status["stream"]: status for status in latest if status}
+
+    def poll(self, timeout_s: float = 0) -> Packet | None:
+        """The next packet, or None if there is none within `timeout_s`, or no more to come."""
+        deadline = time.monotonic() + timeout_s
+        while not (packet := self._receive()) and self._awaited:
+            if (left_s := deadline - time.monotonic()) <= 0:
+                break
+            self._poller(zmq.Poller).poll(math.ceil(1000 * min(left_s, _TICK_S)))
+        return packet
+
+    def close(self) -> None:
+        """Leave the stream."""
+        self._awaited.clear()
+        self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Packet:
+        if packet := self.poll(self._timeout_s):
+            return packet
+        raise self._timeout() if self._awaited else StopIteration
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Packet:
+        import asyncio
+
+        import zmq.asyncio
+
+        deadline = time.monotonic() + self._timeout_s
+        await asyncio.sleep(0)  # A backlog must not starve other tasks.
+        while not (packet := self._receive()):
+            if not self._awaited:
+                raise StopAsyncIteration
+            if time.monotonic() > deadline:
+                raise self._timeout()
+            await self._poller(zmq.asyncio.Poller).poll(round(1000 * _TICK_S))
+        return packet
+
+    def _timeout(self) -> TimeoutError:
+        names = ", ".join(link.endpoint.address for link in self._awaited)
+        return TimeoutError(f"no packet from {names} in {self._timeout_s:g} s")
+
+    def _poller(self, kind: type[zmq.Poller]) -> Any:
+        poller = kind()
+        for link in self._awaited:
+            poller.register(link.socket, zmq.POLLIN)
+        return poller
+
+    def _receive(self) -> Packet | None:
+        """Take from the links in turn, so that none can starve another."""
+        if time.monotonic() - self._checked_at > _TICK_S:
+            self._checked_at = time.monotonic()
+            self._check_links()
+        for _ in range(len(self._awaited)):
+            link = self._awaited[0]
+            self._awaited.rotate(-1)
+            if packet := link.receive():
+                if not self._follow:
+                    self._hold_to_one_run(link, packet)
+                return packet
+        return None
+
+    def _hold_to_one_run(self, link: Link, packet: Packet) -> None:
+        stream, run = self._runs.setdefault(link, (packet.stream, packet.run))
+        if (packet.stream, packet.run) == (stream, run):
+            if packet.last:
+                self._awaited.remove(link)
+            if not self._awaited:
+                self.close()
+        elif packet.stream == stream:
+            link.check()
+            if link.handshakes > 1:  # Otherwise this is a stray message, not a new encoder.
+                raise _gone(link)
+
+    def _check_links(self) -> None:
+        for link in self._awaited:
+            link.check()
+            gone = link.cut_at is not None and time.monotonic() - link.cut_at > _GRACE_S
+            if gone and not self._follow and not link.socket.poll(0):
+                raise _gone(link)
+
+
+def _gone(link: Link) -> StreamcodeError:
+    return StreamcodeError(f"{link.endpoint.address}: the encoder went away before its run ended")
+
+
+def _release(context: zmq.Context, links: list[Link]) -> None:
+    for link in links:
+        link.close()
+    context.term()
