@@ -4,3 +4,5 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 SPEECH = tuple(sorted(FOLDER.glob("speech-*.flac")))
+SPEECH_SECONDS = 24.7
+"""Their length, rounded down."""

@@ -5,6 +5,7 @@ import logging
 import os
 import pkgutil
 import sys
+from typing import NoReturn
 
 import click
 
@@ -46,11 +47,25 @@ def main() -> None:
     for package in ("streamcode", __package__):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        streamcode(prog_name="streamcode")
+        sys.exit(streamcode(prog_name="streamcode", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        _fail("interrupted", 1)
     except StreamcodeError as error:
-        click.echo(f"Error: {error}", err=True)
-        sys.exit(2 if isinstance(error, SettingError) else 1)
+        _fail(str(error), 2 if isinstance(error, SettingError) else 1)
     except OSError as error:
         subject = f"{error.filename}: " if error.filename else ""
-        click.echo(f"Error: {subject}{error.strerror or error}", err=True)
-        sys.exit(1)
+        _fail(f"{subject}{error.strerror or error}", 1)
+    except MemoryError:
+        _fail("there is not enough memory for this", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    """One line, whatever a file's name holds."""
+    line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
+    click.echo(f"Error: {line}", err=True)
+    sys.exit(status)

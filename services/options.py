@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
 import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
-from streamcode.limits import MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE
+from streamcode.limits import MAX_NAME_LENGTH, MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE, is_name
 from streamcode.units import DEFAULT_SPIKE_RATE
 
 
@@ -19,9 +21,31 @@ class FiniteRange(click.FloatRange):
         return number
 
 
+class Name(click.ParamType):
+    name = "name"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not is_name(value):
+            self.fail(f"give up to {MAX_NAME_LENGTH} printable characters.", param, ctx)
+        return value
+
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 NEURONS = click.IntRange(1, MAX_NEURONS)
 SPIKE_RATE = FiniteRange(MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-SECONDS = FiniteRange(0, min_open=True)
+SECONDS = FiniteRange(0, 1e12, min_open=True)
 
 seed = click.option(
     "--seed",
@@ -40,4 +64,47 @@ spike_rate = click.option(
 )
 json_lines = click.option(
     "--json", "as_json", is_flag=True, help="Print JSON lines on stdout; the last is a summary."
+)
+model = click.option(
+    "--model",
+    type=Path,
+    metavar="FILE",
+    help="A model or state file, or a shipped model: error, paper, dale or large.",
+)
+reports = _together(
+    json_lines,
+    click.option(
+        "--report-every",
+        type=SECONDS,
+        default=1.0,
+        show_default=True,
+        metavar="S",
+        help="Seconds of sound between lines of progress.",
+    ),
+)
+publishing = _together(
+    click.option(
+        "--publish", metavar="ENDPOINT", help=f"Where to publish; without -o, {DEFAULT_ENDPOINT}."
+    ),
+    click.option(
+        "--wait-for",
+        type=click.IntRange(0),
+        default=0,
+        metavar="N",
+        help="Start once N subscribers are there.",
+    ),
+    click.option("--fast", is_flag=True, help="Drop the pacing, and wait for slow subscribers."),
+    click.option("--key", type=Path, metavar="FILE", help="Use CURVE, with this .key_secret file."),
+    click.option(
+        "--allow",
+        type=Path,
+        multiple=True,
+        metavar="PATH",
+        help="Admit the client of this .key file, or those of a folder. Repeat it for more.",
+    ),
+    click.option("--insecure", is_flag=True, help="Publish beyond loopback without CURVE."),
+)
+client_keys = _together(
+    click.option("--key", type=Path, metavar="FILE", help="For CURVE: our .key_secret file."),
+    click.option("--server-key", type=Path, metavar="FILE", help="For CURVE: the encoder's .key."),
 )

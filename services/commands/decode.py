@@ -1,0 +1,38 @@
+"""`streamcode decode`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import options
+from ..config import configurable
+
+
+@configurable
+@click.command()
+@click.argument("source", metavar="[IN.spikes|ENDPOINT]", default=options.DEFAULT_ENDPOINT)
+@click.option("--bands", type=Path, metavar="OUT.npy", help="Save the estimate, frames by 25.")
+@click.option("--wav", type=Path, metavar="OUT.wav", help="Save it as sound, at 16 kHz.")
+@click.option("--play", is_flag=True, help="Play it.")
+@click.option(
+    "--reference",
+    type=Path,
+    multiple=True,
+    metavar="AUDIO",
+    help="Score against the file or folder that was encoded. Repeat it for more.",
+)
+@click.option("--once", is_flag=True, help="Exit when the run ends, rather than wait for the next.")
+@options.client_keys
+@options.reports
+def decode(**given: Any) -> None:
+    """Rebuild the signal from spikes, and report the coding error.
+
+    \b
+    Examples:
+      streamcode decode tcp://127.0.0.1:5556 --play
+      streamcode decode talk.spikes --wav heard.wav --reference talk.flac
+    """
+    from ..decoder.service import Settings, run
+
+    run(Settings(**given))

@@ -1,0 +1,103 @@
+"""`streamcode encode`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamcode.audio.pcm import SAMPLE_FORMATS
+from streamcode.rules import RULES
+from streamcode.units import DEFAULT_NEURONS, SAMPLE_RATE_HZ
+
+from .. import options
+from ..config import configurable, outranks
+
+
+@configurable
+@click.command()
+@click.argument(
+    "inputs",
+    metavar="[FILE|FOLDER|-]...",
+    nargs=-1,
+    type=Path,
+)
+@click.option("--mic", is_flag=True, help="Listen to a microphone.")
+@click.option("--device", metavar="NAME", help="Its number, or a part of its name.")
+@click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
+@options.publishing
+@click.option("--name", type=options.Name(), default="audio", help="The name of the stream.")
+@click.option("--no-bands", is_flag=True, help="Do not publish the reference bands.")
+@click.option("--duration", type=options.SECONDS, metavar="S", help="Stop after so much sound.")
+@options.spike_rate
+@click.option("--rule", type=click.Choice(RULES), help="The learning rule.  [default: error]")
+@options.model
+@click.option("--untrained", is_flag=True, help="Start from random weights.")
+@click.option(
+    "--neurons",
+    type=options.NEURONS,
+    metavar="N",
+    help=f"With --untrained.  [default: {DEFAULT_NEURONS}]",
+)
+@click.option("--freeze", is_flag=True, help="Do not learn.")
+@click.option(
+    "--state", type=Path, metavar="FILE", help="Resume from this file, and keep it current."
+)
+@click.option(
+    "--save-every",
+    type=options.SECONDS,
+    default=60.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds between saves of the state.",
+)
+@options.seed
+@click.option(
+    "--raw-rate",
+    type=click.IntRange(1_000, 1_536_000),
+    default=SAMPLE_RATE_HZ,
+    show_default=True,
+    metavar="HZ",
+    help="The sample rate of raw PCM on standard input. WAV states its own.",
+)
+@click.option(
+    "--raw-channels", type=click.IntRange(1, 1024), default=1, show_default=True, metavar="N"
+)
+@click.option("--raw-format", type=click.Choice(SAMPLE_FORMATS), default="s16le", show_default=True)
+@options.reports
+def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> None:
+    """Turn a microphone, files or standard input into spikes.
+
+    \b
+    Examples:
+      streamcode encode --mic --state learnt.npz
+      streamcode encode talk.flac -o talk.spikes
+      streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
+      arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
+    """
+    _choose(given, "inputs", "mic", "give audio files or --mic, not both")
+    _choose(given, "model", "untrained", "give --model or --untrained, not both")
+    if not given["inputs"] and not given["mic"]:
+        raise click.UsageError("give audio files, a folder, - for standard input, or --mic")
+    if given["device"] and not given["mic"] and not outranks("inputs", "device"):
+        raise click.UsageError("--device needs --mic")
+    if given["neurons"] and not given["untrained"]:
+        raise click.UsageError("--neurons needs --untrained; a trained model has its own size")
+    if given["mic"] and given["fast"]:
+        raise click.UsageError("--fast is for files: a microphone cannot wait for subscribers")
+    if str(given["output"]) == "-":
+        raise click.UsageError("-o needs the name of a file")
+    if given["publish"] is None and given["output"] is None:
+        given["publish"] = options.DEFAULT_ENDPOINT
+
+    from ..encoder.service import Settings, run
+
+    raw = {"rate_hz": raw_rate, "channels": raw_channels, "sample_format": raw_format}
+    run(Settings(raw=raw, **given))
+
+
+def _choose(given: dict[str, Any], first: str, second: str, complaint: str) -> None:
+    """Of two options that exclude each other, a flag overrides the configuration."""
+    if given[first] and given[second]:
+        if not outranks(first, second) and not outranks(second, first):
+            raise click.UsageError(complaint)
+        given[second if outranks(first, second) else first] = None

@@ -1,0 +1,59 @@
+"""The true bands, from the audio that was encoded."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamcode.arrays import Floats
+from streamcode.audio.reader import check_audio, find_audio, read_blocks
+from streamcode.filterbank import Filterbank
+from streamcode.units import BANDS, FRAME_RATE_HZ
+
+log = logging.getLogger(__name__)
+
+
+class Reference:
+    """Files and folders, joined as the encoder joins them, and read as far as they are needed."""
+
+    _start: int
+    _held: Floats
+    _warned: bool
+
+    def __init__(self, names: Sequence[Path]) -> None:
+        self.files = find_audio(names)
+        for path in self.files:
+            check_audio(path)
+        self._rewind()
+
+    def bands(self, start: int, stop: int) -> Floats | None:
+        """The frames from `start` up to `stop`, or None past the end."""
+        if start < self._start:
+            self._rewind()
+        while self._start + len(self._held) < stop:
+            if (block := next(self._blocks, None)) is None:
+                if not self._warned:
+                    log.warning(
+                        "The reference ends at %.1f s; what follows is not scored",
+                        (self._start + len(self._held)) / FRAME_RATE_HZ,
+                    )
+                self._warned = True
+                return None
+            self._drop_before(start)
+            self._held = np.concatenate([self._held, block])
+        self._drop_before(start)
+        return self._held[: stop - start]
+
+    def _drop_before(self, frame: int) -> None:
+        count = min(frame - self._start, len(self._held))
+        self._held, self._start = self._held[count:], self._start + count
+
+    def _rewind(self) -> None:
+        self._blocks, self._start, self._warned = self._read(), 0, False
+        self._held = np.empty((0, BANDS), np.float32)
+
+    def _read(self) -> Iterator[Floats]:
+        filterbank = Filterbank()
+        for path in self.files:
+            yield from map(filterbank.process, read_blocks(path))

@@ -1,0 +1,168 @@
+"""The decoder service's start, loop and end."""
+
+import gc
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+from streamcode import Packet, read_spikes, subscribe
+from streamcode.errors import SettingError, StreamcodeError
+from streamcode.formats.spikes import Recording
+from streamcode.readout import compile_readout
+from streamcode.storage import refuse_overwrite
+from streamcode.stream.subscriber import Subscription
+from streamcode.tracking import Decoded, Tracker
+
+from ..notify import Notifier
+from ..reports import Reporter
+from ..stopping import Stop
+from .outputs import Outputs
+from .tally import Tally
+
+_TOO_LATE_S = 0.15
+"""Live sound that has fallen this far behind is not played, so that the delay cannot build up."""
+_DRIFT_S = 1e-6  # How far two machines' clocks may part in a frame.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `streamcode decode`."""
+
+    source: str
+    bands: Path | None
+    wav: Path | None
+    play: bool
+    reference: tuple[Path, ...]
+    once: bool
+    key: Path | None
+    server_key: Path | None
+    as_json: bool
+    report_every: float
+
+
+def run(settings: Settings) -> None:
+    """A source that fails part-way still leaves complete outputs, and a summary."""
+    stop, notifier = Stop(), Notifier()
+    reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
+    loop = _Loop(settings, reporter, notifier)
+    is_endpoint = "://" in settings.source
+    if not is_endpoint and (settings.key or settings.server_key):
+        raise SettingError("--key and --server-key are for an endpoint, not a file")
+    inputs = [None if is_endpoint else Path(settings.source), settings.key, settings.server_key]
+    refuse_overwrite([settings.bands, settings.wav], inputs + loop.reference_files)
+    outputs = Outputs(bands=settings.bands, wav=settings.wav, play=settings.play)
+    failure = None
+    with outputs.opened(), ExitStack() as stack:
+        compile_readout()
+        gc.freeze()
+        source: Subscription | Recording
+        if is_endpoint:
+            source = stack.enter_context(_subscribe(settings))
+            reporter.event("ready", f"Listening on {settings.source}")
+        else:
+            source = read_spikes(settings.source)
+        notifier.ready()
+        packets = _packets(source, stop, reporter)
+        while True:
+            try:
+                packet = next(packets, None)
+            except StreamcodeError as error:
+                if not outputs.wanted:
+                    raise
+                packet, failure = None, error
+            if packet is None:
+                break
+            loop.take(packet, source, outputs)
+        notifier.stopping()
+        loop.end_run(outputs)
+    reporter.summary(loop.tally.summary() | {"malformed": source.malformed})
+    if failure:
+        raise failure
+
+
+def _subscribe(settings: Settings) -> Subscription:
+    return subscribe(
+        settings.source,
+        follow=not settings.once,
+        bands=not settings.reference,
+        key=settings.key,
+        server_key=settings.server_key,
+    )
+
+
+def _packets(source: Subscription | Recording, stop: Stop, reporter: Reporter) -> Iterator[Packet]:
+    if isinstance(source, Recording):
+        yield from takewhile(lambda _: not stop, source)
+        return
+    running = False
+    while not stop and not source.ended:
+        if packet := source.poll(0.1):
+            running = not packet.last
+            yield packet
+        elif running and not source.connected:
+            running = False
+            reporter.event("absent", "The encoder has gone; waiting for it")
+
+
+class _Loop:
+    def __init__(self, settings: Settings, reporter: Reporter, notifier: Notifier) -> None:
+        self.tally = Tally()
+        self._reporter, self._notifier, self._tracker = reporter, notifier, Tracker()
+        self._play, self._least_age_s = settings.play, float("inf")
+        self._reference = None
+        self.reference_files: list[Path] = []
+        if settings.reference:
+            from .reference import Reference
+
+            self._reference = Reference(settings.reference)
+            self.reference_files = self._reference.files
+
+    def take(self, packet: Packet, source: Subscription | Recording, outputs: Outputs) -> None:
+        starts_run, outputs.wanted = self._tracker.starts_run(packet), True
+        if starts_run:
+            self.end_run(outputs)
+        self._tell(packet, starts_run, live=isinstance(source, Subscription))
+        if self._reference and not packet.gap:
+            packet.bands = self._reference.bands(packet.start_frame, packet.end_frame)
+        decoded = self._tracker.process(packet)
+        self.tally.count(packet, starts_run=starts_run)
+        self._put(decoded, outputs, audible=self._play and self._is_timely(packet, source))
+        if packet.last:
+            outputs.end_run()
+        if packet.frames and not packet.gap:
+            self._notifier.feed_watchdog()
+        if self._reporter.is_due(packet.frames):
+            self._reporter.progress(self.tally.progress() | {"malformed": source.malformed})
+
+    def end_run(self, outputs: Outputs) -> None:
+        self._put(self._tracker.flush(), outputs, audible=True)
+        outputs.end_run()
+
+    def _put(self, decoded: Decoded, outputs: Outputs, *, audible: bool) -> None:
+        self.tally.score(decoded)
+        outputs.write(decoded.estimate, audible=audible)
+
+    def _tell(self, packet: Packet, starts_run: bool, *, live: bool) -> None:
+        at_s = packet.start_us / 1e6
+        about = {"stream": packet.stream, "run": packet.run, "at_s": at_s}
+        if starts_run and live:
+            when = f"late, at {at_s:.1f} s" if packet.start_frame else "from its start"
+            self._reporter.event("joined", f"Joined the stream {packet.stream!r} {when}", **about)
+        elif packet.lost_frames:
+            text = f"Lost {packet.lost_frames} frames before {at_s:.1f} s"
+            self._reporter.event("lost", text, **about, frames=packet.lost_frames)
+        if packet.last and live:
+            self._reporter.event("ended", "The run has ended", **about)
+
+    def _is_timely(self, packet: Packet, source: Subscription | Recording) -> bool:
+        """Ages count from the least one seen, as the encoder's clock may differ from ours."""
+        if isinstance(source, Recording) or packet.heard_unix_us is None:
+            return True
+        if source.status.get(packet.stream, {}).get("paced") is False:
+            return True
+        age_s = time.time() - packet.heard_unix_us / 1e6
+        self._least_age_s = min(age_s, self._least_age_s + _DRIFT_S * packet.frames)
+        return not packet.lost_frames and age_s - self._least_age_s < _TOO_LATE_S

@@ -1,0 +1,31 @@
+"""What every source of sound gives to the encoder service."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcode.arrays import Floats
+from streamcode.units import HOP, SAMPLE_RATE_HZ
+
+
+class Block(NamedTuple):
+    """Samples at 16 kHz and the time of their arrival, or a number of frames that went unheard."""
+
+    samples: Floats
+    unix_us: int
+    gap_frames: int = 0
+
+    @classmethod
+    def gap(cls, frames: int) -> "Block":
+        return cls(np.empty(0, np.float32), 0, frames)
+
+
+def limited(blocks: Iterable[Block], seconds: float) -> Iterator[Block]:
+    """The first `seconds`, gaps included."""
+    left = round(min(seconds, 1e12) * SAMPLE_RATE_HZ)
+    for block in blocks:
+        yield Block(block.samples[:left], block.unix_us, min(block.gap_frames, left // HOP))
+        left -= len(block.samples) + block.gap_frames * HOP
+        if left <= 0:
+            return

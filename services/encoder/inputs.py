@@ -1,0 +1,75 @@
+"""Files, folders and standard input, one after another."""
+
+import os
+import stat
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from streamcode.arrays import Floats
+from streamcode.audio.pipe import read_pipe
+from streamcode.audio.reader import check_audio, find_audio, read_blocks
+from streamcode.errors import SettingError
+from streamcode.units import SAMPLE_RATE_HZ
+
+from ..publishing import Pacer
+from ..stopping import Stop
+from .blocks import Block
+
+STDIN = Path("/dev/stdin")
+_PACED_SAMPLES = SAMPLE_RATE_HZ // 100
+
+
+class Inputs:
+    """Every file is checked before the first is read. `raw` holds the options of `read_pipe`."""
+
+    overruns = 0
+
+    def __init__(self, names: Sequence[Path], *, paced: bool, raw: dict[str, Any]) -> None:
+        self._paced, self._raw = paced, raw
+        self.files: list[Path] = []
+        for name in names:
+            if str(name) != "-":
+                self.files += find_audio([name])
+            elif sys.stdin is None or sys.stdin.isatty():
+                raise SettingError("- reads audio from a pipe, but there is none")
+            else:
+                self.files.append(STDIN)
+        for path in self.files:
+            if path is not STDIN:
+                check_audio(path)
+        self.repeatable = all(map(_is_regular, self.files))
+
+    def blocks(self, stop: Stop) -> Iterator[Block]:
+        pacer = Pacer()
+        for path in self.files:
+            if _is_regular(path):
+                yield from self._from_file(self._read(path), pacer, stop)
+            else:
+                yield from self._from_pipe(stop.breaking(self._read(path)), stop)
+
+    def _read(self, path: Path) -> Iterator[Floats]:
+        return read_pipe(sys.stdin.buffer, **self._raw) if path is STDIN else read_blocks(path)
+
+    def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
+        for samples in blocks:
+            size = _PACED_SAMPLES if self._paced else len(samples)
+            for start in range(0, len(samples), size):
+                piece = samples[start : start + size]
+                if self._paced:
+                    pacer.wait(len(piece) / SAMPLE_RATE_HZ, stop)
+                yield Block(piece, time.time_ns() // 1000)
+
+    def _from_pipe(self, blocks: Iterator[Floats], stop: Stop) -> Iterator[Block]:
+        """A live pipe comes in bursts, by a clock of its own, and is never held up by this pace."""
+        pacer = Pacer(lead_s=3, speed=1.001)
+        for samples in blocks:
+            if self._paced:
+                pacer.wait(len(samples) / SAMPLE_RATE_HZ, stop)
+            yield Block(samples, time.time_ns() // 1000)
+
+
+def _is_regular(path: Path) -> bool:
+    return stat.S_ISREG(os.stat(sys.stdin.fileno() if path is STDIN else path).st_mode)

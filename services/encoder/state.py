@@ -1,0 +1,60 @@
+"""The state file: one owner, and saves that never hold up the audio."""
+
+import fcntl
+import logging
+import os
+import threading
+import time
+from pathlib import Path
+
+from streamcode import Encoder, Model
+from streamcode.errors import FormatError, StreamcodeError
+from streamcode.storage import remove_scratch, writing
+
+log = logging.getLogger(__name__)
+
+
+class StateFile:
+    """Locks PATH.lock for as long as the process lives."""
+
+    def __init__(self, path: Path, *, every_s: float) -> None:
+        self._path, self._every_s = path, every_s
+        self._saver: threading.Thread | None = None
+        self._saved_at = time.monotonic()
+        if path.exists() and not path.is_file():
+            raise StreamcodeError(f"{path}: the state must be a regular file")
+        with writing(path):
+            self._lock = os.open(f"{os.path.realpath(path)}.lock", os.O_RDWR | os.O_CREAT, 0o644)
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError as error:
+                raise StreamcodeError(f"{path}: another encoder is using this state") from error
+            remove_scratch(path)
+
+    def load(self) -> Model | None:
+        """None if there is no state yet."""
+        try:
+            return Model.load(self._path) if self._path.exists() else None
+        except FormatError as error:
+            raise FormatError(
+                f"{error}. It is left as it is; move it away to start anew"
+            ) from error
+
+    def keep_current(self, encoder: Encoder) -> None:
+        """Start a save in the background, if one is due."""
+        due = time.monotonic() - self._saved_at >= self._every_s
+        if due and not (self._saver and self._saver.is_alive()):
+            self._saved_at = time.monotonic()
+            self._saver = threading.Thread(target=self._try_saving, args=[encoder.model()])
+            self._saver.start()
+
+    def save(self, encoder: Encoder) -> None:
+        if self._saver:
+            self._saver.join()
+        encoder.model().save(self._path)
+
+    def _try_saving(self, model: Model) -> None:
+        try:
+            model.save(self._path)
+        except StreamcodeError as error:
+            log.error("Error: %s. The earlier state is whole; trying again later", error)

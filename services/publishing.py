@@ -1,0 +1,69 @@
+"""What `encode` and `replay` share: opening the socket, waiting for subscribers, and the pace."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamcode.errors import SettingError
+from streamcode.stream.keys import read_allowed, read_pair
+from streamcode.stream.publisher import Curve, Publisher
+
+from .stopping import Stop
+
+log = logging.getLogger(__name__)
+
+_SETTLING_S = 0.1  # For a subscriber's other topics, which may follow its first.
+_FURTHEST_BEHIND_S = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Publishing:
+    """The options of `options.publishing`."""
+
+    publish: str | None
+    wait_for: int
+    fast: bool
+    key: Path | None
+    allow: tuple[Path, ...]
+    insecure: bool
+
+    def open(self, stream: str, stop: Stop) -> Publisher | None:
+        if self.publish is None:
+            if self.wait_for or self.key or self.allow:
+                raise SettingError("--wait-for, --key and --allow need --publish")
+            return None
+        if bool(self.key) != bool(self.allow):
+            raise SettingError("CURVE needs both --key and --allow")
+        return Publisher(
+            self.publish,
+            stream=stream,
+            lossless=self.fast,
+            curve=Curve(read_pair(self.key)[1], read_allowed(self.allow)) if self.key else None,
+            insecure=self.insecure,
+            give_up=lambda: bool(stop),
+        )
+
+    def wait(self, publisher: Publisher, stop: Stop) -> None:
+        if self.wait_for:
+            log.info("Waiting for %d subscriber(s) to the spikes", self.wait_for)
+            while publisher.subscribers < self.wait_for and not stop:
+                publisher.serve(0.1)
+            time.sleep(_SETTLING_S)
+            publisher.serve()
+
+
+class Pacer:
+    """Holds a stream to the clock. It may run `lead_s` ahead, at `speed` times real time."""
+
+    def __init__(self, *, lead_s: float = 0.0, speed: float = 1.0) -> None:
+        self._lead_s, self._speed = lead_s, speed
+        self._due: float | None = None
+
+    def wait(self, seconds: float, stop: Stop) -> None:
+        """Return when so much more sound would have been heard."""
+        now = time.monotonic()
+        start = now if self._due is None else max(self._due, now - _FURTHEST_BEHIND_S)
+        self._due = start + seconds / self._speed
+        while (left_s := self._due - self._lead_s - time.monotonic()) > 0 and not stop:
+            time.sleep(min(left_s, 0.1))

@@ -1,0 +1,76 @@
+"""What a service says of its work: JSON lines on stdout, or lines for people."""
+
+import json
+import logging
+import time
+from typing import Any
+
+from streamcode.units import FRAME_RATE_HZ
+
+log = logging.getLogger(__name__)
+
+Figures = dict[str, Any]
+
+
+class Reporter:
+    """Progress is due by the stream's time. People get it no faster than they can read."""
+
+    def __init__(self, *, as_json: bool, every_s: float) -> None:
+        self._as_json, self._every_s = as_json, every_s
+        self._every_frames = max(round(every_s * FRAME_RATE_HZ), 1)
+        self._frames = 0
+        self._shown_at = time.monotonic()
+
+    def is_due(self, frames: int) -> bool:
+        """Count some more frames."""
+        self._frames += frames
+        due = self._frames >= self._every_frames
+        self._frames %= self._every_frames
+        return due
+
+    def event(self, name: str, text: str, **figures: Any) -> None:
+        log.info("%s", text)
+        if self._as_json:
+            _print_json(name, figures)
+
+    def progress(self, figures: Figures) -> None:
+        if self._as_json:
+            _print_json("progress", figures)
+        elif time.monotonic() - self._shown_at >= self._every_s / 2:
+            self._shown_at = time.monotonic()
+            log.info("%s", describe(figures))
+
+    def summary(self, figures: Figures) -> None:
+        if self._as_json:
+            _print_json("summary", figures)
+        else:
+            print(f"Done: {describe(figures).strip()}", flush=True)
+
+
+def describe(figures: Figures) -> str:
+    """One line for people. Faults appear only when there have been some."""
+    parts = [f"{figures['seconds']:7.1f} s", f"{figures['spike_rate']:4.0f} spikes/s"]
+    always = {
+        "recent_snr_db": "SNR now {:4.1f} dB",
+        "snr_db": "SNR in all {:4.1f} dB",
+        "latency_ms": "latency {:.1f} ms",
+        "lost_frames": "{} frames lost",
+    }
+    faults = {
+        "gap_frames": "{} frames unheard",
+        "overruns": "{} overruns",
+        "malformed": "{} malformed",
+    }
+    parts += [
+        text.format(figures[key]) for key, text in always.items() if figures.get(key) is not None
+    ]
+    parts += [text.format(figures[key]) for key, text in faults.items() if figures.get(key)]
+    return ", ".join(parts)
+
+
+def rate(spikes: int, frames: int) -> float:
+    return round(spikes * FRAME_RATE_HZ / frames, 1) if frames else 0.0
+
+
+def _print_json(event: str, figures: Figures) -> None:
+    print(json.dumps({"event": event, **figures}), flush=True)
