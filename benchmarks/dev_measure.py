@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode import Decoder, Encoder, Model, Packet
+from streamcode import Decoder, Encoder, Packet
 from streamcode.arrays import Floats
 from streamcode.audio.reader import find_audio, read_audio
-from streamcode.model import SHIPPED
+from streamcode.model import find_model
 from streamcode.scoring import snr_db
 from streamcode.units import HOP, SAMPLE_RATE_HZ
 
@@ -83,7 +83,7 @@ def main() -> None:
     parser.add_argument("--spike-rate", type=float, default=400)
     parser.add_argument("--stoi", action="store_true")
     args = parser.parse_args()
-    model = Model.shipped(args.model) if args.model in SHIPPED else Model.load(args.model)
+    model = find_model(args.model)
     encoder = Encoder(model, spike_rate=args.spike_rate)
     print(json.dumps(measure(Corpus.read(args.folder), encoder, with_stoi=args.stoi)))
 

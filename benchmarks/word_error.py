@@ -17,9 +17,9 @@ import transformers
 from dev_measure import Corpus, code, synthesise
 from tqdm import tqdm
 
-from streamcode import Encoder, Model
+from streamcode import Encoder
 from streamcode.arrays import Floats
-from streamcode.model import SHIPPED
+from streamcode.model import find_model
 from streamcode.units import DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
 
 RECOGNISER = "openai/whisper-base"
@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--model", default="error")
     parser.add_argument("--spike-rate", type=float, nargs="+", default=[DEFAULT_SPIKE_RATE])
     args = parser.parse_args()
-    model = Model.shipped(args.model) if args.model in SHIPPED else Model.load(args.model)
+    model = find_model(args.model)
     corpus = Corpus.read(args.folder)
     examiner = Examiner(corpus, args.transcripts)
     print(json.dumps({"audio": "original", **examiner.score(corpus.samples)}), flush=True)

@@ -74,7 +74,7 @@ class Model:
         cls, *, rule: str = "error", neurons: int = DEFAULT_NEURONS, seed: int = 0
     ) -> "Model":
         """Random weights, which learn fast at first."""
-        check_range("neurons", neurons, 1, MAX_NEURONS)
+        check_range(f"neurons of the {rule} rule", neurons, 1, rule_named(rule).max_neurons)
         weights = rule_named(rule).random_weights(neurons, seed)
         return cls(rule, (Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(), weights),), 0)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from ..arrays import Floats, Integers
+from ..limits import MAX_NEURONS
 
 
 class Rule(ABC):
@@ -19,6 +20,7 @@ class Rule(ABC):
     """
 
     name: ClassVar[str]
+    max_neurons: ClassVar[int] = MAX_NEURONS
     retention: ClassVar[float]
     """The part of the estimate that is left after one frame of leak."""
     schedule: ClassVar[tuple[float, ...]]

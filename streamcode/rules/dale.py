@@ -1,0 +1,51 @@
+"""The paper's network of excitatory and inhibitory neurons. Excitatory spikes are published."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Floats
+from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..networks.network import random_directions
+from ..units import BANDS, FRAME_RATE_HZ
+from .local import LocalRule
+from .paper import PaperRule
+
+
+class DaleRule(LocalRule):
+    name = "dale"
+    dynamics = Dynamics(step_s=0.001, leak_hz=8, spikes_per_step=4, threshold_noise=0.005)
+    retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
+    schedule = PaperRule.schedule
+    recurrent_rule = RecurrentRule(rate=0.005, mu=0.02, voltage_limit=3)
+    feedforward_rule = PaperRule.feedforward_rule
+    relay_rule = FeedforwardRule(rate=0.0001, input_leak_hz=50)
+
+    @classmethod
+    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
+        """Each excitatory neuron starts with an inhibitory partner of its own.
+
+        With a quarter or a half as many, 25 signals are more than they can cancel, and the
+        excitatory neurons run away.
+        """
+        recurrent = np.kron([[-0.1, -0.15], [0.6, -0.5]], np.eye(neurons))
+        return {
+            "feedforward": random_directions(BANDS, neurons, seed).astype(np.float32),
+            "recurrent": recurrent.astype(np.float32),
+            "thresholds": np.full(2 * neurons, 0.5, np.float32),
+            "readout": np.zeros((neurons, BANDS), np.float32),
+        }
+
+    @classmethod
+    def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
+        return DaleNetwork(
+            weights["feedforward"],
+            weights["recurrent"],
+            thresholds=weights["thresholds"],
+            dynamics=cls.dynamics,
+            recurrent_rule=cls.recurrent_rule,
+            feedforward_rule=cls.feedforward_rule,
+            relay_rule=cls.relay_rule,
+            seed=seed,
+        )

@@ -1,0 +1,74 @@
+"""The readout of a network that has none of its own: least squares, kept current."""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import kernel
+from ..units import BANDS
+
+_BATCH_FRAMES = 200
+_MEMORY_BATCHES = 200
+_PRIOR = 300.0
+"""How firmly each weight is held where it is, as a sum of squared traces."""
+
+
+class LeastSquaresReadout:
+    """Recursive least squares with forgetting, a batch of frames at a time.
+
+    It only watches the network, and takes no part in its learning.
+    """
+
+    def __init__(self, weights: Floats, retention: float) -> None:
+        self.weights = weights.copy()
+        self._retention = retention
+        self._trace = np.zeros(len(weights), np.float32)
+        self._gram = np.zeros((len(weights), len(weights)))
+        self._traces = np.empty((_BATCH_FRAMES, len(weights)), np.float32)
+        self._targets = np.empty((_BATCH_FRAMES, BANDS), np.float32)
+        self._filled = 0
+
+    def restart(self, weights: Floats) -> None:
+        """Go on from other weights, and forget the evidence for the present ones."""
+        self.weights = weights.copy()
+        self._gram[:] = 0
+
+    def learn(
+        self, bands: Floats, steps: Floats, frames: Integers, neurons: Integers, plasticity: float
+    ) -> None:
+        """Frames count in units of their step, so that loud sound weighs no more than quiet."""
+        traces = _traces(self._trace, self._retention, steps, frames, neurons)
+        targets = bands / steps[:, None]
+        while len(traces):
+            count = min(len(traces), _BATCH_FRAMES - self._filled)
+            room = slice(self._filled, self._filled + count)
+            self._traces[room], self._targets[room] = traces[:count], targets[:count]
+            traces, targets = traces[count:], targets[count:]
+            self._filled = room.stop % _BATCH_FRAMES
+            if room.stop == _BATCH_FRAMES and self._traces.any():
+                self._fit(plasticity)
+
+    def _fit(self, plasticity: float) -> None:
+        traces = self._traces.astype(np.float64)
+        self._gram *= max(1 - plasticity / _MEMORY_BATCHES, 0.5)
+        self._gram += traces.T @ traces
+        held = self._gram + np.diag(_PRIOR + 1e-6 * self._gram.diagonal())
+        self.weights += np.linalg.solve(held, traces.T @ (self._targets - traces @ self.weights))
+
+
+@kernel
+def _traces(
+    trace: Floats, retention: float, steps: Floats, frames: Integers, neurons: Integers
+) -> Floats:
+    """Each neuron's leaky sum of steps, over the present step: (frames, neurons)."""
+    out = np.empty((len(steps), len(trace)), np.float32)
+    spike = 0
+    for frame in range(len(steps)):
+        for neuron in range(len(trace)):
+            kept = trace[neuron] * np.float32(retention)
+            trace[neuron] = kept if kept > np.float32(1e-9) else np.float32(0)
+        while spike < len(frames) and frames[spike] == frame:
+            trace[neurons[spike]] += steps[frame]
+            spike += 1
+        for neuron in range(len(trace)):
+            out[frame, neuron] = trace[neuron] / steps[frame]
+    return out

@@ -1,0 +1,46 @@
+"""The paper's speech network: Eq. 1 for Ω, and Eq. 2 in its form for correlated input for F."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Floats
+from ..networks import Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..networks.network import random_directions
+from ..units import BANDS, FRAME_RATE_HZ
+from .local import LocalRule
+
+
+class PaperRule(LocalRule):
+    name = "paper"
+    dynamics = Dynamics(step_s=0.0025, leak_hz=8, spikes_per_step=10, threshold_noise=0.005)
+    retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
+    schedule = (10, 10, 6, 4, 2, 1)
+    recurrent_rule = RecurrentRule(rate=0.005, mu=0.02, voltage_limit=3)
+    feedforward_rule = FeedforwardRule(
+        rate=0.001, alpha=0.2, input_leak_hz=math.inf, covariance_leak_hz=0.2, normalise=True
+    )
+
+    @classmethod
+    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
+        recurrent = np.random.default_rng([seed, 1]).normal(scale=0.02, size=(neurons, neurons))
+        np.fill_diagonal(recurrent, -0.8)
+        return {
+            "feedforward": random_directions(BANDS, neurons, seed).astype(np.float32),
+            "recurrent": recurrent.astype(np.float32),
+            "thresholds": np.full(neurons, 0.5, np.float32),
+            "readout": np.zeros((neurons, BANDS), np.float32),
+        }
+
+    @classmethod
+    def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
+        return Network(
+            weights["feedforward"],
+            weights["recurrent"],
+            thresholds=weights["thresholds"],
+            dynamics=cls.dynamics,
+            recurrent_rule=cls.recurrent_rule,
+            feedforward_rule=cls.feedforward_rule,
+            seed=seed,
+        )
