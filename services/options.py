@@ -71,6 +71,13 @@ model = click.option(
     metavar="FILE",
     help="A model or state file, or a shipped model: error, paper, dale or large.",
 )
+reference = click.option(
+    "--reference",
+    type=Path,
+    multiple=True,
+    metavar="AUDIO",
+    help="Score against the file or folder that was encoded. Repeat it for more.",
+)
 reports = _together(
     json_lines,
     click.option(

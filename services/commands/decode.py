@@ -15,13 +15,7 @@ from ..config import configurable
 @click.option("--bands", type=Path, metavar="OUT.npy", help="Save the estimate, frames by 25.")
 @click.option("--wav", type=Path, metavar="OUT.wav", help="Save it as sound, at 16 kHz.")
 @click.option("--play", is_flag=True, help="Play it.")
-@click.option(
-    "--reference",
-    type=Path,
-    multiple=True,
-    metavar="AUDIO",
-    help="Score against the file or folder that was encoded. Repeat it for more.",
-)
+@options.reference
 @click.option("--once", is_flag=True, help="Exit when the run ends, rather than wait for the next.")
 @options.client_keys
 @options.reports

@@ -25,6 +25,8 @@ class Rule(ABC):
     """The part of the estimate that is left after one frame of leak."""
     schedule: ClassVar[tuple[float, ...]]
     """Plasticity for each pass of training. 1 is that of a trained model in service."""
+    in_training = False
+    """Training shuffles its recordings, so there is no new sound to make room for."""
 
     @classmethod
     @abstractmethod

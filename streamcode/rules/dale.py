@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Floats
-from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network
 from ..networks.network import random_directions
 from ..units import BANDS, FRAME_RATE_HZ
 from .local import LocalRule
@@ -18,9 +18,9 @@ class DaleRule(LocalRule):
     dynamics = Dynamics(step_s=0.001, leak_hz=8, spikes_per_step=4, threshold_noise=0.005)
     retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
     schedule = PaperRule.schedule
-    recurrent_rule = RecurrentRule(rate=0.005, mu=0.02, voltage_limit=3)
+    recurrent_rule = PaperRule.recurrent_rule
     feedforward_rule = PaperRule.feedforward_rule
-    relay_rule = FeedforwardRule(rate=0.0001, input_leak_hz=50)
+    relay_rule = FeedforwardRule(rate=0.00002, input_leak_hz=50)
 
     @classmethod
     def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:

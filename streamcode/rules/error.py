@@ -16,7 +16,10 @@ from .base import Rule
 
 LEAK_PER_S = 10.0
 SPIKE_COST = np.float32(0.007)
-LEARNING_RATE = 0.005
+LEARNING_RATE = 0.0035
+RECRUITING_RATE = 0.05
+IDLE_ROUNDS = 10
+"""A neuron is idle once the others have fired this many times each since its last spike."""
 MAX_SPIKES_PER_FRAME = 48
 LONGEST_LESSON = np.float32(2.0)
 """An error longer than this teaches only its direction, so that no bang can wreck a weight."""
@@ -27,7 +30,7 @@ class ErrorRule(Rule):
 
     name = "error"
     retention = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
-    schedule = (10, 8, 6, 6, 4, 4, 2, 2, 1, 1, 0.5, 0.2)
+    schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
 
     @classmethod
     def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
@@ -40,6 +43,7 @@ class ErrorRule(Rule):
 
     def load(self, weights: Mapping[str, Floats]) -> None:
         self._learnt = weights["readout"].copy()
+        self._last_spikes = np.zeros(len(self._learnt) + 1, np.int64)
         self.adopt(self._learnt)
 
     def weights(self) -> dict[str, Floats]:
@@ -60,8 +64,10 @@ class ErrorRule(Rule):
             self._thresholds,
             self._estimate,
             self._learnt,
+            self._last_spikes,
             self.retention,
             LEARNING_RATE * plasticity,
+            not self.in_training,
         )
 
 
@@ -101,6 +107,20 @@ def _learn_readout(weights: Floats, error: Floats, rate: float) -> None:
         weights[band] += np.float32(rate) * (shrink * error[band] - weights[band])
 
 
+@inlined
+def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) -> None:
+    """Each neuron in turn listens in on a spike. If it has long been idle, it learns from it too.
+
+    Without this, a new kind of sound would be left to the few neurons that happen to suit it.
+    `last_spikes` holds the number of each neuron's last spike, and then the count of all spikes.
+    """
+    last_spikes[-1] += 1
+    last_spikes[winner] = last_spikes[-1]
+    neuron = last_spikes[-1] % len(learnt)
+    if last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt):
+        _learn_readout(learnt[neuron], error, RECRUITING_RATE)
+
+
 @kernel
 def _run(
     bands: Floats,
@@ -109,8 +129,10 @@ def _run(
     thresholds: Floats,
     estimate: Floats,
     learnt: Floats,
+    last_spikes: Integers,
     retention: float,
     rate: float,
+    recruiting: bool,
 ) -> tuple[Integers, Integers]:
     spikes = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64)
     error, excess = np.empty(BANDS, np.float32), np.empty(len(thresholds), np.float32)
@@ -126,6 +148,8 @@ def _run(
                 break
             if rate > 0:
                 _learn_readout(learnt[neuron], error, rate)
+                if recruiting:
+                    _recruit(learnt, last_spikes, neuron, error)
             for band in range(BANDS):
                 estimate[band] += step * feedforward[band, neuron]
             spikes[0, count], spikes[1, count] = frame, neuron

@@ -13,7 +13,7 @@ from .base import Rule
 from .least_squares import LeastSquaresReadout
 
 _ADAPT_EVERY_FRAMES = 500
-_THRESHOLD_RATE = 0.002
+_THRESHOLD_RATE = 0.001
 _THRESHOLD_RANGE = (0.1, 1.5)
 
 
@@ -86,13 +86,16 @@ class LocalRule(Rule):
         return activity.steps[chosen] // self._steps_per_frame, activity.neurons[chosen]
 
     def _adapt_thresholds(self, neurons: Integers, frames: int, plasticity: float) -> None:
-        """Every 2.5 s: up for a neuron with twice the mean count, down for one with no spike."""
+        """Every 2.5 s: up for a neuron with twice the mean count, down for one with no spike.
+
+        Their mean stays, as the population's rate is held by the step.
+        """
         self._counts += np.bincount(neurons, minlength=len(self._counts))
         self._frames = (self._frames + frames) % _ADAPT_EVERY_FRAMES
         if self._frames == 0:
             if (mean := self._counts.mean()) >= 1:
                 change = (self._counts > 2 * mean + 2).astype(np.float32) - (self._counts == 0)
                 thresholds = self.network.thresholds
-                thresholds[: len(change)] += _THRESHOLD_RATE * plasticity * change
+                thresholds[: len(change)] += _THRESHOLD_RATE * plasticity * (change - change.mean())
                 self.network.thresholds = np.clip(thresholds, *_THRESHOLD_RANGE)
             self._counts[:] = 0

@@ -16,10 +16,10 @@ class PaperRule(LocalRule):
     name = "paper"
     dynamics = Dynamics(step_s=0.0025, leak_hz=8, spikes_per_step=10, threshold_noise=0.005)
     retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
-    schedule = (10, 10, 6, 4, 2, 1)
-    recurrent_rule = RecurrentRule(rate=0.005, mu=0.02, voltage_limit=3)
+    schedule = (40, 40, 20, 10, 4, 2, 1, 1)
+    recurrent_rule = RecurrentRule(rate=0.0003, mu=0.02, voltage_limit=20)
     feedforward_rule = FeedforwardRule(
-        rate=0.001, alpha=0.2, input_leak_hz=math.inf, covariance_leak_hz=0.2, normalise=True
+        rate=0.0001, alpha=0.2, input_leak_hz=math.inf, covariance_leak_hz=0.2, normalise=True
     )
 
     @classmethod

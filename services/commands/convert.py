@@ -1,0 +1,87 @@
+"""`streamcode convert`."""
+
+import json
+import logging
+import signal
+from pathlib import Path
+
+import click
+
+from .. import options
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("folder", type=Path)
+@click.option("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="The dataset.")
+@click.option(
+    "--labels",
+    type=Path,
+    metavar="CSV",
+    help="Columns file, label and perhaps speaker. By default, a clip's folder is its label.",
+)
+@options.model
+@options.spike_rate
+@options.seed
+@click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="[default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.json_lines
+def convert(
+    folder: Path,
+    output: Path,
+    labels: Path | None,
+    model: Path | None,
+    spike_rate: float,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Turn a folder of labelled clips into a spike dataset, in Heidelberg-style HDF5.
+
+    Bad files are listed and left out. Run the same command again to resume.
+
+    \b
+    Examples:
+      streamcode convert words/ -o words.h5
+      streamcode convert clips/ --labels clips.csv -o clips.h5 --scheduler tcp://127.0.0.1:8786
+    """
+    if workers and scheduler:
+        raise click.UsageError("give --workers or --scheduler, not both")
+    if output.suffix.lower() in (".npz", ".csv", ".nwb", ".spikes") or output.is_dir():
+        raise click.UsageError(f"{output}: a dataset is one HDF5 file; name it as OUT.h5")
+
+    from tqdm import tqdm
+
+    from streamcode.datasets.convert import Conversion
+    from streamcode.datasets.job import Job
+    from streamcode.datasets.labels import find_clips
+    from streamcode.formats.heidelberg import h5py
+    from streamcode.model import find_model
+    from streamcode.storage import check_writable, refuse_overwrite
+
+    from ..workers import cluster, local
+
+    h5py()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    clips, skipped = find_clips(folder, labels)
+    refuse_overwrite([output], [labels, model, *(folder / clip.name for clip in clips)])
+    check_writable(output)
+    job = Job.of(find_model(model or "error"), spike_rate, seed)
+    with (
+        cluster(scheduler) if scheduler else local(workers) as (executor, slots),
+        tqdm(total=len(clips), desc="coding", unit="clip") as bar,
+    ):
+        done = Conversion(folder, clips, job, skipped, bar.update)
+        done.run(output, executor, slots)
+    for line in done.warnings:
+        log.warning("Read in part: %s", line)
+    for line in done.skipped:
+        log.warning("Left out: %s", line)
+    counts = f"{done.written} clips ({done.resumed} coded already), {len(done.skipped)} left out"
+    log.info("Wrote %s: %s", output, counts)
+    if as_json:
+        totals = {"clips": done.written, "seconds": round(done.seconds, 3), "spikes": done.spikes}
+        lists = {"resumed": done.resumed, "skipped": done.skipped, "warnings": done.warnings}
+        click.echo(json.dumps({"event": "summary", **totals, **lists}))

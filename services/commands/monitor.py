@@ -1,0 +1,37 @@
+"""`streamcode monitor`."""
+
+from typing import Any
+
+import click
+
+from .. import options
+from ..config import configurable
+
+
+@configurable
+@click.command()
+@click.argument("endpoint", default=options.DEFAULT_ENDPOINT)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8556,
+    show_default=True,
+    help="The page's port on 127.0.0.1; 0 takes a free one.",
+)
+@click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
+@options.client_keys
+@click.option("--json", "as_json", is_flag=True, help="Print the page's address as a JSON line.")
+def monitor(**given: Any) -> None:
+    """Show a live stream on a web page: bands, spikes, error and weights.
+
+    \b
+    Examples:
+      streamcode monitor --open
+      streamcode monitor tcp://127.0.0.1:5556 --port 9000
+    """
+    from streamcode.errors import require
+
+    require("aiohttp", extra="monitor", purpose="the monitor")
+    from ..monitor.service import run
+
+    run(**given)

@@ -1,0 +1,44 @@
+"""`streamcode plot`."""
+
+from pathlib import Path
+
+import click
+
+from .. import options
+
+
+@click.command()
+@click.argument("recording", metavar="IN.spikes", type=Path)
+@click.option(
+    "-o", "--output", type=Path, metavar="OUT", help="A .png, .pdf or .svg.  [default: IN.png]"
+)
+@options.reference
+@click.option(
+    "--start", type=options.FiniteRange(0, 1e12), default=0.0, metavar="S", help="Draw from here."
+)
+@click.option(
+    "--duration",
+    type=options.FiniteRange(0.1, 600),
+    default=10.0,
+    show_default=True,
+    metavar="S",
+    help="How much to draw. Error and rate always cover the whole recording.",
+)
+def plot(
+    recording: Path, output: Path | None, reference: tuple[Path, ...], start: float, duration: float
+) -> None:
+    """Draw a recording: bands, spikes, error and weights.
+
+    \b
+    Examples:
+      streamcode plot talk.spikes
+      streamcode plot talk.spikes --reference talk.flac --start 60 -o talk.pdf
+    """
+    from streamcode.errors import require
+
+    require("matplotlib", extra="plot", purpose="drawing")
+    from ..monitor.plot import run
+
+    output = output or recording.parent / f"{recording.stem}.png"
+    run(recording, output, reference, start, duration)
+    click.echo(f"Wrote {output}", err=True)

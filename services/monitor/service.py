@@ -1,0 +1,68 @@
+"""The monitor service's start, loop and end."""
+
+import asyncio
+import os
+import threading
+import webbrowser
+from pathlib import Path
+
+from aiohttp import web
+
+from streamcode import subscribe
+from streamcode.errors import StreamcodeError
+from streamcode.readout import compile_readout
+from streamcode.stream.subscriber import Subscription
+
+from ..notify import Notifier
+from ..reports import Reporter
+from ..stopping import Stop
+from .watch import Watch
+from .web import application
+
+_HOST = "127.0.0.1"
+
+
+def run(
+    *,
+    endpoint: str,
+    port: int,
+    open_browser: bool,
+    key: Path | None,
+    server_key: Path | None,
+    as_json: bool,
+) -> None:
+    stop = Stop()
+    compile_readout()
+    with subscribe(endpoint, follow=True, bands=True, key=key, server_key=server_key) as packets:
+        watch = Watch(packets, endpoint)
+        asyncio.run(_serve(watch, packets, port, open_browser, as_json, stop))
+
+
+async def _serve(
+    watch: Watch, packets: Subscription, port: int, open_browser: bool, as_json: bool, stop: Stop
+) -> None:
+    runner = web.AppRunner(application(watch), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, _HOST, port).start()
+        except OSError as error:
+            cause = os.strerror(error.errno or 0)
+            raise StreamcodeError(f"port {port}: {cause}; choose another with --port") from error
+        url = f"http://{_HOST}:{runner.addresses[0][1]}/"
+        Reporter(as_json=as_json, every_s=1).event("ready", f"The monitor is at {url}", url=url)
+        Notifier().ready()
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+        following = asyncio.create_task(_follow(watch, packets))
+        while not stop and not following.done():
+            await asyncio.sleep(0.1)
+        if not following.cancel():
+            following.result()
+    finally:
+        await runner.cleanup()
+
+
+async def _follow(watch: Watch, packets: Subscription) -> None:
+    async for packet in packets:
+        watch.take(packet)

@@ -1,0 +1,91 @@
+"""The stream as the monitor page is told of it."""
+
+import base64
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from streamcode import Packet
+from streamcode.filterbank import band_centres_hz
+from streamcode.stream.subscriber import Subscription
+from streamcode.units import FRAME_RATE_HZ
+from streamcode.view import View
+
+_WINDOW_FRAMES = 6 * FRAME_RATE_HZ
+_POINTS = 180
+_NOTICE_S = 5.0
+"""A loss or a restart stays in the headline for this long."""
+_STALLED_S = 2.0
+
+
+class Watch:
+    def __init__(self, subscription: Subscription, endpoint: str) -> None:
+        self._subscription, self._endpoint = subscription, endpoint
+        self._view = View(_WINDOW_FRAMES, _POINTS)
+        self._centres_hz = band_centres_hz().round().tolist()
+        self._latest: Packet | None = None
+        self._heard_at = self._lost_at = self._restarted_at = -math.inf
+
+    def take(self, packet: Packet) -> None:
+        runs, lost = self._view.runs, self._view.lost_frames
+        self._view.take(packet)
+        self._latest, self._heard_at = packet, time.monotonic()
+        if self._view.runs > runs > 0:
+            self._restarted_at = self._heard_at
+        if self._view.lost_frames > lost:
+            self._lost_at = self._heard_at
+
+    def describe(self) -> dict[str, Any]:
+        """All that the page draws. It keeps nothing itself, so it can come and go."""
+        picture = self._view.picture()
+        stream = self._latest.stream if self._latest else ""
+        rule = self._subscription.status.get(stream, {}).get("rule")
+        known = ~np.isnan(picture.signal)
+        peak = max(picture.signal[known].max(initial=0), picture.estimate.max(initial=0), 1e-6)
+        strongest = float(np.percentile(np.abs(picture.readout), 99)) if self._latest else 1
+        return {
+            "state": self._state(),
+            "endpoint": self._endpoint,
+            "stream": stream,
+            "rule": rule if isinstance(rule, str) else "",
+            "neurons": len(picture.readout),
+            "restarts": max(self._view.runs - 1, 0),
+            "lost_frames": self._view.lost_frames,
+            "malformed": self._subscription.malformed,
+            "centres_hz": self._centres_hz,
+            "window_frames": _WINDOW_FRAMES,
+            "frame_rate_hz": FRAME_RATE_HZ,
+            "start_frame": picture.start_frame,
+            "frames": len(picture.estimate),
+            "signal": _shades(np.nan_to_num(picture.signal) / peak) if known.any() else None,
+            "estimate": _shades(picture.estimate / peak),
+            "readout": _shades(0.5 + 0.5 * picture.readout / max(strongest, 1e-6)),
+            "spike_frames": picture.spike_frames.tolist(),
+            "spike_ranks": picture.spike_ranks.tolist(),
+            "points": [
+                [round(value, 2) if math.isfinite(value) else None for value in point]
+                for point in self._view.points
+            ],
+        }
+
+    def _state(self) -> str:
+        now, latest = time.monotonic(), self._latest
+        quiet = now - self._heard_at > _STALLED_S
+        if latest and latest.last:
+            return "ended"
+        if not self._subscription.connected:
+            return "absent"
+        if latest is None or quiet:
+            return "stalled"
+        if latest.gap:
+            return "gap"
+        if now - self._lost_at < _NOTICE_S:
+            return "lossy"
+        return "restarted" if now - self._restarted_at < _NOTICE_S else "live"
+
+
+def _shades(values: np.ndarray) -> str:
+    """Values from 0 to 1, a byte each."""
+    return base64.b64encode(np.rint(255 * values.clip(0, 1)).astype(np.uint8).tobytes()).decode()

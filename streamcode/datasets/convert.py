@@ -1,0 +1,129 @@
+"""Coding a folder's clips on any executor, and gathering them in one dataset."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import StreamcodeError
+from ..formats import heidelberg
+from .job import Job, code_clips
+from .journal import Journal, journal_at
+from .labels import Clip, in_order
+
+_BATCH_CLIPS = 32
+_BATCH_BYTES = 4 << 20
+_COMMIT_EVERY_S = 0.5
+
+
+@dataclass
+class Conversion:
+    """`progress` is told of each clip that has been dealt with."""
+
+    folder: Path
+    clips: list[Clip]
+    job: Job
+    skipped: list[str]
+    """A line for each file that is left out."""
+    progress: Callable[[], object] = lambda: None
+    warnings: list[str] = field(default_factory=list)
+    written: int = 0
+    resumed: int = 0
+    spikes: int = 0
+    seconds: float = 0.0
+    _fingerprints: dict[Clip, str] = field(default_factory=dict)
+
+    def run(self, output: Path, executor: Executor, slots: Callable[[], int]) -> None:
+        """`slots` tells how many workers there are. Progress is kept in OUTPUT.resume."""
+        with journal_at(output.with_name(f"{output.name}.resume")) as journal:
+            journal.take_over(output)
+            self._code(journal, executor, slots)
+            self.skipped.sort()
+            if self._fingerprints:
+                self._write(journal, output)
+        if not self.written:
+            raise StreamcodeError(f"no clip could be read. The first: {self.skipped[0]}")
+
+    def _code(self, journal: Journal, executor: Executor, slots: Callable[[], int]) -> None:
+        pending: dict[Future, list[Clip]] = {}
+        committed_at = time.monotonic()
+
+        def collect(leave: int) -> None:
+            nonlocal committed_at
+            while len(pending) > leave:
+                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                    for clip, result in zip(pending.pop(future), future.result(), strict=True):
+                        if isinstance(result, str):
+                            self.skipped.append(result)
+                            del self._fingerprints[clip]
+                        else:
+                            journal.add(self._fingerprints[clip], result)
+                        self.progress()
+                if time.monotonic() - committed_at > _COMMIT_EVERY_S:
+                    journal.commit()
+                    committed_at = time.monotonic()
+
+        for batch in self._batches(journal):
+            named = [(str(self.folder / clip.name), content) for clip, content in batch.items()]
+            pending[executor.submit(code_clips, self.job, named)] = list(batch)
+            collect(2 * slots())
+        collect(0)
+
+    def _batches(self, journal: Journal) -> Iterator[dict[Clip, bytes]]:
+        """The clips that are still to be coded. Workers need not see our files."""
+        batch: dict[Clip, bytes] = {}
+        for clip in self.clips:
+            path = self.folder / clip.name
+            try:
+                content = path.read_bytes()
+            except OSError as error:
+                self.skipped.append(f"{path}: cannot read: {error.strerror}")
+                self.progress()
+                continue
+            self._fingerprints[clip] = self.job.fingerprint(content)
+            if self._fingerprints[clip] in journal:
+                self.resumed += 1
+                self.progress()
+                continue
+            batch[clip] = content
+            if len(batch) == _BATCH_CLIPS or sum(map(len, batch.values())) > _BATCH_BYTES:
+                yield batch
+                batch = {}
+        if batch:
+            yield batch
+
+    def _write(self, journal: Journal, output: Path) -> None:
+        clips = list(self._fingerprints)
+        keys, labels = _numbered([clip.label for clip in clips])
+        speaker_names, speakers = _numbered([clip.speaker for clip in clips])
+        details = []
+        with heidelberg.creating(output, labels=labels, keys=keys) as file:
+            for index, clip in enumerate(clips):
+                coded = journal[self._fingerprints[clip]]
+                heidelberg.write_sample(file, index, coded.times_us, coded.neurons)
+                details.append((coded.gain, coded.duration_s, coded.warning))
+                self.spikes += len(coded.neurons)
+                if coded.warning:
+                    self.warnings.append(f"{self.folder / clip.name}: {coded.warning}")
+            gains, durations_s, warnings = zip(*details, strict=True)
+            file["extra/speaker"], file["extra/gain"] = speakers, gains
+            file["extra/duration_s"] = durations_s
+            texts = {
+                "extra/file": [clip.name for clip in clips],
+                "extra/speaker_keys": speaker_names,
+                "extra/fingerprint": list(self._fingerprints.values()),
+                "extra/warning": warnings,
+            }
+            heidelberg.write_texts(file, texts)
+            model = self.job.model
+            file["extra/readout"] = model.tunings[0].weights["readout"]
+            file.attrs.update(
+                neuron_count=model.neuron_count, rule=model.rule, spike_rate=self.job.spike_rate
+            )
+        self.written, self.seconds = len(clips), sum(durations_s)
+
+
+def _numbered(texts: list[str]) -> tuple[list[str], list[int]]:
+    numbers = {text: number for number, text in enumerate(in_order(texts))}
+    return list(numbers), [numbers[text] for text in texts]

@@ -1,0 +1,76 @@
+"""The clips that are coded so far, by fingerprint, so that a conversion can resume."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import StreamcodeError
+from ..formats.heidelberg import h5py
+from .job import Coded
+
+_TABLE = "clips_1"
+"""The number is the layout's version."""
+
+
+class Journal:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def __contains__(self, fingerprint: str) -> bool:
+        query = f"SELECT 1 FROM {_TABLE} WHERE fingerprint = ?"
+        return self._database.execute(query, [fingerprint]).fetchone() is not None
+
+    def __getitem__(self, fingerprint: str) -> Coded:
+        query = f"SELECT * FROM {_TABLE} WHERE fingerprint = ?"
+        _, times, neurons, *rest = self._database.execute(query, [fingerprint]).fetchone()
+        return Coded(np.frombuffer(times, "<i8"), np.frombuffer(neurons, "<u2"), *rest)
+
+    def add(self, fingerprint: str, coded: Coded) -> None:
+        spikes = coded.times_us.astype("<i8").tobytes(), coded.neurons.astype("<u2").tobytes()
+        query = f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?, ?, ?, ?)"
+        self._database.execute(query, [fingerprint, *spikes, *coded[2:]])
+
+    def commit(self) -> None:
+        self._database.commit()
+
+    def take_over(self, dataset: Path) -> None:
+        """Add the clips of an earlier dataset, if that is what the file is."""
+        with suppress(OSError, KeyError), h5py().File(dataset, "r") as file:
+            extra = file["extra"]
+            rows = zip(
+                extra["fingerprint"].asstr()[:],
+                file["spikes/times"],
+                file["spikes/units"],
+                extra["gain"][:].tolist(),
+                extra["duration_s"][:].tolist(),
+                extra["warning"].asstr()[:],
+                strict=False,
+            )
+            for fingerprint, times, *rest in rows:
+                self.add(fingerprint, Coded(np.rint(times * 1e6), *rest))
+
+
+@contextmanager
+def journal_at(path: Path) -> Iterator[Journal]:
+    """One process holds it at a time. It is removed if the block ends well."""
+    try:
+        with closing(sqlite3.connect(path, timeout=0)) as database:
+            database.executescript(
+                f"PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; "
+                f"CREATE TABLE IF NOT EXISTS {_TABLE} "
+                f"(fingerprint PRIMARY KEY, times_us, neurons, gain, duration_s, warning); COMMIT"
+            )
+            try:
+                yield Journal(database)
+            finally:
+                database.commit()
+        path.unlink()
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise StreamcodeError(f"{path}: another conversion is writing this dataset") from error
+        damaged = error.sqlite_errorcode in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
+        advice = "; delete it to start anew" if damaged else ""
+        raise StreamcodeError(f"{path}: cannot keep progress: {error}{advice}") from error

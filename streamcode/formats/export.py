@@ -1,0 +1,126 @@
+"""A recording in the formats of the field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Integers
+from ..errors import SettingError, require
+from ..storage import check_writable, refuse_overwrite, replacing
+from ..units import FRAME_US
+from . import heidelberg
+from .spikes import read_spikes
+
+TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
+_ROWS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class _Spikes:
+    header: dict[str, Any]
+    times_us: Integers
+    neurons: Integers
+    duration_us: int
+    unheard_us: list[list[int]]
+    """The start and end of each gap or loss."""
+
+
+def export(recording: Path, output: Path) -> int:
+    """Write the format that the output's extension names. Give the number of spikes."""
+    if (write := _WRITERS.get(output.suffix.lower())) is None:
+        raise SettingError(f"{output}: the name must end in one of {', '.join(_WRITERS)}")
+    refuse_overwrite([output], [recording])
+    check_writable(output)
+    spikes = _read(recording)
+    write(spikes, output)
+    return len(spikes.times_us)
+
+
+def _read(path: Path) -> _Spikes:
+    packets, parts, end_us = read_spikes(path), [], 0
+    unheard: list[list[int]] = []
+    for packet in packets:
+        parts.append(packet.events)
+        heard_from_us = packet.end_us if packet.gap else packet.start_us
+        if heard_from_us > end_us:
+            continued = unheard and unheard[-1][1] == end_us
+            unheard.append([unheard.pop()[0] if continued else end_us, heard_from_us])
+        end_us = packet.end_us
+    events = np.concatenate(parts)
+    return _Spikes(packets.header, events["time_us"], events["neuron"], end_us, unheard)
+
+
+def _write_npz(spikes: _Spikes, path: Path) -> None:
+    events = np.empty(len(spikes.times_us), TONIC_DTYPE)
+    events["t"], events["x"], events["p"] = spikes.times_us, spikes.neurons, 1
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(
+            file,
+            events=events,
+            sensor_size=[spikes.header["neuron_count"], 1, 1],
+            duration_us=spikes.duration_us,
+        )
+
+
+def _write_csv(spikes: _Spikes, path: Path) -> None:
+    with replacing(path) as scratch, scratch.open("w") as file:
+        file.write("time_us,neuron\n")
+        for start in range(0, len(spikes.times_us), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            rows = zip(spikes.times_us[part].tolist(), spikes.neurons[part].tolist(), strict=True)
+            file.writelines(f"{time_us},{neuron}\n" for time_us, neuron in rows)
+
+
+def _write_h5(spikes: _Spikes, path: Path) -> None:
+    with heidelberg.creating(path, labels=[0], keys=[spikes.header["stream"]]) as file:
+        heidelberg.write_sample(file, 0, spikes.times_us, spikes.neurons)
+        file["extra/speaker"] = [0]
+        file["extra/duration_s"] = [spikes.duration_us / 1e6]
+        file.attrs.update(
+            {key: spikes.header[key] for key in ("neuron_count", "rule", "spike_rate")}
+        )
+
+
+def _write_nwb(spikes: _Spikes, path: Path) -> None:
+    pynwb = require("pynwb", extra="export", purpose="writing NWB")
+    header = spikes.header
+    nwb = pynwb.NWBFile(
+        session_description=f"Simulated spikes of the stream {header['stream']}, "
+        f"coded from sound by streamcode's {header['rule']} rule",
+        identifier=header["run"] or "streamcode",
+        session_start_time=datetime.fromtimestamp(header["start_unix_us"] / 1e6, UTC),
+    )
+    by_neuron = np.argsort(spikes.neurons, kind="stable")
+    times = pynwb.core.VectorData(
+        name="spike_times", description="In seconds", data=spikes.times_us[by_neuron] / 1e6
+    )
+    ends = np.cumsum(np.bincount(spikes.neurons, minlength=header["neuron_count"]))
+    index = pynwb.core.VectorIndex(name="spike_times_index", data=ends.astype("u8"), target=times)
+    nwb.units = pynwb.misc.Units(
+        name="units",
+        description="The encoder's neurons",
+        id=list(range(len(ends))),
+        columns=[times, index],
+        resolution=FRAME_US / 1e6,
+    )
+    for start_us, end_us in spikes.unheard_us:
+        nwb.add_invalid_time_interval(start_us / 1e6, end_us / 1e6)
+    with (
+        replacing(path) as scratch,
+        heidelberg.opened(scratch) as file,
+        pynwb.NWBHDF5IO(file=file, mode="w") as writer,
+    ):
+        writer.write(nwb)
+
+
+_WRITERS: dict[str, Callable[[_Spikes, Path], None]] = {
+    ".npz": _write_npz,
+    ".csv": _write_csv,
+    ".h5": _write_h5,
+    ".hdf5": _write_h5,
+    ".nwb": _write_nwb,
+}

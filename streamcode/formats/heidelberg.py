@@ -1,0 +1,55 @@
+"""HDF5 in the layout of the Heidelberg spiking datasets. docs/datasets.md lists what it holds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Doubles, Integers
+from ..errors import require
+from ..storage import replacing
+
+VERSION = 1
+
+
+def h5py() -> Any:
+    return require("h5py", extra="export", purpose="writing HDF5")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """A new HDF5 file. It is written through Python, which reports a full disk plainly."""
+    with path.open("rb+") as raw, h5py().File(raw, "w") as file:
+        yield file
+
+
+@contextmanager
+def creating(path: Path, *, labels: Sequence[int], keys: Sequence[str]) -> Iterator[Any]:
+    """A file with room for each label's sample. It replaces `path` only when it is whole."""
+    with replacing(path) as scratch, opened(scratch) as file:
+        file.attrs["streamcode_version"] = VERSION
+        file.create_dataset("spikes/times", (len(labels),), h5py().vlen_dtype(np.float64))
+        file.create_dataset("spikes/units", (len(labels),), h5py().vlen_dtype(np.uint16))
+        file["labels"] = np.array(labels, np.int64)
+        write_texts(file, {"extra/keys": keys})
+        yield file
+
+
+def write_sample(file: Any, index: int, times_us: Integers, neurons: Integers) -> None:
+    file["spikes/times"][index] = _seconds(times_us)
+    file["spikes/units"][index] = neurons.astype(np.uint16)
+
+
+def write_texts(file: Any, lists: Mapping[str, Sequence[str]]) -> None:
+    """Bytes of a file's name that are not UTF-8 are written as escapes."""
+    for name, texts in lists.items():
+        data = [text.encode(errors="backslashreplace").replace(b"\0", b"") for text in texts]
+        file.create_dataset(name, (len(data),), h5py().string_dtype(), data or None)
+
+
+def _seconds(times_us: Integers) -> Doubles:
+    """Tonic multiplies by a million and truncates, so no time may be rounded down."""
+    seconds = times_us / 1e6
+    return np.where(seconds * 1e6 < times_us, np.nextafter(seconds, np.inf), seconds)
