@@ -59,9 +59,9 @@ class Control:
         """The step for speech at an ordinary level, as trimmed so far."""
         return self._step * math.exp(self._trim)
 
-    def restart(self, step: float) -> None:
-        """Start the trim afresh, from another step."""
-        self._step, self._trim = step, 0.0
+    def restart(self, step: float, trimmed: float) -> None:
+        """Trim around another step from now on, starting at `trimmed`."""
+        self._step, self._trim = step, _clip(math.log(trimmed / step), _TRIM_RANGE)
 
     def gains(self, bands: Floats) -> Floats:
         """The gains for the next frames. They must not run past the end of a segment."""

@@ -58,7 +58,9 @@ class Encoder:
         self._trained = self._model.nearest(self._spike_rate)
         start = self._model.learnt or self._trained
         self._rule = rule_named(self._model.rule)(start.weights, self._seed)
-        self._control = Control(start.step_for(self._spike_rate), self._spike_rate)
+        step = self._trained.step_for(self._spike_rate)
+        self._control = Control(step, self._spike_rate)
+        self._control.restart(step, start.step_for(self._spike_rate))
         self._guard = Guard(self._trained.weights, self._seed)
         self._filterbank = Filterbank()
         self._age_frames = self._model.age_frames
@@ -166,7 +168,8 @@ class Encoder:
         elif self._guard.prefers_trained(self._rule, self._segment_bands, self._segment_steps):
             self._rule.load(self._trained.weights)
             self._rule.adopt(self._published * WEIGHT_UNIT)
-            self._control.restart(self._trained.step_for(self._spike_rate))
+            step = self._trained.step_for(self._spike_rate)
+            self._control.restart(step, step)
 
     def _publish_readout(self) -> None:
         readout = self._rule.readout()

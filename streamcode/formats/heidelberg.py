@@ -1,5 +1,6 @@
 """HDF5 in the layout of the Heidelberg spiking datasets. docs/datasets.md lists what it holds."""
 
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,11 +19,34 @@ def h5py() -> Any:
     return require("h5py", extra="export", purpose="writing HDF5")
 
 
+class _Forgiving(io.FileIO):
+    """HDF5 cannot recover from a failed write, so it is not told of one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data)
+        try:
+            while left:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        return 0 if self.failure else super().truncate(size)
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """A new HDF5 file. It is written through Python, which reports a full disk plainly."""
-    with path.open("rb+") as raw, h5py().File(raw, "w") as file:
-        yield file
+    """A new HDF5 file. A full disk is reported once it is closed."""
+    with _Forgiving(path, "r+") as raw:
+        try:
+            with h5py().File(raw, "w") as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
 
 
 @contextmanager

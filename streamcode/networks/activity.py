@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Doubles, Floats, Integers
 from ..compiled import kernel
 from ..errors import SettingError
-from ._checks import as_floats
+from ._checks import as_floats, check_count
 from .settings import Dynamics
 
+_FITTED_STEPS = 50_000  # At most, evenly spaced. Steps close together say the same.
 _RIDGE = 1e-6  # Of the mean power of a trace. It keeps a silent neuron's weights at 0.
 
 
@@ -58,16 +59,19 @@ class Activity:
             neurons=self.neurons[chosen] - neurons.start,
         )
 
-    def traces(self) -> Doubles:
-        """The filtered spike trains r, (steps, neurons), from 0 at the start of the run."""
-        counts = np.zeros(self.shape)
-        np.add.at(counts, (self.steps, self.neurons), 1)
-        return leaky_sum(counts, self.dynamics.retention)
+    def traces(self, *, every: int = 1) -> Doubles:
+        """The filtered spike trains r, (steps, neurons), at the steps 0, `every`, 2 `every` …"""
+        check_count("every", every)
+        rows, retention = -(-self.steps // every), self.dynamics.retention
+        jumps = np.zeros((-(-self.shape[0] // every) + 1, self.shape[1]))
+        np.add.at(jumps, (rows, self.neurons), retention ** (rows * every - self.steps))
+        return leaky_sum(jumps, retention**every)[:-1]
 
     def fit_readout(self, signal: ArrayLike) -> Doubles:
         """The least-squares D, (signals, neurons), for the signal of this run."""
         signal = as_floats("signal", signal, self.shape[0], "signals")
-        traces = self.traces()
+        every = len(signal) // _FITTED_STEPS + 1
+        traces, signal = self.traces(every=every), signal[::every]
         gram = traces.T @ traces
         gram[np.diag_indices_from(gram)] += _RIDGE * max(gram.diagonal().mean(), 1)
         return np.linalg.solve(gram, traces.T @ signal).T.astype(np.float64)
