@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -10,13 +11,14 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Process
 from contextlib import contextmanager
 from importlib.metadata import version
 
-from streamcode.errors import StreamcodeError, require
+from streamcode.errors import SettingError, StreamcodeError, require
 
 log = logging.getLogger(__name__)
 
 Workers = tuple[Executor, Callable[[], int]]
 """An executor, and a way to ask how many tasks it can now run at once."""
 _CONNECT_S = 10
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.]+\]):(?P<port>\d{1,5})", re.ASCII)
 
 
 @contextmanager
@@ -50,11 +52,13 @@ def _bind_to_parent() -> None:
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
+    if not (match := _ADDRESS.fullmatch(address)) or int(match["port"]) > 65535:
+        raise SettingError(f"{address!r} is no scheduler's address; give tcp://HOST:8786")
     distributed = require("distributed", extra="cluster", purpose="--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, OverflowError) as error:
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise StreamcodeError(f"{address}: no Dask scheduler answers: {error}") from error
     with client:
         try:

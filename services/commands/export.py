@@ -1,5 +1,6 @@
 """`streamcode export`."""
 
+import os
 from pathlib import Path
 
 import click
@@ -23,6 +24,8 @@ def export(recording: Path, output: Path) -> None:
       streamcode export talk.spikes -o talk.npz
       streamcode export talk.spikes -o talk.nwb
     """
+    # pynwb's cache is a pickle, and one that a full disk cuts off breaks every later import.
+    os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
     from streamcode.formats.export import export
 
     click.echo(f"Wrote {export(recording, output)} spikes to {output}", err=True)

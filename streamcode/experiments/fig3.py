@@ -63,7 +63,7 @@ class Life:
         current = self.exam.currents[1][:50_000]
         trials = [measures.trial(network, current, seed=k) for k in range(8)]
         counts = measures.count_statistics([t.select(network.excitatory) for t in trials], 0.1)
-        rates_hz = (float(each[1].rates_hz().mean()) for each in (e, i))
+        rates_hz = float(e[1].rates_hz().mean()), float(i[1].rates_hz().mean())
         errors = self.exam.error(e), self.exam.error(i)
         self.marks.append(Mark(seconds, *errors, *rates_hz, measures.interval_cv(e[1]), *counts))
         self.busiest = max(_busiest(each.steps) for each in e)
@@ -84,8 +84,8 @@ def live(setup: Setup, seed: int, marks: int, abandoned: Event | None = None) ->
     life = Life(network.copy(), network, measures.Exam(noise, 1_000_000))
     life.mark(0)
     total, done, late = int(STEPS * setup.length), 0, 0.0
-    for end in np.geomspace(total, 100_000, marks)[::-1].round().astype(int):
-        for current in noise.blocks(end - done):
+    for end in np.geomspace(total, 100_000, marks)[::-1].tolist():
+        for current in noise.blocks(round(end) - done):
             if abandoned and abandoned.is_set():
                 return life
             plasticity = PLASTICITY[0] * (PLASTICITY[1] / PLASTICITY[0]) ** (done / total)
@@ -93,8 +93,8 @@ def live(setup: Setup, seed: int, marks: int, abandoned: Event | None = None) ->
             if done > total / 2:
                 late = max(late, _busiest(activity.select(network.excitatory).steps))
             synapses = network.recurrent * (1 - np.eye(EXCITATORY + INHIBITORY))
-            life.wrong_signs += np.count_nonzero(synapses[:, :EXCITATORY] < 0)
-            life.wrong_signs += np.count_nonzero(synapses[:, EXCITATORY:] > 0)
+            synapses[:, EXCITATORY:] *= -1
+            life.wrong_signs += int(np.count_nonzero(synapses < 0))
             setup.progress(len(current) / total / SEEDS)
         life.mark(done * DYNAMICS.step_s)
     life.busiest = max(life.busiest, late)

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 
 from ..arrays import Doubles
 from ..drawing import new_figure
-from ..networks import FeedforwardRule, Network
+from ..networks import FeedforwardRule, Network, RecurrentRule
 from . import fig2, measures, panels
 from .outcome import Claim, Outcome, Setup, falls
 from .signals import Noise
 
-RECURRENT_RULE = fig2.RECURRENT_RULE
-FEEDFORWARD_RULE = FeedforwardRule(rate=1e-5, alpha=2, covariance_leak_hz=0.02)
+RECURRENT_RULE = RecurrentRule(rate=1e-3, beta=1 / 0.9, mu=0.004)
+FEEDFORWARD_RULE = FeedforwardRule(rate=1e-5, alpha=1.4, covariance_leak_hz=0.02)
 NEURONS = 12
 _STEPS = 40_000_000
 _MIXING = np.array([[2000, 2000], [-700, 700]])
@@ -41,8 +41,15 @@ def run(setup: Setup) -> Outcome:
     gaps = np.diff(ordered, append=ordered[0] + 360)
     dense, sparse = _near_and_far(ordered + gaps / 2, gaps)
     sharp, broad = _near_and_far(preferred, widths)
+    readout = runs[0].fit_readout(exam.signals[0]).T
+    aligned = int(np.count_nonzero(readout.prod(axis=1) > 0))
     claims = {
         "error": falls("The error falls", before, exam.error(runs)),
+        "aligned": Claim(
+            "Decoding weights turn to the frequent directions: three quarters lie within 45°",
+            f"{aligned} of {NEURONS}",
+            aligned >= 0.75 * NEURONS,
+        ),
         "denser": Claim(
             "Tuning is denser in the frequent directions than in the rare: gaps a quarter smaller",
             f"{dense:.0f}° against {sparse:.0f}°",
@@ -57,16 +64,16 @@ def run(setup: Setup) -> Outcome:
 
     def draw() -> Figure:
         figure = new_figure(13, 3.6, "Fig. 4: 12 neurons learn two correlated signals")
-        signal, feedforward, readout, tuning = figure.subplots(1, 4, width_ratios=(1, 1, 1, 2))
+        signal, feedforward, decoding, tuning = figure.subplots(1, 4, width_ratios=(1, 1, 1, 2))
         signal.plot(*exam.signals[0][::20].T, ".", color="0.5", markersize=1, rasterized=True)
         signal.set(title="The signal", aspect="equal")
         panels.vectors(feedforward, network.feedforward)
-        panels.vectors(readout, runs[0].fit_readout(exam.signals[0]).T)
+        panels.vectors(decoding, readout)
         panels.tuning(tuning, curves)
         for angle in (_FREQUENT_DEGREES, _FREQUENT_DEGREES + 180):
             tuning.axvline(angle, color="0.6", linestyle=":")
         feedforward.set_title("Feedforward weights")
-        readout.set_title("Decoding weights")
+        decoding.set_title("Decoding weights")
         tuning.set_title("Tuning; the frequent directions are dotted")
         return figure
 

@@ -66,10 +66,13 @@ def run(setup: Setup) -> Outcome:
 
 def _draw(responses: dict[str, Response]) -> Figure:
     figure = new_figure(14, 8.5, "Fig. 5: 100 neurons learn speech, and then a new sound")
-    grid, shown = figure.subplots(4, 4, sharex=True), slice(_SHOWN_S * FRAME_RATE_HZ)
-    for column, (name, response) in zip(grid.T, responses.items(), strict=True):
-        for axes, bands in zip(column, (response.bands, response.estimate), strict=False):
-            draw_bands(axes, bands[shown], peak=float(response.bands[shown].max()))
+    grid = figure.subplots(4, 4, sharex=True)
+    shown = slice(_SHOWN_S * FRAME_RATE_HZ)
+    for index, (name, response) in enumerate(responses.items()):
+        column = grid[:, index]
+        peak = float(response.bands[shown].max())
+        draw_bands(column[0], response.bands[shown], peak=peak)
+        draw_bands(column[1], response.estimate[shown], peak=peak)
         column[0].set_title(f"{name}\ninput")
         column[1].set_title(f"estimate, {response.snr_db:.1f} dB")
         panels.raster(column[2], response.activity, _SHOWN_S)

@@ -107,7 +107,8 @@ def _retraining_claims(stages: dict[str, Stage]) -> dict[str, Claim]:
 
 def _draw(naive: Stage, trained: Stage, stages: dict[str, Stage]) -> Figure:
     figure = new_figure(15, 9.5, "Fig. 6: the speech network's weights, and its retraining")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3, 1))
+    rows = figure.add_gridspec(2, 1, height_ratios=(3, 1))
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     order, grid = by_preferred_band(trained.feedforward), top.subplots(2, 5)
     for row, name, label in zip(grid, ("feedforward", "readout"), ("F", "D"), strict=True):
         draw_weights(row[0], getattr(naive, name)[by_preferred_band(naive.feedforward)])

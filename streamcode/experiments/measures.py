@@ -45,7 +45,7 @@ class Exam:
         return relative_error(self.signals[1], self.estimate(runs))
 
     def sit_as_poisson(self, network: Network, seed: int) -> list[Activity]:
-        """Independent Poisson neurons, whose rate in each step is the network's mean over trials."""
+        """Independent Poisson neurons, whose rate in each step is the mean over trials."""
         random = np.random.default_rng(seed)
         runs = []
         for trials in zip(*(self.sit(network, k) for k in range(_POISSON_TRIALS)), strict=True):

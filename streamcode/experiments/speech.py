@@ -119,7 +119,7 @@ class Study:
         return self._stage(self._tuning.weights, self._speech)
 
     def retrained(self, *, recurrent: bool, feedforward: bool) -> Stage:
-        """After 250 s of the mixture. Eq. 2 alone runs at a quarter of its rate, as in the paper."""
+        """After 250 s of the mixture. As in the paper, Eq. 2 alone runs four times slower."""
         rule = PaperRule(self._tuning.weights, self._seed)
         rule.network.recurrent_rule = rule.recurrent_rule if recurrent else None
         rule.network.feedforward_rule = rule.feedforward_rule if feedforward else None
@@ -132,7 +132,7 @@ class Study:
         ends = slice(
             activity.shape[0] // len(familiar) - 1, None, activity.shape[0] // len(familiar)
         )
-        readout = np.linalg.lstsq(activity.traces()[ends], familiar, rcond=1e-4)[0]
+        readout = np.linalg.lstsq(activity.traces()[ends], familiar, rcond=1e-4)[0].astype(float)
         responses = []
         for bands in (self._test, new_sound(10 * FRAME_RATE_HZ)):
             activity = self._drive(PaperRule(weights, self._seed), bands, 0, _RECORDED)

@@ -31,7 +31,7 @@ def recurrent_curve(rule: RecurrentRule, sign: int) -> Doubles:
     weight, rows = np.float32(0.01 * sign), []
     for lag in _LAGS_MS:
         network = Network(
-            np.eye(2), [[-1, 0], [weight, -1]], dynamics=_DYNAMICS, recurrent_rule=rule
+            np.eye(2), np.array([[-1, 0], [weight, -1]]), dynamics=_DYNAMICS, recurrent_rule=rule
         )
         current = np.zeros((_STEPS, 2))
         current[_POST_STEP - lag, 0] = 1 / _DYNAMICS.step_s

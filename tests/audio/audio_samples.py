@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from harness import need
 
 SPEECH = Path(str(files("streamcode_recordings") / "speech-0880.flac"))
 
@@ -38,5 +39,6 @@ def match_db(original: np.ndarray, copy: np.ndarray) -> float:
 
 def ffmpeg(options: str, output: Path | str = "-", *, source: Path = SPEECH) -> bytes:
     """Convert the speech, and give what was written to standard output."""
+    need("ffmpeg")
     command = ["ffmpeg", "-v", "error", "-nostdin", "-i", source, *options.split(), output]
     return subprocess.run(command, check=True, capture_output=True).stdout

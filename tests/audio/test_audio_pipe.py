@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from audio_samples import SPEECH, ffmpeg, join, match_db, speech
+from harness import need
 
 from streamcode.audio import wav
 from streamcode.audio.pcm import SAMPLE_FORMATS
@@ -45,6 +46,7 @@ def header(size, trailer=0):
 def raw_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("raw")
     outputs = [part for name in SAMPLE_FORMATS for part in ("-f", name, folder / name)]
+    need("ffmpeg")
     subprocess.run(["ffmpeg", "-v", "error", "-nostdin", "-i", SPEECH, *outputs], check=True)
     return folder
 
@@ -73,6 +75,7 @@ def test_wav_from_ffmpeg(options, caplog):
 
 @pytest.mark.parametrize("options", ["-b 16", "-b 24 -c 3", "-B"])
 def test_wav_from_sox(options, caplog):
+    need("sox")
     command = f"sox -V1 -t s16 -L -r 16000 -c 1 - {options} -t wav -".split()
     data = subprocess.run(command, input=pcm(), capture_output=True, check=True).stdout
     np.testing.assert_array_equal(read(data), speech())
@@ -80,6 +83,7 @@ def test_wav_from_sox(options, caplog):
 
 
 def test_wav_from_arecord(caplog):
+    need("arecord")
     command = ["arecord", "-q", "-D", "null", "-f", "S16_LE", "-r", "16000"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as recorder:
         start = recorder.stdout.read(44)

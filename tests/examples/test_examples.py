@@ -1,0 +1,73 @@
+"""Each example, run as a user would run it."""
+
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from harness import ANY_PORT, CLIP, PATIENCE_S, ROOT, SPEECH, need, run
+
+from streamcode import Decoder, read_spikes
+
+EXAMPLES = ROOT / "examples"
+LOSSLESS = ("--publish", ANY_PORT, "--fast", "--wait-for", 1)
+
+
+def output(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def example(name, *arguments):
+    return output(sys.executable, EXAMPLES / name, *arguments)
+
+
+@pytest.mark.parametrize("name", ["subscribe.py", "subscribe_plain.py"])
+def test_a_subscriber_prints_every_spike(name, start, tmp_path):
+    encoder = start("encode", CLIP, *LOSSLESS, "-o", tmp_path / "out")
+    lines = example(name, encoder.endpoint()).splitlines()
+    encoder.finish()
+    assert lines == [f"{t} {n}" for t, n in read_spikes(tmp_path / "out").whole().events.tolist()]
+
+
+def test_asyncio(start):
+    encoders = {f"mic{k}": start("encode", SPEECH[k], f"--name=mic{k}", *LOSSLESS) for k in (0, 1)}
+    lines = example("subscribe_asyncio.py", *(each.endpoint() for each in encoders.values()))
+    expected = [f"{name}: {each.finish()['spikes']} spikes" for name, each in encoders.items()]
+    assert sorted(lines.splitlines()) == expected
+
+
+def test_node_rebuilds_the_same_estimate(start, tmp_path):
+    need("node")
+    if not (EXAMPLES / "node/node_modules").is_dir():
+        pytest.skip("needs `npm install` in examples/node")
+    encoder = start("encode", CLIP, "--untrained", *LOSSLESS, "-o", tmp_path / "out")
+    report = json.loads(output("node", EXAMPLES / "node/subscribe.js", encoder.endpoint()))
+    assert (report["spikes"], report["lost_us"]) == (encoder.finish()["spikes"], 0)
+    decoder = Decoder()
+    decoder.process(read_spikes(tmp_path / "out").whole())
+    np.testing.assert_allclose(report["estimate"], decoder._estimate, atol=1e-4)
+
+
+def test_the_test_for_users_to_copy(tmp_path):
+    (tmp_path / "test_mine.py").write_bytes((EXAMPLES / "test_replay.py").read_bytes())
+    assert "1 passed" in output(sys.executable, "-m", "pytest", tmp_path)
+
+
+def test_a_signal_that_is_not_sound():
+    naive, learnt = np.array(
+        re.findall(r"error (\S+) at (\S+) Hz", example("own_signal.py")), float
+    )
+    assert learnt[0] < naive[0] / 3
+    assert learnt[1] < naive[1]
+
+
+def test_digits_are_classified_for_unheard_speakers(tmp_path):
+    need("espeak-ng")
+    example("make_digits.py", tmp_path / "digits")
+    run("convert", "digits", "--labels", "digits/labels.csv", "-o", "digits.h5", cwd=tmp_path)
+    report = example("classify.py", tmp_path / "digits.h5")
+    assert float(re.match(r"accuracy (\S+)% on 600 held-out clips of unheard", report)[1]) > 80

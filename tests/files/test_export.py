@@ -1,0 +1,62 @@
+"""Each export, proved with the reader of its field."""
+
+import csv
+
+import numpy as np
+import pynwb
+import pytest
+import tonic
+from harness import run, speech, tonic_dataset
+
+from streamcode import Encoder, read_spikes
+from streamcode.formats.export import export
+from streamcode.formats.recorder import Recorder
+
+
+@pytest.fixture
+def spikes(recording):
+    return read_spikes(recording).whole()
+
+
+def test_npz_goes_through_tonics_transforms(recording, spikes, tmp_path):
+    run("export", recording, "-o", tmp_path / "out.NPZ")
+    stored = np.load(tmp_path / "out.NPZ")
+    assert stored["events"].dtype == tonic.datasets.SHD.dtype
+    to_frames = tonic.transforms.ToFrame(
+        tuple(stored["sensor_size"]), time_window=5000, start_time=0
+    )
+    frames = to_frames(stored["events"])[:, 0]
+    assert len(frames) > 4900
+    np.testing.assert_array_equal(frames, spikes.dense()[0][: len(frames)])
+
+
+def test_csv(recording, spikes, tmp_path):
+    export(recording, tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open() as file:
+        rows = [(int(row["time_us"]), int(row["neuron"])) for row in csv.DictReader(file)]
+    assert rows == spikes.events.tolist()
+
+
+def test_h5_is_exact_in_tonics_loader(recording, spikes, tmp_path):
+    export(recording, tmp_path / "out.h5")
+    ((events, label),) = tonic_dataset(tmp_path / "out.h5")
+    assert events[["t", "x"]].tolist() == spikes.events.tolist()
+    assert label == 0
+
+
+@pytest.mark.parametrize("seconds", [0, 2])
+def test_nwb_is_valid_and_marks_gaps(seconds, tmp_path):
+    encoder = Encoder()
+    recorder = Recorder(tmp_path / "in", neuron_count=100, rule="error", spike_rate=400)
+    heard = encoder.process(speech(seconds))
+    for packet in (heard, encoder.skip(400), encoder.flush()):
+        recorder.write(packet)
+    recorder.close()
+    export(tmp_path / "in", tmp_path / "out.nwb")
+    assert not pynwb.validate(path=tmp_path / "out.nwb")
+    with pynwb.NWBHDF5IO(tmp_path / "out.nwb") as file:
+        nwb = file.read()
+        for neuron in range(100):
+            times_us = heard.events["time_us"][heard.events["neuron"] == neuron]
+            np.testing.assert_allclose(nwb.units.get_unit_spike_times(neuron), times_us / 1e6)
+        assert nwb.invalid_times[:].to_numpy().tolist() == [[seconds, seconds + 2]]

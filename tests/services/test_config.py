@@ -1,0 +1,39 @@
+"""Options from flags, the environment and a TOML file."""
+
+import os
+
+import pytest
+from harness import CLIP, refusal, run
+
+from streamcode import read_spikes
+
+
+def test_flags_override_the_environment_and_that_overrides_the_file(tmp_path):
+    text = f"[encode]\ninputs = ['{CLIP}']\noutput = 'out'\n"
+    text += "name = 'file'\nspike_rate = 100\nrule = 'dale'"
+    (tmp_path / "config.toml").write_text(text, "utf-8-sig")
+    variables = {"CONFIG": "config.toml", "ENCODE_NAME": "variable", "ENCODE_SPIKE_RATE": "200"}
+    environment = os.environ | {f"STREAMCODE_{key}": value for key, value in variables.items()}
+    run("encode", "--name", "flag", cwd=tmp_path, env=environment)
+    header = read_spikes(tmp_path / "out").header
+    assert (header["stream"], header["spike_rate"], header["rule"]) == ("flag", 200, "dale")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[encode]\nspike-rat = 100", "unknown key 'spike-rat'; did you mean 'spike-rate'?"),
+        ("mic = true", "unknown key 'mic'"),
+        ("[encode]\nseed = 2.5", "[encode] seed"),
+        ("[encode]\nname = true", "takes a value"),
+        ("[encode", "not TOML"),
+    ],
+)
+def test_a_fault_in_the_file_is_named(text, cause, tmp_path):
+    (tmp_path / "config.toml").write_text(text)
+    assert cause in refusal("encode", "--config", tmp_path / "config.toml", status=2)
+
+
+def test_an_unknown_variable_is_named():
+    environment = os.environ | {"STREAMCODE_ENCODE_MIK": "1"}
+    assert "STREAMCODE_ENCODE_MIK" in refusal("encode", status=2, env=environment)

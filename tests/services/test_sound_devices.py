@@ -1,0 +1,92 @@
+"""A real microphone and loudspeaker: PortAudio on a private PulseAudio server."""
+
+import json
+import os
+import signal
+import time
+from contextlib import suppress
+
+import numpy as np
+from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run, until
+
+from streamcode import read_spikes
+from streamcode.audio.reader import read_audio
+from streamcode.filterbank import Filterbank
+from streamcode.scoring import snr_db
+
+
+def likeness_db(path, estimate):
+    """The median SNR of a file's half seconds, each at its best place: a busy server may skip."""
+    bands = Filterbank().process(read_audio(path))
+    windows = np.lib.stride_tricks.sliding_window_view(estimate, (100, 25))[:, 0]
+    parts = np.split(bands[: len(bands) // 100 * 100], len(bands) // 100)
+    return np.median(
+        [snr_db(p, windows[np.square(windows - p).sum((1, 2)).argmin()]) for p in parts]
+    )
+
+
+def let_pass(encoder):
+    """Until all that has been played so far is coded."""
+    count = len(encoder.lines)
+    until(lambda: len(encoder.lines) >= count + 2)
+
+
+def test_a_recording_comes_back_through_microphone_encoder_and_decoder(room, start, tmp_path):
+    encoder = start("encode", "--mic", "--publish", ANY_PORT, "--wait-for", 1, env=room.env)
+    decoder = start("decode", encoder.endpoint(), "--once", "--bands", tmp_path / "bands.npy")
+    decoder.expect("joined")
+    room.play(SPEECH[0])
+    let_pass(encoder)
+    spikes, report = encoder.stop(signal.SIGINT)["spikes"], decoder.finish()
+    assert (report["spikes"], report["lost_frames"]) == (spikes, 0)
+    assert likeness_db(SPEECH[0], np.load(tmp_path / "bands.npy")) > 10
+    assert likeness_db(SPEECH[3], np.load(tmp_path / "bands.npy")) < 6
+
+
+def test_the_microphone_goes_away_and_comes_back(room, start, tmp_path):
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    room.close()
+    encoder.expect("progress", lambda line: line["gap_frames"] > 200)
+    room.open()
+    until(lambda: "is back" in encoder.log)
+    room.play(CLIP)
+    let_pass(encoder)
+    report, packets = encoder.stop(), list(read_spikes(tmp_path / "out"))
+    assert "has gone" in encoder.log
+    assert sum(packet.frames for packet in packets if packet.gap) == report["gap_frames"]
+    after = max(packet.end_frame for packet in packets if packet.gap)
+    assert likeness_db(CLIP, decoded(packets)[after:]) > 10
+
+
+def test_overruns_are_counted_and_leave_a_gap(room, start, tmp_path):
+    os.mkfifo(tmp_path / "out")
+    reader = os.open(tmp_path / "out", os.O_RDONLY | os.O_NONBLOCK)
+    blocker = os.open(tmp_path / "out", os.O_WRONLY | os.O_NONBLOCK)
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    with suppress(BlockingIOError):
+        while True:
+            os.write(blocker, b"\0")
+    time.sleep(8)  # The output is stuck for longer than the microphone's queue of 5 s.
+    os.read(reader, 1 << 20)
+    assert encoder.expect("progress", lambda line: line["overruns"])["gap_frames"] > 0
+    os.close(blocker)
+    os.close(reader)
+
+
+def test_play_is_heard(room, start, tmp_path):
+    run("encode", CLIP, "-o", tmp_path / "clip")
+    listener = start("encode", "--mic", "-o", tmp_path / "heard", env=room.env)
+    listener.expect("progress")
+    run("decode", tmp_path / "clip", "--play", env=room.env)
+    let_pass(listener)
+    listener.stop()
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "heard"))) > 6
+
+
+def test_devices_are_listed_and_a_missing_one_is_named(room, tmp_path):
+    devices = list(map(json.loads, run("devices", "--json", env=room.env).stdout.splitlines()))
+    assert [device["name"] for device in devices if device["default"]] == ["default"]
+    arguments = ("encode", "--mic", "--device", "Theremin", "-o", tmp_path / "out")
+    assert "no input device matches 'Theremin'" in refusal(*arguments, env=room.env)

@@ -1,0 +1,98 @@
+"""The unit files, and their real command lines."""
+
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+from harness import CLIP, PATIENCE_S, ROOT, need, until
+
+import streamcode
+from streamcode import Model, read_spikes
+
+SCOPES = ("user", "system")
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+def test_the_units_verify(scope, tmp_path):
+    need("systemd-analyze")
+    units = sorted((ROOT / "systemd" / scope).glob("*.service"))
+    done = subprocess.run(
+        ["systemd-analyze", f"--{scope}", "verify", *units],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"XDG_RUNTIME_DIR": str(tmp_path)},
+    )
+    assert len(units) == 2
+    assert done.returncode == 0, done.stderr
+    assert "streamcode" not in done.stderr
+
+
+class Unit:
+    """Does what systemd would: folders, environment and a notify socket."""
+
+    def __init__(self, scope, name, folder, environment, start):
+        text = (ROOT / f"systemd/{scope}/streamcode-{name}.service").read_text()
+        for specifier in "ESCh":
+            text = text.replace(f"%{specifier}", f"{folder}/{specifier}")
+        lines = [line.split("=", 1) for line in text.splitlines() if "=" in line]
+        settings = dict(lines)
+        for key, specifier in (("StateDirectory", "S"), ("CacheDirectory", "C")):
+            (folder / specifier / settings[key]).mkdir(parents=True)
+        variables = dict(value.split("=", 1) for key, value in lines if key == "Environment")
+        variables["PATH"] = f"{sysconfig.get_path('scripts')}:{variables['PATH']}"
+        self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self.socket.bind(str(folder / name))
+        variables |= {"NOTIFY_SOCKET": str(folder / name), "WATCHDOG_USEC": "400000"}
+        self.service = start(
+            command=shlex.split(settings["ExecStart"]),
+            env=environment | variables,
+            cwd=settings["WorkingDirectory"],
+        )
+
+    def notice(self, timeout_s=PATIENCE_S):
+        self.socket.settimeout(timeout_s)
+        try:
+            return self.socket.recv(100).decode()
+        except TimeoutError:
+            return None
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+def test_ready_then_fed_only_while_audio_flows(scope, room, start, short_path, ipc):
+    config = short_path / "E/streamcode/config.toml"
+    config.parent.mkdir(parents=True)
+    config.write_text(
+        (ROOT / "systemd/config.toml").read_text().replace("tcp://127.0.0.1:5556", ipc)
+    )
+    units = [Unit(scope, name, short_path, room.env, start) for name in ("encoder", "decoder")]
+    for unit in units:
+        assert [unit.notice(), unit.notice()] == ["READY=1", "WATCHDOG=1"]
+    room.close()
+    until(lambda: "has gone" in units[0].service.log)
+    for unit in units:
+        until(lambda unit=unit: unit.notice(1) is None)
+    for unit in units:
+        unit.service.stop()
+        assert unit.notice() == "STOPPING=1"
+        unit.socket.close()
+    assert Model.load(short_path / "S/streamcode-encoder/state.npz").learnt
+    assert list((short_path / "C/streamcode-encoder").rglob("*.nbi"))
+
+
+def test_a_read_only_install_with_no_home(tmp_path):
+    """Permissions do not bind root, so a file stands where each cache folder would be made."""
+    package = tmp_path / "streamcode"
+    shutil.copytree(Path(streamcode.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    for folder in {path.parent for path in package.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    before = set(tmp_path.rglob("*"))
+    command = [sys.executable, "-m", "streamcode_services", "encode", CLIP, "-o", "out"]
+    subprocess.run(command, cwd=tmp_path, env={"HOME": "/dev/null"}, check=True, timeout=PATIENCE_S)
+    assert set(tmp_path.rglob("*")) - before == {tmp_path / "out"}
+    assert read_spikes(tmp_path / "out").whole().spike_count > 500

@@ -1,0 +1,146 @@
+"""Subscribers of real encoders: early, late, slow, several, and with keys."""
+
+import signal
+import time
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+import pytest
+from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, events, refusal, run, speech, until
+
+from streamcode import Encoder, StreamcodeError, read_spikes, subscribe
+from streamcode.stream.publisher import Publisher
+
+LOSSLESS = ("--fast", "--wait-for", 1)
+
+
+def listen(endpoint, **options):
+    return subscribe(endpoint, timeout_s=PATIENCE_S, **options)
+
+
+@pytest.mark.parametrize("transport", ["tcp", "ipc"])
+def test_fast_loses_nothing_even_for_a_slow_subscriber(transport, start, ipc, tmp_path):
+    where, output = ipc if transport == "ipc" else ANY_PORT, tmp_path / "all.spikes"
+    encoder = start("encode", *SPEECH * 12, "--publish", where, *LOSSLESS, "-o", output)
+    packets = []
+    for packet in listen(encoder.endpoint(), bands=True):
+        packets.append(packet)
+        time.sleep(0.002)
+    assert sum(packet.spike_count for packet in packets) == encoder.finish()["spikes"] > 100_000
+    assert all(packet.in_step and not packet.lost_frames for packet in packets)
+    np.testing.assert_array_equal(decoded(packets), decoded(read_spikes(output)))
+
+
+@pytest.mark.parametrize("pace", [["--fast"], []])
+def test_replay_publishes_what_was_recorded(pace, start, tmp_path):
+    run("encode", CLIP, "--untrained", "-o", tmp_path / "clip.spikes")
+    replay = start(
+        "replay", tmp_path / "clip.spikes", "--publish", ANY_PORT, "--wait-for", 1, *pace
+    )
+    packets, recorded = list(listen(replay.endpoint())), list(read_spikes(tmp_path / "clip.spikes"))
+    np.testing.assert_array_equal(events(packets), events(recorded))
+    np.testing.assert_array_equal(decoded(packets), decoded(recorded))
+    assert replay.finish()["spikes"] == len(events(recorded))
+
+
+def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
+    output = tmp_path / "all.spikes"
+    encoder = start("encode", *SPEECH * 9, "--untrained", "--publish", ANY_PORT, "-o", output)
+    endpoint = encoder.endpoint()
+    encoder.expect("progress")
+    with listen(endpoint) as subscription:
+        packets = list(islice(subscription, 250))
+    encoder.stop()
+    assert packets[0].joined
+    assert packets[0].lost_frames == packets[0].start_frame >= 200
+    assert all(packet.in_step for packet in packets[50:])
+    settled = slice(packets[0].start_frame + 250, packets[-1].end_frame - 2)
+    whole = decoded(read_spikes(output))
+    np.testing.assert_allclose(decoded(packets)[settled], whole[settled], atol=0.01)
+
+
+def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
+    packets = Encoder().process(speech(100)).pieces(2)
+    with (
+        closing(Publisher(ipc, stream="test")) as publisher,
+        listen(ipc) as quick,
+        listen(ipc) as stalled,
+    ):
+        until(lambda: publisher.serve() or publisher.subscribers == 2)
+        heard, late = [], []
+        for packet in packets[:9000]:
+            publisher.publish(packet)
+            heard.append(next(quick))
+        late += iter(lambda: stalled.poll(0.5), None)
+        backlog = len(late)
+        for packet in packets[9000:9100]:
+            publisher.publish(packet)
+            late.append(next(stalled))
+            time.sleep(0.01)
+    np.testing.assert_array_equal(events(heard), events(packets[:9000]))
+    assert late[backlog].lost_frames == 2 * (9000 - backlog) > 0
+    assert not late[backlog].in_step
+    assert late[-1].in_step
+    np.testing.assert_allclose(decoded(late)[-20:], decoded(packets[:9100])[-20:], atol=0.05)
+
+
+def test_a_stopped_decoder_does_not_hold_up_a_live_encoder(start):
+    encoder = start("encode", CLIP, "--publish", ANY_PORT, "--wait-for", 2)
+    endpoint = encoder.endpoint()
+    stopped = start("decode", endpoint)
+    with listen(endpoint) as subscription:
+        stopped.expect("joined")
+        stopped.process.send_signal(signal.SIGSTOP)
+        spikes = len(events(subscription))
+    assert spikes == encoder.finish()["spikes"]
+
+
+def test_one_subscriber_follows_several_named_encoders(start):
+    encoders = {
+        name: start("encode", path, "--name", name, "--publish", ANY_PORT, *LOSSLESS)
+        for name, path in (("hall", SPEECH[0]), ("küche", SPEECH[1]))
+    }
+    counts = dict.fromkeys(encoders, 0)
+    for packet in listen([encoder.endpoint() for encoder in encoders.values()]):
+        counts[packet.stream] += packet.spike_count
+    assert counts == {name: encoder.finish()["spikes"] for name, encoder in encoders.items()}
+
+
+def test_an_encoder_that_dies_ends_the_loop_with_an_error(start):
+    encoder = start("encode", *SPEECH, "--publish", ANY_PORT)
+    with listen(encoder.endpoint()) as subscription:
+        next(subscription)
+        encoder.kill()
+        with pytest.raises(StreamcodeError, match="went away"):
+            list(subscription)
+
+
+def test_waiting_can_time_out(ipc):
+    with subscribe(ipc, timeout_s=0.1) as subscription, pytest.raises(TimeoutError):
+        next(subscription)
+
+
+def test_only_allowed_keys_get_anything(start, tmp_path):
+    run("keys", "lab", "robot", "stranger", cwd=tmp_path)
+    assert (tmp_path / "lab.key_secret").stat().st_mode & 0o077 == 0
+    curve = ("--key", "lab.key_secret", "--allow", "robot.key")
+    endpoint = start("encode", *SPEECH * 9, "--publish", ANY_PORT, *curve, cwd=tmp_path).endpoint()
+
+    def client(name, server="lab"):
+        key, server_key = tmp_path / f"{name}.key_secret", tmp_path / f"{server}.key"
+        return listen(endpoint, key=key, server_key=server_key)
+
+    with listen(endpoint) as keyless, client("robot", "stranger") as misled:
+        with client("robot") as robot:
+            assert len(events(islice(robot, 150)))
+        with client("stranger") as stranger, pytest.raises(StreamcodeError, match="not allow"):
+            next(stranger)
+        for outsider in (keyless, misled, stranger):
+            assert outsider.poll(0.2) is None
+            assert not outsider.status
+
+
+@pytest.mark.parametrize("endpoint", ["tcp://*:5556", "tcp://0.0.0.0:5556", "tcp://[::]:5556"])
+def test_beyond_loopback_takes_keys_or_insecure(endpoint):
+    assert "--insecure" in refusal("encode", CLIP, "--publish", endpoint, status=2)
