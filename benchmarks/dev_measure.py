@@ -76,6 +76,11 @@ def measure(corpus: Corpus, encoder: Encoder, *, with_stoi: bool = False) -> dic
     return figures
 
 
+def show(name: str, **figures: object) -> None:
+    """Every benchmark prints JSON lines."""
+    print(json.dumps({"measure": name, **figures}), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -85,7 +90,7 @@ def main() -> None:
     args = parser.parse_args()
     model = find_model(args.model)
     encoder = Encoder(model, spike_rate=args.spike_rate)
-    print(json.dumps(measure(Corpus.read(args.folder), encoder, with_stoi=args.stoi)))
+    show(args.model, **measure(Corpus.read(args.folder), encoder, with_stoi=args.stoi))
 
 
 if __name__ == "__main__":

@@ -47,10 +47,10 @@ def read_audio(path: PathLike) -> Floats:
     return np.concatenate([np.empty(0, np.float32), *read_blocks(path)])
 
 
-def read_content(content: bytes, name: Path) -> Iterator[Floats]:
+def read_pieces(pieces: Iterable[bytes], name: Path) -> Iterator[Floats]:
     """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
-    with reading(name), tempfile.TemporaryFile() as copy:
-        copy.write(content)
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(pieces)
         copy.flush()
         with open(copy.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
             yield from _read_file(unbuffered, name)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Integers
-from ..audio.problems import collecting_warnings
-from ..audio.reader import read_content
+from ..audio.problems import collecting_warnings, reading
+from ..audio.reader import read_pieces
 from ..encoder import encode_clip
 from ..errors import StreamcodeError
 from ..model import Model
@@ -60,8 +60,8 @@ def code_clips(job: Job, clips: list[tuple[str, bytes]]) -> list[Coded | str]:
 
 def _code(job: Job, name: str, content: bytes) -> Coded | str:
     try:
-        with collecting_warnings() as warnings:
-            samples = np.concatenate([np.empty(0, np.float32), *read_content(content, Path(name))])
+        with reading(name), collecting_warnings() as warnings:
+            samples = np.concatenate([np.empty(0, np.float32), *read_pieces([content], Path(name))])
     except StreamcodeError as error:
         return str(error)
     if len(samples) < HOP:

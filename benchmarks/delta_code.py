@@ -1,0 +1,31 @@
+"""The baseline: the step-forward delta code, with its two settings fitted to each signal."""
+
+import numba
+import numpy as np
+
+from streamcode.arrays import Floats
+from streamcode.scoring import snr_db
+
+
+@numba.njit
+def _track(bands: Floats, step: float, margin: float, out: Floats) -> int:
+    """Each band steps up or down, once a frame at most, when it is off by over `margin`."""
+    events = 0
+    for band in range(bands.shape[1]):
+        held = 0.0
+        for frame in range(len(bands)):
+            if abs(bands[frame, band] - held) > margin:
+                held += step if bands[frame, band] > held else -step
+                events += 1
+            out[frame, band] = held
+    return events
+
+
+def best_snr_db(bands: Floats, events: float) -> float:
+    """The best over a grid of settings, read off the curve at exactly this many events."""
+    out, best = np.empty_like(bands), -np.inf
+    steps = np.geomspace(bands.max(), bands.max() / 100, 60)
+    for part in np.arange(0.55, 1.01, 0.05):
+        curve = sorted((_track(bands, s, part * s, out), snr_db(bands, out)) for s in steps)
+        best = max(best, float(np.interp(events, *zip(*curve, strict=True))))
+    return best

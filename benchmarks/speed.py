@@ -1,0 +1,146 @@
+"""The encoder's speed on one core, beside other front ends. Each time is the best of five.
+
+python benchmarks/speed.py FOLDER [--lauscher]
+"""
+
+import os
+
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
+
+import argparse
+import re
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+
+import librosa
+import numba
+import numpy as np
+import scipy.fft
+from dev_measure import Corpus, show, synthesise
+
+from streamcode import Decoder, Encoder, Model, filterbank, readout
+from streamcode.arrays import Floats
+from streamcode.networks import _kernels
+from streamcode.rules import RULES, error
+from streamcode.units import BANDS, FFT_SIZE, HIGHEST_HZ, HOP, LOWEST_HZ, SAMPLE_RATE_HZ, WINDOW
+
+
+def best_s(work: Callable[[], object], repeats: int = 5) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def times_real_time(work: Callable[[], object], samples: Floats) -> int:
+    return round(len(samples) / SAMPLE_RATE_HZ / best_s(work))
+
+
+def in_chunks(model: Model, samples: Floats) -> None:
+    encoder = Encoder(model)
+    for start in range(0, len(samples), 2 * HOP):
+        encoder.process(samples[start : start + 2 * HOP])
+
+
+def beside_spectrograms(samples: Floats) -> None:
+    shape = {"n_fft": FFT_SIZE, "win_length": WINDOW, "hop_length": HOP, "n_mels": BANDS}
+    span = {"sr": SAMPLE_RATE_HZ, "fmin": LOWEST_HZ, "fmax": HIGHEST_HZ}
+    windows = np.resize(samples, (128, FFT_SIZE))
+    speeds = {
+        "encoder": lambda: Encoder().process(samples),
+        "melspectrogram": lambda: librosa.feature.melspectrogram(y=samples, **shape, **span),
+        "bare_ffts": lambda: [
+            scipy.fft.rfft(windows)[0, 0] for _ in range(len(samples) // HOP // 128)
+        ],
+    }
+    ours, mel, ffts = (times_real_time(work, samples) for work in speeds.values())
+    show("times real time", encoder=ours, melspectrogram=mel, bare_ffts=ffts)
+    show(
+        "our time over theirs", melspectrogram=round(mel / ours, 2), bare_ffts=round(ffts / ours, 2)
+    )
+
+
+def each_model(samples: Floats) -> None:
+    """In the silence, all that leaks would turn denormal within seconds."""
+    silence = np.r_[samples[: 3 * SAMPLE_RATE_HZ], np.zeros(len(samples), np.float32)]
+    minute = samples[: 60 * SAMPLE_RATE_HZ]
+    for name in (*RULES, "large"):
+        model = Model.shipped(name)
+        show(
+            f"{name}, times real time",
+            whole=times_real_time(lambda m=model: Encoder(m).process(samples), samples),
+            chunks_of_10_ms=times_real_time(lambda m=model: in_chunks(m, minute), minute),
+            silence=times_real_time(lambda m=model: Encoder(m).process(silence), silence),
+        )
+    for name, sound in (("speech", minute), ("silence", silence[: len(minute)])):
+        packet = Encoder().process(sound)
+        bands = Decoder().process(packet)
+        show(
+            f"decoding {name}, times real time",
+            bands=times_real_time(lambda p=packet: Decoder().process(p), sound),
+            sound=times_real_time(lambda b=bands: synthesise(b), sound),
+        )
+
+
+def growth(samples: Floats) -> None:
+    """Memory is the peak of what Python and NumPy allocate, the returned packet included."""
+    for name, repeats in (("error", 1), ("error", 10), ("large", 1)):
+        model, sound = Model.shipped(name), np.tile(samples, repeats)
+        seconds = best_s(lambda m=model, s=sound: Encoder(m).process(s), 3)
+        tracemalloc.start()
+        Encoder(model).process(sound)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        size = {"neurons": model.neuron_count, "audio_s": round(len(sound) / SAMPLE_RATE_HZ)}
+        show("growth", **size, seconds=round(seconds, 2), peak_mb=round(peak / 1e6, 1))
+
+
+def vectorisation() -> None:
+    """Counts packed float32 arithmetic in each hot kernel's machine code, x86 or ARM."""
+    packed = r"\bv?(?:add|sub|mul|fmadd\d+)ps\b|\bf(?:add|sub|mul|mla)\b.*\.4s"
+    hot = (filterbank._cut_windows, filterbank._mel_bands, error._run, readout.smooth)
+    for kernel in (*hot, _kernels.run_single, _kernels.run_dale):
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # Cached code has no listing.
+        fresh.compile(kernel.signatures[0])
+        listing = fresh.inspect_asm(fresh.signatures[0])
+        show("vector instructions", kernel=kernel.__name__, count=len(re.findall(packed, listing)))
+
+
+def beside_lauscher(clip: Floats) -> None:
+    from lauscher.audiowaves import MonoAudioWave
+    from lauscher.transformations.wave2spike import Wave2Spike
+
+    def theirs() -> object:
+        return MonoAudioWave(clip.astype(float), SAMPLE_RATE_HZ).transform(Wave2Spike(70))
+
+    ours, other = best_s(lambda: Encoder().process(clip)), best_s(theirs, 2)
+    show(
+        "Lauscher, 70 channels",
+        seconds=round(other, 2),
+        ours_s=round(ours, 5),
+        ratio=round(other / ours),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--lauscher", action="store_true")
+    args = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    samples = Corpus.read(args.folder).samples
+    beside_spectrograms(samples)
+    each_model(samples)
+    growth(samples)
+    vectorisation()
+    if args.lauscher:
+        beside_lauscher(samples[: 2 * SAMPLE_RATE_HZ])
+
+
+if __name__ == "__main__":
+    main()
