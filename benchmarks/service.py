@@ -46,13 +46,13 @@ def first_spike_s(folder: Path) -> float:
     return seconds
 
 
-def live(source: object, subscribers: int) -> None:
-    encoder = start("encode", source, ANY_PORT, "--wait-for", subscribers)
+def live(source: object, subscribers: int, block_ms: int) -> None:
+    encoder = start("encode", source, ANY_PORT, "--wait-for", subscribers, "--block-ms", block_ms)
     context, endpoint = zmq.Context(), endpoint_of(encoder)
     sockets = [connect(context, endpoint) for _ in range(subscribers)]
     process, latencies_us = psutil.Process(encoder.pid), []
     process.cpu_percent()
-    for _ in range(100 * SECONDS):
+    for _ in range(1000 * SECONDS // block_ms):
         for socket in sockets:
             socket.recv()
             message = msgpack.unpackb(socket.recv())
@@ -63,7 +63,12 @@ def live(source: object, subscribers: int) -> None:
     context.destroy(linger=0)
     median, worst = np.percentile(latencies_us, [50, 99]) / 1000
     show(
-        "live", subscribers=subscribers, median_ms=round(median, 2), p99_ms=round(worst, 2), **cost
+        "live",
+        subscribers=subscribers,
+        block_ms=block_ms,
+        median_ms=round(median, 2),
+        p99_ms=round(worst, 2),
+        **cost,
     )
 
 
@@ -77,8 +82,8 @@ def main() -> None:
     show(
         "first spike", median_s=round(np.median([first_spike_s(args.folder) for _ in range(5)]), 2)
     )
-    for subscribers in (1, 50):
-        live("--mic" if args.mic else args.folder, subscribers)
+    for subscribers, block_ms in ((1, 20), (50, 20), (1, 10)):
+        live("--mic" if args.mic else args.folder, subscribers, block_ms)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The encoder's speed on one core, beside other front ends. Each time is the best of five.
+"""The encoder's speed on one core, beside other front ends. Each time is the best of several.
 
 python benchmarks/speed.py FOLDER [--lauscher]
 """
@@ -57,7 +57,8 @@ def beside_spectrograms(samples: Floats) -> None:
             scipy.fft.rfft(windows)[0, 0] for _ in range(len(samples) // HOP // 128)
         ],
     }
-    ours, mel, ffts = (times_real_time(work, samples) for work in speeds.values())
+    rounds = [[best_s(work, 1) for work in speeds.values()] for _ in range(15)]  # In turn.
+    ours, mel, ffts = (round(len(samples) / SAMPLE_RATE_HZ / s) for s in np.min(rounds, axis=0))
     show("times real time", encoder=ours, melspectrogram=mel, bare_ffts=ffts)
     show(
         "our time over theirs", melspectrogram=round(mel / ours, 2), bare_ffts=round(ffts / ours, 2)

@@ -17,7 +17,7 @@ from .units import BANDS, COMPRESSION, FFT_SIZE, HIGHEST_HZ, HOP, LOWEST_HZ, SAM
 
 BINS = FFT_SIZE // 2 + 1
 HANN = (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
-_BLOCK_FRAMES = 64  # A block's windows and spectra stay in the processor's cache.
+_BLOCK_FRAMES = 128  # A block's windows and spectra stay in the processor's cache.
 _LOUDEST = np.float32(1e5)  # Room for floats on a 16-bit scale; the power still fits float32.
 _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slow, powers.
 
@@ -83,7 +83,7 @@ class Filterbank:
                 spectra = rfft(self._windows[:frames])
                 _mel_bands(spectra, self._weights, self._spans, bands[done : done + frames])
                 done += frames
-        return bands
+        return np.power(bands, COMPRESSION, out=bands)
 
 
 @kernel
@@ -107,19 +107,19 @@ def _cut_windows(pending: Floats, block: Floats, hann: Floats, out: Floats) -> t
 
 @kernel
 def _mel_bands(spectra: NDArray[np.complex64], mel: Floats, spans: Integers, out: Floats) -> None:
-    """Frames lie on the inner axis: the sums vectorise without changing their order."""
+    """Each band's power. Frames lie on the inner axis, so the sums vectorise in a fixed order."""
     frames = len(spectra)
-    power = np.empty((BINS, frames), np.float32)
-    for frame in range(frames):
-        for index in range(BINS):
-            value = spectra[frame, index]
-            power[index, frame] = value.real * value.real + value.imag * value.imag
-    total = np.empty(frames, np.float32)
-    for band in range(BANDS):
-        total[:] = 0
-        for index in range(spans[band, 0], spans[band, 1] + 1):
-            weight, row = mel[band, index], power[index]
-            for frame in range(frames):
-                total[frame] += weight * row[frame]
+    power, totals = np.empty(frames, np.float32), np.zeros((BANDS, frames), np.float32)
+    lowest = 0
+    for index in range(spans[0, 0], spans[-1, 1] + 1):
         for frame in range(frames):
-            out[frame, band] = total[frame] ** np.float32(COMPRESSION)
+            value = spectra[frame, index]
+            power[frame] = value.real * value.real + value.imag * value.imag
+        lowest += index > spans[lowest, 1]
+        for band in range(lowest, min(lowest + 2, BANDS)):  # A bin lies under two triangles.
+            weight = mel[band, index]
+            for frame in range(frames):
+                totals[band, frame] += weight * power[frame]
+    for frame in range(frames):
+        for band in range(BANDS):
+            out[frame, band] = totals[band, frame]

@@ -15,7 +15,7 @@ from .readout import integrate
 from .rules.base import Rule
 from .units import BANDS
 
-_EVERY_SEGMENTS = 4
+_EVERY_SEGMENTS = 6
 _SETTLING_FRAMES = 20
 _DB_PER_DECADE = 10.5  # What ten times the spikes buy on speech: it makes unequal rates comparable.
 _ALLOWANCE_DB = 0.25

@@ -25,7 +25,7 @@ Weights = NDArray[np.int16]
 
 def to_weights(values: Floats) -> Weights:
     """Round to the grid that the stream carries."""
-    return np.clip(np.rint(values / WEIGHT_UNIT), -32767, 32767).astype(np.int16)
+    return np.minimum(np.maximum(np.rint(values / WEIGHT_UNIT), -32767), 32767).astype(np.int16)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

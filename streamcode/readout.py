@@ -45,15 +45,21 @@ def integrate(
 def smooth(estimates: Floats, smoothing: Floats) -> Floats:
     """out[t] = max(0, sum over j of estimates[t + j] @ smoothing[j]), for each whole window."""
     out = np.zeros((max(len(estimates) - TAPS + 1, 0), BANDS), np.float32)
+    total = np.empty(-(-smoothing.shape[2] // 32) * 32, np.float32)  # Whole vectors.
+    wide = np.zeros((TAPS, BANDS, len(total)), np.float32)
+    for tap in range(TAPS):
+        for source in range(BANDS):
+            for band in range(BANDS):
+                wide[tap, source, band] = smoothing[tap, source, band]
     for frame in range(len(out)):
-        total = out[frame]
+        total[:] = 0
         for tap in range(TAPS):
             for source in range(BANDS):
                 value = estimates[frame + tap, source]
-                for band in range(BANDS):
-                    total[band] += value * smoothing[tap, source, band]
+                for band in range(len(total)):
+                    total[band] += value * wide[tap, source, band]
         for band in range(BANDS):
-            total[band] = max(total[band], np.float32(0))
+            out[frame, band] = max(total[band], np.float32(0))
     return out
 
 

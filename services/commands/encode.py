@@ -23,6 +23,14 @@ from ..config import configurable, outranks
 )
 @click.option("--mic", is_flag=True, help="Listen to a microphone.")
 @click.option("--device", metavar="NAME", help="Its number, or a part of its name.")
+@click.option(
+    "--block-ms",
+    type=click.IntRange(5, 100),
+    default=20,
+    show_default=True,
+    metavar="MS",
+    help="Live sound is coded in blocks this long. Shorter ones cost more processor time.",
+)
 @click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
 @options.publishing
 @click.option("--name", type=options.Name(), default="audio", help="The name of the stream.")

@@ -10,7 +10,7 @@ from streamcode.units import FRAME_RATE_HZ
 
 from .. import options
 
-_PACED_FRAMES = 2
+_PACED_FRAMES = 4
 
 
 @click.command()

@@ -19,7 +19,6 @@ from ..stopping import Stop
 from .blocks import Block
 
 STDIN = Path("/dev/stdin")
-_PACED_SAMPLES = SAMPLE_RATE_HZ // 100
 
 
 class Inputs:
@@ -27,8 +26,10 @@ class Inputs:
 
     overruns = 0
 
-    def __init__(self, names: Sequence[Path], *, paced: bool, raw: dict[str, Any]) -> None:
-        self._paced, self._raw = paced, raw
+    def __init__(
+        self, names: Sequence[Path], *, paced: bool, block_ms: int, raw: dict[str, Any]
+    ) -> None:
+        self._paced, self._block_samples, self._raw = paced, block_ms * SAMPLE_RATE_HZ // 1000, raw
         self.files: list[Path] = []
         for name in names:
             if str(name) != "-":
@@ -55,7 +56,7 @@ class Inputs:
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
         for samples in blocks:
-            size = _PACED_SAMPLES if self._paced else len(samples)
+            size = self._block_samples if self._paced else len(samples)
             for start in range(0, len(samples), size):
                 piece = samples[start : start + size]
                 if self._paced:

@@ -21,8 +21,7 @@ from . import portaudio
 
 log = logging.getLogger(__name__)
 
-_BLOCK_S = 0.01
-_QUEUED_BLOCKS = 500
+_QUEUED_S = 5
 _TICK_S = 0.1
 _QUIET_TICKS = 20
 """An unplugged device often just stops calling. After this many ticks, it counts as gone."""
@@ -39,11 +38,11 @@ class _Arrival(NamedTuple):
 class Microphone:
     """Gives sound as it arrives. What could not be heard becomes a gap of the same length."""
 
-    def __init__(self, device: str | None) -> None:
+    def __init__(self, device: str | None, *, block_ms: int) -> None:
         self.overruns = 0
-        self._device = device
+        self._device, self._block_s = device, block_ms / 1000
         self._stream: Any = None
-        self._queue: queue.Queue[_Arrival] = queue.Queue(_QUEUED_BLOCKS)
+        self._queue: queue.Queue[_Arrival] = queue.Queue(round(_QUEUED_S / self._block_s))
         self._dropping = False
         found = portaudio.find(device, "input")
         self.name = found["name"]
@@ -61,7 +60,7 @@ class Microphone:
                     device=found["index"],
                     samplerate=self._rate_hz,
                     channels=self._channels,
-                    blocksize=round(_BLOCK_S * self._rate_hz),
+                    blocksize=round(self._block_s * self._rate_hz),
                     dtype="float32",
                     callback=self._on_block,
                 )
@@ -117,7 +116,7 @@ class Microphone:
             elif arrival.after_loss:
                 self.overruns += 1
             if resumed or arrival.after_loss:
-                yield from self._gap(arrival.at - _BLOCK_S)
+                yield from self._gap(arrival.at - self._block_s)
             quiet_ticks, resumed, self._covered_until = 0, False, arrival.at
             yield Block(self._conditioner.process(arrival.samples), arrival.unix_us)
 

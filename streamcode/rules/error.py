@@ -21,6 +21,7 @@ RECRUITING_RATE = 0.05
 IDLE_ROUNDS = 10
 """A neuron is idle once the others have fired this many times each since its last spike."""
 MAX_SPIKES_PER_FRAME = 48
+_LANES = 32
 LONGEST_LESSON = np.float32(2.0)
 """An error longer than this teaches only its direction, so that no bang can wreck a weight."""
 
@@ -53,8 +54,7 @@ class ErrorRule(Rule):
         return self._learnt
 
     def adopt(self, readout: Floats) -> None:
-        self._feedforward = readout.T.copy()
-        self._thresholds = np.einsum("kb,kb->k", readout, readout) / 2 + SPIKE_COST
+        self._feedforward, self._thresholds = _laid_out(readout)
 
     def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
         return _run(
@@ -71,11 +71,28 @@ class ErrorRule(Rule):
         )
 
 
+@kernel
+def _laid_out(readout: Floats) -> tuple[Floats, Floats]:
+    """Fᵀ and the thresholds, filled up to whole vectors with neurons that never fire."""
+    width = -(-len(readout) // _LANES) * _LANES
+    feedforward = np.zeros((BANDS, width), np.float32)
+    thresholds = np.full(width, SPIKE_COST, np.float32)
+    for band in range(BANDS):
+        for neuron in range(len(readout)):
+            feedforward[band, neuron] = readout[neuron, band]
+        for neuron in range(width):
+            thresholds[neuron] += feedforward[band, neuron] ** 2 * np.float32(0.5)
+    return feedforward, thresholds
+
+
 @inlined
 def _furthest_over_threshold(
-    feedforward: Floats, thresholds: Floats, error: Floats, excess: Floats
+    feedforward: Floats, thresholds: Floats, error: Floats, excess: Floats, bits: np.ndarray
 ) -> int:
-    """V = F (x − x̂), with neurons on the inner axis. Gives −1 if none is over threshold."""
+    """V = F (x − x̂), with neurons on the inner axis. Gives −1 if none is over threshold.
+
+    `bits` is `excess` seen as integers: positive floats keep their order, and `max` vectorises.
+    """
     for neuron in range(len(excess)):
         excess[neuron] = -thresholds[neuron]
     for band in range(0, BANDS, 5):  # Five bands a sweep: a fifth of the loads and stores.
@@ -89,22 +106,25 @@ def _furthest_over_threshold(
                 + feedforward[band + 3, neuron] * e3
                 + feedforward[band + 4, neuron] * e4
             )
-    winner, furthest = -1, np.float32(0)
-    for neuron in range(len(excess)):
-        if excess[neuron] > furthest:
-            winner, furthest = neuron, excess[neuron]
-    return winner
+    furthest = np.int32(0)
+    for neuron in range(len(bits)):
+        furthest = max(furthest, bits[neuron])
+    if furthest > 0:
+        for neuron in range(len(bits)):
+            if bits[neuron] == furthest:
+                return neuron
+    return -1
 
 
 @inlined
-def _learn_readout(weights: Floats, error: Floats, rate: float) -> None:
+def _learn_readout(weights: Floats, neuron: int, error: Floats, rate: float) -> None:
     """Pull the spiking neuron's readout toward the coding error just before its spike."""
     squares = np.float32(0)
     for band in range(BANDS):
         squares += error[band] * error[band]
     shrink = min(np.float32(1), LONGEST_LESSON / np.sqrt(squares))
     for band in range(BANDS):
-        weights[band] += np.float32(rate) * (shrink * error[band] - weights[band])
+        weights[neuron, band] += np.float32(rate) * (shrink * error[band] - weights[neuron, band])
 
 
 @inlined
@@ -118,7 +138,7 @@ def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) 
     last_spikes[winner] = last_spikes[-1]
     neuron = last_spikes[-1] % len(learnt)
     if last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt):
-        _learn_readout(learnt[neuron], error, RECRUITING_RATE)
+        _learn_readout(learnt, neuron, error, RECRUITING_RATE)
 
 
 @kernel
@@ -136,22 +156,22 @@ def _run(
 ) -> tuple[Integers, Integers]:
     spikes = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64)
     error, excess = np.empty(BANDS, np.float32), np.empty(len(thresholds), np.float32)
-    count = 0
+    bits, count = excess.view(np.int32), 0
     for frame in range(len(bands)):
-        step = steps[frame]
+        step, gain = steps[frame], np.float32(1) / steps[frame]
         leak(estimate, retention)
         for _ in range(MAX_SPIKES_PER_FRAME):
             for band in range(BANDS):
-                error[band] = (bands[frame, band] - estimate[band]) / step
-            neuron = _furthest_over_threshold(feedforward, thresholds, error, excess)
+                error[band] = (bands[frame, band] - estimate[band]) * gain
+            neuron = _furthest_over_threshold(feedforward, thresholds, error, excess, bits)
             if neuron < 0:
                 break
             if rate > 0:
-                _learn_readout(learnt[neuron], error, rate)
+                _learn_readout(learnt, neuron, error, rate)
                 if recruiting:
                     _recruit(learnt, last_spikes, neuron, error)
             for band in range(BANDS):
                 estimate[band] += step * feedforward[band, neuron]
             spikes[0, count], spikes[1, count] = frame, neuron
             count += 1
-    return spikes[0, :count], spikes[1, :count]
+    return spikes[0, :count].copy(), spikes[1, :count].copy()

@@ -93,7 +93,7 @@ class Publisher:
                 self._revision += 1
                 self._snapshot = update.after(self._snapshot)
                 self._send(READOUT, protocol.readout_fields(update, self._revision))
-            if piece.bands is not None and piece.frames:
+            if piece.bands is not None and piece.frames and self._subscriptions[REFERENCE]:
                 self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
             self._send(SPIKES, protocol.spikes_fields(piece, max(self._revision, 0)))
             self._frame = piece.end_frame

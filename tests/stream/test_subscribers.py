@@ -50,11 +50,11 @@ def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
     endpoint = encoder.endpoint()
     encoder.expect("progress")
     with listen(endpoint) as subscription:
-        packets = list(islice(subscription, 250))
+        packets = list(islice(subscription, 125))
     encoder.stop()
     assert packets[0].joined
     assert packets[0].lost_frames == packets[0].start_frame >= 200
-    assert all(packet.in_step for packet in packets[50:])
+    assert all(packet.in_step for packet in packets[25:])
     settled = slice(packets[0].start_frame + 250, packets[-1].end_frame - 2)
     whole = decoded(read_spikes(output))
     np.testing.assert_allclose(decoded(packets)[settled], whole[settled], atol=0.01)
@@ -133,7 +133,7 @@ def test_only_allowed_keys_get_anything(start, tmp_path):
 
     with listen(endpoint) as keyless, client("robot", "stranger") as misled:
         with client("robot") as robot:
-            assert len(events(islice(robot, 150)))
+            assert len(events(islice(robot, 75)))
         with client("stranger") as stranger, pytest.raises(StreamcodeError, match="not allow"):
             next(stranger)
         for outsider in (keyless, misled, stranger):
