@@ -61,7 +61,7 @@ class Encoder:
         step = self._trained.step_for(self._spike_rate)
         self._control = Control(step, self._spike_rate)
         self._control.restart(step, start.step_for(self._spike_rate))
-        self._guard = Guard(self._trained.weights, self._seed)
+        self._guard = Guard(self._trained.weights, self._seed, alert=start is not self._trained)
         self._filterbank = Filterbank()
         self._age_frames = self._model.age_frames
         self._frame = self._filled = 0
@@ -127,6 +127,8 @@ class Encoder:
             if self._learn:
                 if active:
                     self._mind_weights()
+                else:
+                    self._guard.pass_over()
                 self._publish_readout()
         return packet
 

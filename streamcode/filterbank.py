@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.fft import rfft
 
-from .arrays import Floats, Integers
+from .arrays import Floats
 from .compiled import import_with_cache, kernel
 from .errors import SettingError, StreamcodeError
 from .storage import replacing
@@ -42,6 +42,12 @@ def mel_weights() -> Floats:
     return weights
 
 
+@cache
+def _spans() -> NDArray[np.uint32]:
+    """Each filter's first bin and its end. Unsigned indices spare numba a check for each use."""
+    return np.array([np.flatnonzero(row)[[0, -1]] + (0, 1) for row in mel_weights()], np.uint32)
+
+
 def _cache_folders() -> list[Path]:
     """Where numba keeps its own cache, in its order of preference."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
@@ -62,7 +68,7 @@ class Filterbank:
 
     def __init__(self) -> None:
         self._weights = mel_weights()
-        self._spans = np.array([np.flatnonzero(row)[[0, -1]] for row in self._weights])
+        self._spans = _spans()
         self._pending = np.zeros(WINDOW - HOP, np.float32)
         self._windows = np.zeros((_BLOCK_FRAMES, FFT_SIZE), np.float32)
 
@@ -106,20 +112,15 @@ def _cut_windows(pending: Floats, block: Floats, hann: Floats, out: Floats) -> t
 
 
 @kernel
-def _mel_bands(spectra: NDArray[np.complex64], mel: Floats, spans: Integers, out: Floats) -> None:
-    """Each band's power. Frames lie on the inner axis, so the sums vectorise in a fixed order."""
-    frames = len(spectra)
-    power, totals = np.empty(frames, np.float32), np.zeros((BANDS, frames), np.float32)
-    lowest = 0
-    for index in range(spans[0, 0], spans[-1, 1] + 1):
-        for frame in range(frames):
+def _mel_bands(spectra: NDArray[np.complex64], mel: Floats, spans: np.ndarray, out: Floats) -> None:
+    """Each band's power, summed in a fixed order."""
+    power = np.empty(BINS, np.float32)
+    for frame in range(len(spectra)):
+        for index in range(BINS):
             value = spectra[frame, index]
-            power[frame] = value.real * value.real + value.imag * value.imag
-        lowest += index > spans[lowest, 1]
-        for band in range(lowest, min(lowest + 2, BANDS)):  # A bin lies under two triangles.
-            weight = mel[band, index]
-            for frame in range(frames):
-                totals[band, frame] += weight * power[frame]
-    for frame in range(frames):
+            power[index] = value.real * value.real + value.imag * value.imag
         for band in range(BANDS):
-            out[frame, band] = totals[band, frame]
+            total = np.float32(0)
+            for index in range(spans[band, 0], spans[band, 1]):
+                total += mel[band, index] * power[index]
+            out[frame, band] = total
