@@ -22,10 +22,11 @@ def _track(bands: Floats, step: float, margin: float, out: Floats) -> int:
 
 
 def best_snr_db(bands: Floats, events: float) -> float:
-    """The best over a grid of settings, read off the curve at exactly this many events."""
+    """The best over a grid of settings, for at most this many events."""
     out, best = np.empty_like(bands), -np.inf
     steps = np.geomspace(bands.max(), bands.max() / 100, 60)
     for part in np.arange(0.55, 1.01, 0.05):
         curve = sorted((_track(bands, s, part * s, out), snr_db(bands, out)) for s in steps)
-        best = max(best, float(np.interp(events, *zip(*curve, strict=True))))
+        counts, qualities = np.transpose(curve)
+        best = max(best, float(np.interp(events, counts, np.maximum.accumulate(qualities))))
     return best

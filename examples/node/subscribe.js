@@ -10,7 +10,7 @@ const socket = new Subscriber();
 socket.subscribe("readout", "spikes");
 socket.connect(process.argv[2]);
 
-const readout = [];
+const [readout, updates] = [[], []];
 const estimate = new Array(BANDS).fill(0);
 let [retention, spikes, lostUs, endUs] = [0, 0, 0, 0];
 
@@ -30,6 +30,7 @@ function takeSpikes(message) {
   spikes += message.neurons.length;
   let [spike, change, gain] = [0, 0, 1];
   for (let timeUs = message.start_us; timeUs < endUs; timeUs += FRAME_US) {
+    while (updates[0]?.start_us <= timeUs) takeReadout(updates.shift());
     if (message.gain_times_us[change] === timeUs) gain = message.gains[change++];
     estimate.forEach((value, band) => (estimate[band] = retention * value));
     for (; message.times_us[spike] === timeUs; spike++) {
@@ -41,7 +42,7 @@ function takeSpikes(message) {
 for await (const [topic, body] of socket) {
   const message = decode(body);
   if (message.version !== 1) throw new Error(`unknown protocol version ${message.version}`);
-  if (topic.toString() === "readout") takeReadout(message);
+  if (topic.toString() === "readout") updates.push(message);
   if (topic.toString() === "spikes") takeSpikes(message);
   if (message.last) break;
 }

@@ -60,8 +60,9 @@ def _read_rows(path: Path) -> list[Clip]:
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeError:
-        text = data.decode("cp1252", errors="replace")  # As Excel saves it.
+    except UnicodeDecodeError as error:  # A guess at the code page could garble the labels.
+        line = data[: error.start].count(b"\n") + 1
+        raise FormatError(f"line {line} is not UTF-8; save the file as CSV UTF-8") from error
     text = text.lstrip()
     if "\0" in text:
         raise FormatError("not a CSV file in UTF-8")
@@ -96,7 +97,7 @@ def _columns(first: list[str]) -> list[int] | None:
     ]
     if min(found[:2]) >= 0:
         return [column for column in found if column >= 0]
-    if len(first) != 2:
+    if len(first) != 2 or found[2] >= 0:
         raise FormatError("give two columns, or a header with the columns file and label")
     if found[0] >= 0 or found[1] >= 0:
         return [1, 0] if found[0] == 1 or found[1] == 0 else [0, 1]

@@ -32,7 +32,7 @@ def test_a_clips_folder_is_its_label(folder):
     assert "stray.flac: it is in no label's folder" in problem
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -58,6 +58,8 @@ def test_rows_without_clips_and_clips_without_rows_are_listed(folder):
     ("data", "cause"),
     [
         (b"", "no rows"),
+        (b"file,label\none,n\xf6", "line 2 is not UTF-8"),
+        (b"file,speaker\none,s1", "columns file and label"),
         (b"x,y,z\n1,2,3", "columns file and label"),
         (b"file,label\none,yes\none,no", "disagree on a/one.flac"),
         (b"file,label\none,yes,please", "line 2 has more cells"),
