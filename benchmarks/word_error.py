@@ -1,26 +1,20 @@
-"""How many words a recogniser gets wrong, in the original audio and after spikes and back.
+"""How many words a recogniser gets wrong.
 
-The folder is coded in one pass, as in the dev measure, and each file's part is then recognised on
-its own by whisper-base, greedily. Both texts go through Whisper's English normaliser. Each line
-of TRANSCRIPTS is a file's name without its extension, a tab, and what was said.
-
-    python benchmarks/word_error.py FOLDER TRANSCRIPTS [--model NAME_OR_FILE] [--spike-rate PER_S]
+Each file's part of the audio is recognised on its own by whisper-base, greedily. Both texts go
+through Whisper's English normaliser. Each line of the transcripts is a file's name without its
+extension, a tab, and what was said.
 """
 
-import argparse
-import json
 from itertools import pairwise
 from pathlib import Path
 
 import jiwer
 import transformers
-from dev_measure import Corpus, code, synthesise
+from dev_measure import Corpus
 from tqdm import tqdm
 
-from streamcode import Encoder
 from streamcode.arrays import Floats
-from streamcode.model import find_model
-from streamcode.units import DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
+from streamcode.units import SAMPLE_RATE_HZ
 
 RECOGNISER = "openai/whisper-base"
 LONGEST_S = 30
@@ -58,24 +52,3 @@ class Examiner:
         tokens = self._whisper.generate(inputs.input_features, language="en", task="transcribe")
         tokenizer = self._processor.tokenizer
         return tokenizer.normalize(tokenizer.decode(tokens[0], skip_special_tokens=True))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("transcripts", type=Path)
-    parser.add_argument("--model", default="error")
-    parser.add_argument("--spike-rate", type=float, nargs="+", default=[DEFAULT_SPIKE_RATE])
-    args = parser.parse_args()
-    model = find_model(args.model)
-    corpus = Corpus.read(args.folder)
-    examiner = Examiner(corpus, args.transcripts)
-    print(json.dumps({"audio": "original", **examiner.score(corpus.samples)}), flush=True)
-    for spike_rate in args.spike_rate:
-        packet, _, estimate = code(Encoder(model, spike_rate=spike_rate), corpus.samples)
-        about = {"audio": "decoded", "spikes_per_s": round(packet.spike_count / corpus.seconds, 1)}
-        print(json.dumps(about | examiner.score(synthesise(estimate))), flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,7 @@
 """The paper's network of excitatory and inhibitory neurons. Excitatory spikes are published."""
 
 import math
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +38,5 @@ class DaleRule(LocalRule):
         }
 
     @classmethod
-    def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
-        return DaleNetwork(
-            weights["feedforward"],
-            weights["recurrent"],
-            thresholds=weights["thresholds"],
-            dynamics=cls.dynamics,
-            recurrent_rule=cls.recurrent_rule,
-            feedforward_rule=cls.feedforward_rule,
-            relay_rule=cls.relay_rule,
-            seed=seed,
-        )
+    def _network(cls, *weights: Floats, **options: Any) -> Network:
+        return DaleNetwork(*weights, relay_rule=cls.relay_rule, **options)

@@ -1,13 +1,12 @@
 """What the `paper` and `dale` rules share: one of `streamcode.networks`, driven by bands."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..networks import Activity, Dynamics, Network
+from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
 from ..units import BANDS, FRAME_RATE_HZ
 from .base import Rule
 from .least_squares import LeastSquaresReadout
@@ -22,6 +21,8 @@ class LocalRule(Rule):
 
     max_neurons = 1024
     dynamics: ClassVar[Dynamics]
+    recurrent_rule: ClassVar[RecurrentRule]
+    feedforward_rule: ClassVar[FeedforwardRule]
 
     def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
         self._seed = seed
@@ -33,9 +34,20 @@ class LocalRule(Rule):
         self._readout = LeastSquaresReadout(weights["readout"], self.retention)
 
     @classmethod
-    @abstractmethod
     def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
-        """The network, with its learning rules."""
+        return cls._network(
+            weights["feedforward"],
+            weights["recurrent"],
+            thresholds=weights["thresholds"],
+            dynamics=cls.dynamics,
+            recurrent_rule=cls.recurrent_rule,
+            feedforward_rule=cls.feedforward_rule,
+            seed=seed,
+        )
+
+    @classmethod
+    def _network(cls, *weights: Floats, **options: Any) -> Network:
+        return Network(*weights, **options)
 
     def load(self, weights: Mapping[str, Floats]) -> None:
         """The voltages start at 0: the error so far is not made good, and leaks away."""

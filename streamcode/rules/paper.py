@@ -1,12 +1,11 @@
 """The paper's speech network: Eq. 1 for Ω, and Eq. 2 in its form for correlated input for F."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from ..arrays import Floats
-from ..networks import Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..networks import Dynamics, FeedforwardRule, RecurrentRule
 from ..networks.network import random_directions
 from ..units import BANDS, FRAME_RATE_HZ
 from .local import LocalRule
@@ -32,15 +31,3 @@ class PaperRule(LocalRule):
             "thresholds": np.full(neurons, 0.5, np.float32),
             "readout": np.zeros((neurons, BANDS), np.float32),
         }
-
-    @classmethod
-    def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
-        return Network(
-            weights["feedforward"],
-            weights["recurrent"],
-            thresholds=weights["thresholds"],
-            dynamics=cls.dynamics,
-            recurrent_rule=cls.recurrent_rule,
-            feedforward_rule=cls.feedforward_rule,
-            seed=seed,
-        )
