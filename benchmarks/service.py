@@ -82,7 +82,7 @@ def main() -> None:
     show(
         "first spike", median_s=round(np.median([first_spike_s(args.folder) for _ in range(5)]), 2)
     )
-    for subscribers, block_ms in ((1, 20), (50, 20), (1, 10)):
+    for subscribers, block_ms in ((1, 20), (50, 20), (1, 10), (1, 40)):
         live("--mic" if args.mic else args.folder, subscribers, block_ms)
 
 

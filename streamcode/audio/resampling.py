@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import soxr
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats
+from ..compiled import kernel
 from ..units import HIGHEST_HZ, SAMPLE_RATE_HZ
 
 LIVE_DELAY_S = 0.003
@@ -50,17 +50,28 @@ class LiveResampler:
 
     def process(self, samples: Floats) -> Floats:
         """The output that is ready."""
-        pending = self._pending = np.concatenate([self._pending, samples])
-        end = (len(pending) - 2 * self._reach + 1) * self._up
-        if end <= self._phase:
-            return np.empty(0, np.float32)
-        positions = np.arange(self._phase, end, self._down)
-        starts, phases = np.divmod(positions, self._up)
-        windows = sliding_window_view(pending, 2 * self._reach)[starts]
-        used, self._phase = divmod(int(positions[-1]) + self._down, self._up)
+        pending = np.concatenate([self._pending, samples], dtype=np.float32)
+        out = _convolve(pending, self._taps, self._phase, self._down)
+        used, self._phase = divmod(self._phase + len(out) * self._down, self._up)
         self._pending = pending[used:]
-        return (windows * self._taps[phases]).sum(axis=1)
+        return out
 
     def flush(self) -> Floats:
         """The rest of the output."""
         return self.process(np.zeros(self._reach, np.float32))
+
+
+@kernel
+def _convolve(samples: Floats, taps: Floats, phase: int, down: int) -> Floats:
+    """One output for each whole window. Even and odd taps are summed apart, which is faster."""
+    up, width = taps.shape
+    out = np.empty(max(-((phase - (len(samples) - width + 1) * up) // down), 0), np.float32)
+    for index in range(len(out)):
+        start, row = divmod(phase + index * down, up)
+        window, weights = samples[start:], taps[row]
+        even = odd = np.float32(0)
+        for pair in range(width // 2):
+            even += window[2 * pair] * weights[2 * pair]
+            odd += window[2 * pair + 1] * weights[2 * pair + 1]
+        out[index] = even + odd
+    return out
