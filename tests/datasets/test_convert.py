@@ -3,6 +3,7 @@
 import signal
 import sqlite3
 import sys
+import time
 
 import h5py
 import numpy as np
@@ -83,18 +84,21 @@ def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
 def test_an_interrupted_conversion_resumes(number, start, tmp_path):
     arguments = (
         "convert",
-        write_clips(tmp_path / "clips", 300),
+        write_clips(tmp_path / "clips", 400),
         "--model=dale",
         "--workers=1",
         "-o",
     )
     first, journal = start(*arguments, tmp_path / "out.h5"), tmp_path / "out.h5.resume"
     until(lambda: journal.exists() and journal.stat().st_size > 50_000)
+    time.sleep(0.2)
+    size = journal.stat().st_size
+    until(lambda: journal.stat().st_size > size)  # So the commit before this one is complete.
     first.process.send_signal(number)
     first.finish(1 if number == signal.SIGINT else -number)
     assert not (tmp_path / "out.h5").exists()
-    assert 0 < summary(*arguments, tmp_path / "out.h5")["resumed"] < 600
-    summary(*arguments, tmp_path / "straight.h5")
+    assert 0 < summary(*arguments, tmp_path / "out.h5")["resumed"] < 800
+    summary(*arguments[:3], "-o", tmp_path / "straight.h5")
     assert contents(tmp_path / "out.h5") == contents(tmp_path / "straight.h5")
     assert not journal.exists()
 

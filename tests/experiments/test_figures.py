@@ -82,4 +82,4 @@ def test_fig6(rule, monkeypatch):
 @pytest.mark.parametrize("rule", [None, "RECURRENT_RULE"])
 def test_s1(rule, monkeypatch):
     holding = {"noise", "delay", "sparse", "unconnected", "poisson"}
-    check(s1, 0.08, holding, rule, {"unconnected"}, monkeypatch)
+    check(s1, 0.05, holding, rule, {"unconnected"}, monkeypatch)

@@ -33,6 +33,12 @@ def test_the_units_verify(scope, tmp_path):
     assert "streamcode" not in done.stderr
 
 
+@pytest.fixture(scope="module")
+def caches(tmp_path_factory):
+    """Shared, so that the kernels are compiled once."""
+    return tmp_path_factory.mktemp("caches")
+
+
 class Unit:
     """Does what systemd would: folders, environment and a notify socket."""
 
@@ -43,7 +49,7 @@ class Unit:
         lines = [line.split("=", 1) for line in text.splitlines() if "=" in line]
         settings = dict(lines)
         for key, specifier in (("StateDirectory", "S"), ("CacheDirectory", "C")):
-            (folder / specifier / settings[key]).mkdir(parents=True)
+            (folder / specifier / settings[key]).mkdir(parents=True, exist_ok=True)
         variables = dict(value.split("=", 1) for key, value in lines if key == "Environment")
         variables["PATH"] = f"{sysconfig.get_path('scripts')}:{variables['PATH']}"
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
@@ -64,12 +70,13 @@ class Unit:
 
 
 @pytest.mark.parametrize("scope", SCOPES)
-def test_ready_then_fed_only_while_audio_flows(scope, room, start, short_path, ipc):
+def test_ready_then_fed_only_while_audio_flows(scope, room, start, short_path, ipc, caches):
     config = short_path / "E/streamcode/config.toml"
     config.parent.mkdir(parents=True)
     config.write_text(
         (ROOT / "systemd/config.toml").read_text().replace("tcp://127.0.0.1:5556", ipc)
     )
+    (short_path / "C").symlink_to(caches)
     units = [Unit(scope, name, short_path, room.env, start) for name in ("encoder", "decoder")]
     for unit in units:
         assert [unit.notice(), unit.notice()] == ["READY=1", "WATCHDOG=1"]
