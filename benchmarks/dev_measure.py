@@ -51,6 +51,10 @@ class Corpus:
         return float(np.mean([stoi(self.samples[s], decoded[s], SAMPLE_RATE_HZ) for s in spans]))
 
 
+def looped(samples: Floats, seconds: float) -> Floats:
+    return np.resize(samples, round(seconds * SAMPLE_RATE_HZ))
+
+
 def code(encoder: Encoder, samples: Floats) -> tuple[Packet, Floats, Floats]:
     """The packet for some samples, their bands, and the decoder's estimate of those."""
     packet, decoder = encoder.process(samples), Decoder()

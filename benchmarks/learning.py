@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from dev_measure import Corpus, code, show
+from dev_measure import Corpus, code, looped, show
 
 from streamcode import Decoder, Encoder, Model
 from streamcode.arrays import Floats
@@ -31,10 +31,6 @@ class Link:
         estimate, bands = self._decoder.process(packet), packet.bands[: -Decoder.delay_frames]
         spikes = np.count_nonzero(packet.spike_frames >= packet.frames - frames)
         return snr_db(bands[-frames:], estimate[-frames:]), spikes / last_s
-
-
-def looped(samples: Floats, seconds: float) -> Floats:
-    return np.resize(samples, round(seconds * SAMPLE_RATE_HZ))
 
 
 def from_untrained(corpus: Corpus, rule: str) -> None:

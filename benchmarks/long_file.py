@@ -9,9 +9,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import soundfile
-from dev_measure import Corpus, show
+from dev_measure import Corpus, looped, show
 from processes import start, summary_of
 
 from streamcode.units import SAMPLE_RATE_HZ
@@ -35,7 +34,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--hours", type=float, nargs="+", default=[0.1, 1, 10])
     args = parser.parse_args()
-    piece = np.resize(Corpus.read(args.folder).samples, 360 * SAMPLE_RATE_HZ)
+    piece = looped(Corpus.read(args.folder).samples, 360)
     for hours in args.hours:
         with tempfile.TemporaryDirectory() as folder:
             audio, spikes = Path(folder, "in.wav"), Path(folder, "out.spikes")

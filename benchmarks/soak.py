@@ -16,22 +16,22 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from dev_measure import Corpus, show
+from dev_measure import Corpus, looped, show
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
 from streamcode import Model, read_spikes
 from streamcode.arrays import Floats
 from streamcode.audio.reader import find_audio, read_audio
-from streamcode.units import DEFAULT_SPIKE_RATE, FRAME_RATE_HZ, SAMPLE_RATE_HZ
+from streamcode.units import DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 HOUR_FRAMES = 3600 * FRAME_RATE_HZ
 MEASURED_S = (60, 1200)
 
 
 def an_hour(speech: Floats, others: list[Floats], random: np.random.Generator) -> Iterator[Floats]:
-    yield np.resize(np.roll(speech, random.integers(len(speech))), MEASURED_S[1] * SAMPLE_RATE_HZ)
+    yield looped(np.roll(speech, random.integers(len(speech))), MEASURED_S[1])
     for choice in random.integers(len(others), size=8):
-        yield np.resize(others[choice], 300 * SAMPLE_RATE_HZ) * 10 ** (random.uniform(-20, 6) / 20)
+        yield looped(others[choice], 300) * 10 ** (random.uniform(-20, 6) / 20)
 
 
 def spikes_on_speech(path: Path, hours: int) -> tuple[np.ndarray, bool]:

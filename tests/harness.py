@@ -24,6 +24,8 @@ COMMAND = [sys.executable, "-m", "streamcode_services"]
 CLIP = SPEECH[1]
 """Three seconds."""
 ANY_PORT = "tcp://127.0.0.1:*"
+LOSSLESS = ("--publish", ANY_PORT, "--fast", "--wait-for", 1)
+FROZEN = ROOT / "tests/frozen"
 PATIENCE_S = 120
 """How long a test waits before it gives up. It is no measure of speed."""
 

@@ -7,12 +7,11 @@ import sys
 
 import numpy as np
 import pytest
-from harness import ANY_PORT, CLIP, PATIENCE_S, ROOT, SPEECH, need, run
+from harness import CLIP, LOSSLESS, PATIENCE_S, ROOT, SPEECH, need, run
 
 from streamcode import Decoder, read_spikes
 
 EXAMPLES = ROOT / "examples"
-LOSSLESS = ("--publish", ANY_PORT, "--fast", "--wait-for", 1)
 
 
 def output(*command):

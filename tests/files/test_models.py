@@ -1,19 +1,16 @@
 """Model and state files, and training."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import SPEECH, figures, run, speech
+from harness import FROZEN, SPEECH, figures, run, speech
 from hypothesis import given
 from hypothesis import strategies as st
 from malformed import damaged
 
 from streamcode import Encoder, Model, StreamcodeError
 from streamcode.rules import RULES
-
-FROZEN = Path(__file__).parents[1] / "frozen"
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -1,12 +1,11 @@
 """`.spikes` files: whole, cut off, damaged and old."""
 
 from functools import cache
-from pathlib import Path
 
 import msgpack
 import numpy as np
 import pytest
-from harness import decoded, events, speech
+from harness import FROZEN, decoded, events, speech
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from malformed import VALUES, damaged
@@ -15,8 +14,6 @@ from streamcode import Encoder, Model, StreamcodeError, read_spikes
 from streamcode.formats import rice
 from streamcode.formats.recorder import Recorder
 from streamcode.formats.records import HEAD, MAGIC, framed
-
-FROZEN = Path(__file__).parents[1] / "frozen"
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 import zmq
-from harness import ANY_PORT, CLIP, SPEECH, decoded, events, run, speech, summary, until
+from harness import ANY_PORT, CLIP, LOSSLESS, SPEECH, decoded, events, run, speech, summary, until
 
 from streamcode import Encoder, Model, read_spikes
 from streamcode.audio.reader import read_audio
@@ -16,8 +16,6 @@ from streamcode.filterbank import Filterbank
 from streamcode.rules import RULES
 from streamcode.scoring import snr_db
 from streamcode.stream import protocol
-
-LOSSLESS = ("--publish", ANY_PORT, "--fast", "--wait-for", 1)
 
 
 def test_the_demo_reports_and_leaves_a_wav(tmp_path):

@@ -1,13 +1,12 @@
 """Messages, sound and malformed, through the reader that every subscriber uses."""
 
 from functools import cache
-from pathlib import Path
 
 import msgpack
 import numpy as np
 import pytest
 import zmq
-from harness import ANY_PORT, CLIP, PATIENCE_S, decoded, events, speech
+from harness import ANY_PORT, CLIP, FROZEN, PATIENCE_S, decoded, events, speech
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from malformed import VALUES, damaged
@@ -113,9 +112,8 @@ def test_no_message_breaks_a_subscriber(data):
 
 
 def test_frozen_messages_of_version_1_still_decode():
-    frozen = Path(__file__).parents[1] / "frozen"
-    packets, assembler = receive(msgpack.unpackb((frozen / "wire-v1.msgpack").read_bytes()))
-    expected = np.load(frozen / "expected-v1.npz")
+    packets, assembler = receive(msgpack.unpackb((FROZEN / "wire-v1.msgpack").read_bytes()))
+    expected = np.load(FROZEN / "expected-v1.npz")
     assert assembler.malformed == 0
     np.testing.assert_array_equal(events(packets), expected["events"])
     np.testing.assert_allclose(decoded(packets), expected["estimate"], atol=1e-4)
@@ -127,7 +125,7 @@ def test_messages_keep_every_key_of_version_1(start):
             (topic, key, type(v)) for topic, b in messages for key, v in msgpack.unpackb(b).items()
         }
 
-    frozen = msgpack.unpackb((Path(__file__).parents[1] / "frozen/wire-v1.msgpack").read_bytes())
+    frozen = msgpack.unpackb((FROZEN / "wire-v1.msgpack").read_bytes())
     encoder = start("encode", CLIP, "--untrained", "--publish", ANY_PORT, "--fast", "--wait-for", 1)
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.set(zmq.RCVTIMEO, 1000 * PATIENCE_S)
