@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from streamcode.text import decode_text
+
 SERVICES = ("encode", "decode", "monitor")
 _LARGEST_FILE = 1 << 20
 
@@ -82,8 +84,7 @@ def _read(path: Path) -> dict[str, Any]:
             data = file.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise ValueError(f"it is over {_LARGEST_FILE} bytes")
-        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(decode_text(data))
     except (ValueError, RecursionError) as error:
         raise click.UsageError(f"{path}: not TOML: {error}") from error
 

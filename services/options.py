@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,29 @@ class FiniteRange(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Bound(click.ParamType):
+    """A number from 0 up, or the word none, which is infinity."""
+
+    name = "bound"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with suppress(ValueError):
+            if (number := math.inf if str(value).lower() == "none" else float(value)) >= 0:
+                return number
+        self.fail(f"give a number from 0 up, or none, not {value!r}.", param, ctx)
+
+
+class Shares(click.ParamType):
+    name = "shares"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with suppress(ValueError):
+            shares = tuple(map(float, value.split("/")))
+            if len(shares) == 3 and min(shares) >= 0 and math.isclose(sum(shares), 100):
+                return shares
+        self.fail("give three percentages that add up to 100, such as 80/10/10.", param, ctx)
 
 
 class Name(click.ParamType):

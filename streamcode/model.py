@@ -1,11 +1,12 @@
 """Models and state: what a network has learnt, and the file that keeps it."""
 
+import hashlib
 import json
 import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ from .limits import MAX_MODEL_BYTES, MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE
 from .packet import TAPS
 from .readout import plain_smoothing
 from .rules import RULES, rule_named
+from .rules.tether import Tether
 from .storage import replacing
-from .units import BANDS, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+from .units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 FORMAT_VERSION = 1
 SHIPPED = (*RULES, "large")
@@ -39,6 +41,11 @@ class Tuning:
     def step_for(self, spike_rate: float) -> float:
         return self.step * (self.spike_rate / spike_rate) ** RATE_EXPONENT
 
+    def code_id(self, spike_rate: float) -> str:
+        """A hash of the weights, and the rate that they run at. docs/files.md defines it."""
+        data = b"".join(self.weights[name].astype("<f4").tobytes() for name in sorted(self.weights))
+        return f"{hashlib.sha256(data).hexdigest()[:12]}-{spike_rate:g}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
@@ -51,6 +58,8 @@ class Model:
     """Frames learnt from, up to `MATURE_FRAMES`."""
     learnt: Tuning | None = None
     """In a state: the weights as they have moved on since."""
+    anchor: Tuning | None = None
+    """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
 
     @property
     def neuron_count(self) -> int:
@@ -61,6 +70,27 @@ class Model:
 
     def nearest(self, spike_rate: float) -> Tuning:
         return min(self.tunings, key=lambda tuning: abs(math.log(tuning.spike_rate / spike_rate)))
+
+    def trained_for(self, spike_rate: float, max_drift: float = DEFAULT_MAX_DRIFT) -> Tuning:
+        """The weights that name the code, and that learning is held near.
+
+        A state that has left the bound, and the default one too, is not dragged back. Its neurons
+        mean something else by now, so its present weights are a code of their own.
+        """
+        if self.learnt is None:
+            return self.nearest(spike_rate)
+        if self.age_frames < MATURE_FRAMES:
+            return self.learnt
+        earlier = self.anchor or self.nearest(self.learnt.spike_rate)
+        tether = Tether(self.rule, earlier.weights, max(max_drift, DEFAULT_MAX_DRIFT))
+        if tether.holds(self.learnt.weights):
+            return self.anchor or self.nearest(spike_rate)
+        return replace(self.learnt, step=earlier.step_for(self.learnt.spike_rate))
+
+    def code_id(self, spike_rate: float = DEFAULT_SPIKE_RATE) -> str:
+        """The name of the code that this model gives at this rate."""
+        check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        return self.trained_for(spike_rate).code_id(spike_rate)
 
     @classmethod
     def shipped(cls, name: str = "error") -> "Model":
@@ -80,14 +110,21 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model. Whatever happens, `path` holds the whole old file or the whole new."""
-        tunings = [*self.tunings, *([self.learnt] if self.learnt else [])]
+        tunings = [*self.tunings, *filter(None, (self.anchor, self.learnt))]
+        code_ids = [tuning.code_id(tuning.spike_rate) for tuning in tunings]
+        if self.learnt:
+            code_ids[-1] = self.code_id(self.learnt.spike_rate)
         about = {
             "format": _FORMAT,
             "version": FORMAT_VERSION,
             "rule": self.rule,
             "age_frames": self.age_frames,
             "has_learnt": self.learnt is not None,
-            "tunings": [{"spike_rate": t.spike_rate, "step": t.step} for t in tunings],
+            "has_anchor": self.anchor is not None,
+            "tunings": [
+                {"spike_rate": t.spike_rate, "step": t.step, "code_id": code_id}
+                for t, code_id in zip(tunings, code_ids, strict=True)
+            ],
         }
         arrays: dict = {"about": np.array(json.dumps(about))}
         for index, tuning in enumerate(tunings):
@@ -154,6 +191,7 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
         smoothing = checked(f"{index}/smoothing", (TAPS, BANDS, BANDS))
         tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
     learnt = tunings.pop() if about["has_learnt"] else None
+    anchor = tunings.pop() if learnt and about.get("has_anchor") else None
     check_range("tunings", len(tunings), 1, math.inf)
     check_range("age_frames", about["age_frames"], 0, MATURE_FRAMES)
-    return Model(about["rule"], tuple(tunings), about["age_frames"], learnt)
+    return Model(about["rule"], tuple(tunings), about["age_frames"], learnt, anchor)

@@ -11,6 +11,7 @@ from .errors import SettingError
 from .units import FRAME_US
 
 EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
+TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
 WEIGHT_UNIT = np.float32(1 / 512)
 """Readout and smoothing weights travel as 16-bit multiples of this."""
 GAINS_PER_OCTAVE = 32
@@ -26,6 +27,13 @@ Weights = NDArray[np.int16]
 def to_weights(values: Floats) -> Weights:
     """Round to the grid that the stream carries."""
     return np.minimum(np.maximum(np.rint(values / WEIGHT_UNIT), -32767), 32767).astype(np.int16)
+
+
+def tonic_events(times_us: Integers, neurons: Integers) -> NDArray[np.void]:
+    """Spikes as Tonic holds them, all of one polarity."""
+    events = np.empty(len(times_us), TONIC_DTYPE)
+    events["t"], events["x"], events["p"] = times_us, neurons, 1
+    return events
 
 
 @dataclass(frozen=True, slots=True, eq=False)

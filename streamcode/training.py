@@ -68,7 +68,6 @@ class _Trainer:
         self, rule: Rule, start: Tuning, spike_rate: float, schedule: Sequence[float]
     ) -> Tuning:
         """Learn through the schedule; then, frozen, measure the step and fit the smoothing."""
-        rule.in_training = True
         step = start.step_for(spike_rate)
         for plasticity in (*schedule, 0.0):
             order = self._random.permutation(len(self._recordings))

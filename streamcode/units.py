@@ -17,3 +17,5 @@ FRAME_US = 1_000_000 // FRAME_RATE_HZ
 DEFAULT_NEURONS = 100
 DEFAULT_SPIKE_RATE = 400.0
 """The paper's 100 neurons at 4 Hz."""
+DEFAULT_MAX_DRIFT = 0.25
+"""How far learning may take a neuron's weights from the trained ones, over their length."""

@@ -1,15 +1,18 @@
 """Fixtures that tests of all parts share."""
 
+import ctypes.util
 import os
 import tempfile
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")  # Parallel tests would race to write it.
 
 import pytest
-from harness import COMMAND, SPEECH, Service, run
+from harness import COMMAND, SPEECH, Service, need, run
 from hypothesis import HealthCheck, settings
+from room import Room
 
 settings.register_profile(
     "seeded",
@@ -73,3 +76,14 @@ def recording(tmp_path_factory):
     path = tmp_path_factory.mktemp("recording") / "speech.spikes"
     run("encode", *SPEECH, "-o", path)
     return path
+
+
+@pytest.fixture
+def room(short_path):
+    need("pulseaudio", "pactl", "paplay")
+    if not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs libportaudio2; docs/development.md lists the packages")
+    room = Room(short_path)
+    room.open()
+    yield room
+    room.close()

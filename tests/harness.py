@@ -17,7 +17,7 @@ import pytest
 from streamcode import Decoder
 from streamcode.audio.reader import read_audio
 from streamcode.scoring import snr_db
-from streamcode_recordings import FOLDER, SPEECH
+from streamcode_recordings import FOLDER, SPEECH, WORDS
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "streamcode_services"]
@@ -40,6 +40,15 @@ def speech(seconds=24):
 
 def sound(name, seconds):
     return np.resize(read_audio(FOLDER / f"{name}.flac"), round(16_000 * seconds))
+
+
+def spoken_words(pause_s):
+    """The bundled words, a second each, with silence after each."""
+    return np.concatenate([np.pad(read_audio(path), (0, 16_000 * pause_s)) for path in WORDS])
+
+
+def faint_noise(seconds):
+    return np.random.default_rng(0).normal(0, 3e-4, round(16_000 * seconds)).astype(np.float32)
 
 
 def decoded(packets):

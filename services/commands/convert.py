@@ -19,7 +19,15 @@ log = logging.getLogger(__name__)
     "--labels",
     type=Path,
     metavar="CSV",
-    help="Columns file, label and perhaps speaker. By default, a clip's folder is its label.",
+    help="Columns file, label and perhaps speaker and split. "
+    "By default, a clip's folder is its label.",
+)
+@click.option(
+    "--make-split",
+    type=options.Shares(),
+    metavar="80/10/10",
+    help="Draw these percentages for train, validation and test, with each speaker on one side. "
+    "By default, splits are those of the table, of list files or of folders.",
 )
 @options.model
 @options.spike_rate
@@ -31,6 +39,7 @@ def convert(
     folder: Path,
     output: Path,
     labels: Path | None,
+    make_split: tuple[float, ...] | None,
     model: Path | None,
     spike_rate: float,
     seed: int,
@@ -45,6 +54,7 @@ def convert(
     \b
     Examples:
       streamcode convert words/ -o words.h5
+      streamcode convert words/ -o words.h5 --make-split 80/10/10
       streamcode convert clips/ --labels clips.csv -o clips.h5 --scheduler tcp://127.0.0.1:8786
     """
     if workers and scheduler:
@@ -57,6 +67,7 @@ def convert(
     from streamcode.datasets.convert import Conversion
     from streamcode.datasets.job import Job
     from streamcode.datasets.labels import find_clips
+    from streamcode.datasets.splits import shared_speakers, with_drawn_splits
     from streamcode.formats.heidelberg import h5py
     from streamcode.model import find_model
     from streamcode.storage import check_writable, refuse_overwrite
@@ -66,6 +77,9 @@ def convert(
     h5py()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     clips, skipped = find_clips(folder, labels)
+    if make_split:
+        log.info("Drawing splits by speaker, in place of any others")
+        clips = with_drawn_splits(clips, make_split, seed)
     refuse_overwrite([output], [labels, model, *(folder / clip.name for clip in clips)])
     check_writable(output)
     job = Job.of(find_model(model or "error"), spike_rate, seed)
@@ -80,8 +94,16 @@ def convert(
     for line in done.skipped:
         log.warning("Left out: %s", line)
     counts = f"{done.written} clips ({done.resumed} coded already), {len(done.skipped)} left out"
-    log.info("Wrote %s: %s", output, counts)
+    code_id = job.model.code_id(spike_rate)
+    log.info("Wrote %s: %s. Its code is %s", output, counts, code_id)
+    if done.splits:
+        log.info("Splits: %s", ", ".join(f"{n} in {name!r}" for name, n in done.splits.items()))
+    if done.splits and (unsplit := done.written - done.splits.total()):
+        log.warning("%d clips are in no split", unsplit)
+    if shared := shared_speakers(clips):
+        log.warning("%d speakers are in more than one split; --make-split keeps them apart", shared)
     if as_json:
         totals = {"clips": done.written, "seconds": round(done.seconds, 3), "spikes": done.spikes}
         lists = {"resumed": done.resumed, "skipped": done.skipped, "warnings": done.warnings}
-        click.echo(json.dumps({"event": "summary", **totals, **lists}))
+        about = {"code_id": code_id, "splits": done.splits}
+        click.echo(json.dumps({"event": "summary", **totals, **lists, **about}))

@@ -7,7 +7,7 @@ import click
 
 from streamcode.audio.pcm import SAMPLE_FORMATS
 from streamcode.rules import RULES
-from streamcode.units import DEFAULT_NEURONS, SAMPLE_RATE_HZ
+from streamcode.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, SAMPLE_RATE_HZ
 
 from .. import options
 from ..config import configurable, outranks
@@ -47,6 +47,15 @@ from ..config import configurable, outranks
     help=f"With --untrained.  [default: {DEFAULT_NEURONS}]",
 )
 @click.option("--freeze", is_flag=True, help="Do not learn.")
+@click.option(
+    "--max-drift",
+    type=options.Bound(),
+    default=DEFAULT_MAX_DRIFT,
+    show_default=True,
+    metavar="R|none",
+    help="How far learning may take a neuron's weights from the trained ones, as a part of their "
+    "length. With none, it adapts more, but a network trained on its spikes soon fails.",
+)
 @click.option(
     "--state", type=Path, metavar="FILE", help="Resume from this file, and keep it current."
 )

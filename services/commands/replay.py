@@ -11,6 +11,7 @@ from streamcode.units import FRAME_RATE_HZ
 from .. import options
 
 _PACED_FRAMES = 4
+_ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
 
 
 @click.command()
@@ -44,7 +45,7 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
     assert publisher is not None
     frames = spikes = 0
     with closing(publisher):
-        about = {key: packets.header[key] for key in ("rule", "neuron_count", "spike_rate")}
+        about = {key: packets.header[key] for key in _ABOUT}
         publisher.status |= about
         text = f"Publishing on {publisher.endpoint}"
         reporter.event("ready", text, endpoint=publisher.endpoint, **about)

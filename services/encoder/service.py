@@ -50,6 +50,7 @@ class Settings(Publishing):
     untrained: bool
     neurons: int | None
     freeze: bool
+    max_drift: float
     state: Path | None
     save_every: float
     seed: int
@@ -70,12 +71,23 @@ def run(settings: Settings) -> None:
     state = StateFile(settings.state, every_s=settings.save_every) if settings.state else None
     model = _choose_model(settings, state)
     encoder = Encoder(
-        model, spike_rate=settings.spike_rate, learn=not settings.freeze, seed=settings.seed
+        model,
+        spike_rate=settings.spike_rate,
+        learn=not settings.freeze,
+        max_drift=settings.max_drift,
+        seed=settings.seed,
     )
+    if encoder.model().anchor not in (None, model.anchor):
+        log.warning(
+            "The state has drifted past the bound, so its weights are now a code of their own, %s. "
+            "For the code that it was trained as, start without it",
+            encoder.code_id,
+        )
     about: Figures = {
         "rule": model.rule,
         "neuron_count": model.neuron_count,
         "spike_rate": settings.spike_rate,
+        **_code_of(encoder),
     }
     with ExitStack() as ending:
         publisher = settings.open(settings.name, stop)
@@ -131,6 +143,10 @@ def _choose_model(settings: Settings, state: StateFile | None) -> Model:
     if settings.neurons not in (None, model.neuron_count):
         raise SettingError(f"{origin} has {model.neuron_count} neurons, not {settings.neurons}")
     return model
+
+
+def _code_of(encoder: Encoder) -> Figures:
+    return {"code_id": encoder.code_id, "max_drift": encoder.max_drift}
 
 
 def _compile(encoder: Encoder) -> None:
@@ -212,7 +228,7 @@ class _Loop:
         if self._publisher:
             if self._settings.no_bands:
                 packet.bands = None
-            self._publisher.status["overruns"] = self._source.overruns
+            self._publisher.status.update(_code_of(self._encoder), overruns=self._source.overruns)
             self._publisher.publish(packet)
         if self.recorder:
             self.recorder.write(packet)

@@ -1,6 +1,7 @@
 """Coding a folder's clips on any executor, and gathering them in one dataset."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
@@ -8,9 +9,10 @@ from pathlib import Path
 
 from ..errors import StreamcodeError
 from ..formats import heidelberg
+from .clip import Clip
 from .job import Job, code_clips
 from .journal import Journal, journal_at
-from .labels import Clip, in_order
+from .labels import in_order
 
 _BATCH_CLIPS = 32
 _BATCH_BYTES = 4 << 20
@@ -32,6 +34,7 @@ class Conversion:
     resumed: int = 0
     spikes: int = 0
     seconds: float = 0.0
+    splits: Counter[str] = field(default_factory=Counter)
     _fingerprints: dict[Clip, str] = field(default_factory=dict)
 
     def run(self, output: Path, executor: Executor, slots: Callable[[], int]) -> None:
@@ -97,31 +100,38 @@ class Conversion:
         clips = list(self._fingerprints)
         keys, labels = _numbered([clip.label for clip in clips])
         speaker_names, speakers = _numbered([clip.speaker for clip in clips])
+        split_names, splits = _numbered([clip.split for clip in clips])
         details = []
         with heidelberg.creating(output, labels=labels, keys=keys) as file:
             for index, clip in enumerate(clips):
                 coded = journal[self._fingerprints[clip]]
                 heidelberg.write_sample(file, index, coded.times_us, coded.neurons)
+                heidelberg.write_gains(file, index, coded.gain_times_us, coded.gains)
                 details.append((coded.gain, coded.duration_s, coded.warning))
                 self.spikes += len(coded.neurons)
                 if coded.warning:
                     self.warnings.append(f"{self.folder / clip.name}: {coded.warning}")
             gains, durations_s, warnings = zip(*details, strict=True)
             file["extra/speaker"], file["extra/gain"] = speakers, gains
-            file["extra/duration_s"] = durations_s
+            file["extra/split"], file["extra/duration_s"] = splits, durations_s
             texts = {
                 "extra/file": [clip.name for clip in clips],
                 "extra/speaker_keys": speaker_names,
+                "extra/split_keys": split_names,
                 "extra/fingerprint": list(self._fingerprints.values()),
                 "extra/warning": warnings,
             }
             heidelberg.write_texts(file, texts)
             model = self.job.model
-            file["extra/readout"] = model.tunings[0].weights["readout"]
+            file["extra/readout"] = self.job.tuning.weights["readout"]
             file.attrs.update(
-                neuron_count=model.neuron_count, rule=model.rule, spike_rate=self.job.spike_rate
+                neuron_count=model.neuron_count,
+                rule=model.rule,
+                spike_rate=self.job.spike_rate,
+                code_id=model.code_id(self.job.spike_rate),
             )
         self.written, self.seconds = len(clips), sum(durations_s)
+        self.splits = Counter(clip.split for clip in clips if clip.split)
 
 
 def _numbered(texts: list[str]) -> tuple[list[str], list[int]]:

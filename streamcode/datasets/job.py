@@ -9,21 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from ..audio.problems import collecting_warnings, reading
 from ..audio.reader import read_pieces
-from ..encoder import encode_clip
+from ..clips import encode_clip
+from ..encoder import Encoder
 from ..errors import StreamcodeError
-from ..model import Model
-from ..units import HOP, SAMPLE_RATE_HZ
+from ..model import Model, Tuning
+from ..units import FRAME_US, HOP, SAMPLE_RATE_HZ
+
+_CODING = 2
+"""Raise this when the same weights come to give other spikes, so that none are resumed."""
 
 
 class Coded(NamedTuple):
     times_us: Integers
     neurons: Integers
-    gain: float
+    gain_times_us: Integers
+    gains: Floats
+    """Each holds from its time on."""
     duration_s: float
     warning: str
+
+    @property
+    def gain(self) -> float:
+        """The one gain at which the spikes would add up to as much as they do."""
+        held = self.gains[self.gain_times_us.searchsorted(self.times_us, "right") - 1]
+        return float(1 / np.mean(1 / held) if len(held) else self.gains[0])
 
 
 @dataclass(frozen=True)
@@ -37,8 +49,14 @@ class Job:
     @classmethod
     def of(cls, model: Model, spike_rate: float, seed: int) -> "Job":
         """Workers are sent only the weights that they will use."""
-        tuning = model.learnt or model.nearest(spike_rate)
-        return cls(replace(model, tunings=(tuning,), learnt=None), float(spike_rate), seed)
+        tunings = model.tunings if model.learnt else (model.nearest(spike_rate),)
+        return cls(replace(model, tunings=tunings), float(spike_rate), seed)
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        """The weights in use."""
+        frozen = Encoder(self.model, spike_rate=self.spike_rate, learn=False).model()
+        return frozen.learnt or frozen.nearest(self.spike_rate)
 
     def fingerprint(self, content: bytes) -> str:
         """Equal fingerprints mean equal spikes."""
@@ -46,11 +64,10 @@ class Job:
 
     @cached_property
     def _digest(self) -> bytes:
-        (tuning,) = self.model.tunings
-        step = tuning.step_for(self.spike_rate)
-        settings = repr((version("streamcode"), self.model.rule, step, self.seed)).encode()
-        weights = [tuning.weights[name].tobytes() for name in sorted(tuning.weights)]
-        return hashlib.sha256(b"".join([settings, *weights])).digest()
+        step = self.model.trained_for(self.spike_rate).step_for(self.spike_rate)
+        code_id = self.tuning.code_id(self.spike_rate)
+        settings = (version("streamcode"), _CODING, self.model.rule, code_id, step, self.seed)
+        return hashlib.sha256(repr(settings).encode()).digest()
 
 
 def code_clips(job: Job, clips: list[tuple[str, bytes]]) -> list[Coded | str]:
@@ -69,4 +86,6 @@ def _code(job: Job, name: str, content: bytes) -> Coded | str:
     packet = encode_clip(samples, job.model, spike_rate=job.spike_rate, seed=job.seed)
     events, warning = packet.events, "; ".join(each.removeprefix(f"{name}: ") for each in warnings)
     seconds = len(samples) / SAMPLE_RATE_HZ
-    return Coded(events["time_us"], events["neuron"], float(packet.gains[0]), seconds, warning)
+    changes = packet.gain_changes()
+    gains = changes * FRAME_US, packet.gains[changes]
+    return Coded(events["time_us"], events["neuron"], *gains, seconds, warning)

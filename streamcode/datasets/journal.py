@@ -11,8 +11,10 @@ from ..errors import StreamcodeError
 from ..formats.heidelberg import h5py
 from .job import Coded
 
-_TABLE = "clips_1"
+_TABLE = "clips_2"
 """The number is the layout's version."""
+_DTYPES = ("<i8", "<u2", "<i8", "<f4")
+"""Of the arrays of a `Coded`."""
 
 
 class Journal:
@@ -25,13 +27,13 @@ class Journal:
 
     def __getitem__(self, fingerprint: str) -> Coded:
         query = f"SELECT * FROM {_TABLE} WHERE fingerprint = ?"
-        _, times, neurons, *rest = self._database.execute(query, [fingerprint]).fetchone()
-        return Coded(np.frombuffer(times, "<i8"), np.frombuffer(neurons, "<u2"), *rest)
+        _, *blobs, duration_s, warning = self._database.execute(query, [fingerprint]).fetchone()
+        return Coded._make([*map(np.frombuffer, blobs, _DTYPES), duration_s, warning])
 
     def add(self, fingerprint: str, coded: Coded) -> None:
-        spikes = coded.times_us.astype("<i8").tobytes(), coded.neurons.astype("<u2").tobytes()
-        query = f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?, ?, ?, ?)"
-        self._database.execute(query, [fingerprint, *spikes, *coded[2:]])
+        blobs = [np.asarray(*pair).tobytes() for pair in zip(coded, _DTYPES, strict=False)]
+        query = f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?, ?, ?, ?, ?)"
+        self._database.execute(query, [fingerprint, *blobs, coded.duration_s, coded.warning])
 
     def commit(self) -> None:
         self._database.commit()
@@ -44,13 +46,15 @@ class Journal:
                 extra["fingerprint"].asstr()[:],
                 file["spikes/times"],
                 file["spikes/units"],
-                extra["gain"][:].tolist(),
+                extra["gain_times"],
+                extra["gains"],
                 extra["duration_s"][:].tolist(),
                 extra["warning"].asstr()[:],
                 strict=False,
             )
-            for fingerprint, times, *rest in rows:
-                self.add(fingerprint, Coded(np.rint(times * 1e6), *rest))
+            for fingerprint, times, neurons, gain_times, *rest in rows:
+                times_us, gain_times_us = np.rint(times * 1e6), np.rint(gain_times * 1e6)
+                self.add(fingerprint, Coded(times_us, neurons, gain_times_us, *rest))
 
 
 @contextmanager
@@ -61,7 +65,7 @@ def journal_at(path: Path) -> Iterator[Journal]:
             database.executescript(
                 f"PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; "
                 f"CREATE TABLE IF NOT EXISTS {_TABLE} "
-                f"(fingerprint PRIMARY KEY, times_us, neurons, gain, duration_s, warning); COMMIT"
+                f"(fingerprint PRIMARY KEY, {', '.join(Coded._fields)}); COMMIT"
             )
             try:
                 yield Journal(database)

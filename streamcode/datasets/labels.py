@@ -3,26 +3,23 @@
 import csv
 import io
 import os
-import unicodedata
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ..audio.problems import reading
 from ..audio.reader import find_candidates
 from ..errors import FormatError, StreamcodeError
+from ..text import decode_text
+from .clip import Clip, composed, tidy_path
+from .splits import split_level, split_named, with_found_splits
 
 _FILE_COLUMNS = ("file", "filename", "file_name", "path", "filepath", "file_path", "fname", "clip")
 _LABEL_COLUMNS = ("label", "class", "category")
 _SPEAKER_COLUMNS = ("speaker", "speaker_id")
-
-
-class Clip(NamedTuple):
-    name: str
-    """Its path within the folder."""
-    label: str
-    speaker: str = ""
+_SPLIT_COLUMNS = ("split", "subset", "set", "partition")
+_SPEECH_COMMANDS_NAME = re.compile(r"([^/]+)_nohash_[0-9]+\.[^./]+$")
 
 
 def find_clips(folder: Path, table: Path | None) -> tuple[list[Clip], list[str]]:
@@ -31,17 +28,19 @@ def find_clips(folder: Path, table: Path | None) -> tuple[list[Clip], list[str]]
         names = sorted(path.relative_to(folder).as_posix() for path in find_candidates(folder))
     if not names:
         raise StreamcodeError(f"{folder}: there is no audio in this folder")
+    level = split_level(names)
     if table:
         with reading(table):
             clips, problems = _match(_read_rows(table), names, folder)
     elif any("/" in name for name in names):
-        clips = [Clip(name, _composed(name.split("/")[-2])) for name in names if "/" in name]
+        clips = [Clip(name, _folder_label(name, level)) for name in names if "/" in name]
         problems = []
     else:
         clips, problems = [Clip(name, folder.resolve().name) for name in names], []
     unlabelled = sorted(set(names) - {clip.name for clip in clips})
     cause = f"it has no label in {table}" if table else "it is in no label's folder"
-    return sorted(clips), problems + [f"{folder / name}: {cause}" for name in unlabelled]
+    clips = with_found_splits(sorted(map(_with_speaker, clips)), folder, level)
+    return clips, problems + [f"{folder / name}: {cause}" for name in unlabelled]
 
 
 def in_order(texts: Sequence[str]) -> list[str]:
@@ -51,19 +50,19 @@ def in_order(texts: Sequence[str]) -> list[str]:
     return sorted(distinct, key=int) if numeric else distinct
 
 
-def _composed(text: str) -> str:
-    """macOS keeps accents apart from their letters in file names."""
-    return unicodedata.normalize("NFC", text)
+def _folder_label(name: str, split_depth: int | None) -> str:
+    """The folder that a clip lies in or, if that is its split, the one around it."""
+    folders = name.split("/")[:-1]
+    return composed(folders[-2 if split_depth == len(folders) - 1 > 0 else -1])
+
+
+def _with_speaker(clip: Clip) -> Clip:
+    named = _SPEECH_COMMANDS_NAME.search(clip.name)
+    return clip._replace(speaker=named[1]) if named and not clip.speaker else clip
 
 
 def _read_rows(path: Path) -> list[Clip]:
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:  # A guess at the code page could garble the labels.
-        line = data[: error.start].count(b"\n") + 1
-        raise FormatError(f"line {line} is not UTF-8; save the file as CSV UTF-8") from error
-    text = text.lstrip()
+    text = decode_text(path.read_bytes()).lstrip()
     if "\0" in text:
         raise FormatError("not a CSV file in UTF-8")
     if text[:4].lower() == "sep=":
@@ -84,19 +83,19 @@ def _read_rows(path: Path) -> list[Clip]:
     for line, row in rows:
         if any(row[len(first) :]):
             raise FormatError(f"line {line} has more cells than the first; quote those with commas")
-    padded = [row + [""] * len(first) for _, row in rows[columns is not None :]]
+    padded = [row + [""] * (len(first) + 1) for _, row in rows[columns is not None :]]
     return [Clip(*(row[column] for column in columns or (0, 1))) for row in padded]
 
 
 def _columns(first: list[str]) -> list[int] | None:
-    """Those of the file, the label and perhaps the speaker. None if there is no header."""
+    """Those of the file, the label, the speaker and the split, or -1. None without a header."""
     heads = [cell.lower().replace(" ", "_") for cell in first]
     found = [
         next((heads.index(name) for name in names if name in heads), -1)
-        for names in (_FILE_COLUMNS, _LABEL_COLUMNS, _SPEAKER_COLUMNS)
+        for names in (_FILE_COLUMNS, _LABEL_COLUMNS, _SPEAKER_COLUMNS, _SPLIT_COLUMNS)
     ]
     if min(found[:2]) >= 0:
-        return [column for column in found if column >= 0]
+        return found
     if len(first) != 2 or found[2] >= 0:
         raise FormatError("give two columns, or a header with the columns file and label")
     if found[0] >= 0 or found[1] >= 0:
@@ -106,7 +105,7 @@ def _columns(first: list[str]) -> list[int] | None:
 
 def _match(rows: list[Clip], names: list[str], folder: Path) -> tuple[list[Clip], list[str]]:
     """A row may name a clip by its path or, where that is unique, by its name or stem alone."""
-    exact = {_composed(name): name for name in names}
+    exact = {composed(name): name for name in names}
     loose = defaultdict(set)
     for key, name in exact.items():
         whole = (os.path.abspath(folder / key), os.path.normpath(folder / key))
@@ -115,13 +114,13 @@ def _match(rows: list[Clip], names: list[str], folder: Path) -> tuple[list[Clip]
     clips: dict[str, Clip] = {}
     problems = []
     for row in rows:
-        key = os.path.normpath(_composed(row.name).replace("\\", "/"))
+        key = tidy_path(row.name)
         found = {exact[key]} if key in exact else loose.get(key, set())
         if len(found) != 1:
             cause = "several clips have" if found else "no clip has"
             problems.append(f"{row.name}: it has a row, but {cause} that name")
         elif row.label:
-            clip = Clip(min(found), _composed(row.label), row.speaker)
+            clip = Clip(min(found), composed(row.label), row.speaker, split_named(row.split))
             if (earlier := clips.setdefault(clip.name, clip)) != clip:
                 raise FormatError(f"two rows disagree on {clip.name}: {earlier[1:]}, {clip[1:]}")
     if not clips:

@@ -1,5 +1,7 @@
 """A recording in the formats of the field."""
 
+import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -9,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Integers
+from ..codes import stated_code
 from ..errors import SettingError, require
+from ..packet import tonic_events
 from ..storage import check_writable, refuse_overwrite, replacing
 from ..units import FRAME_US
 from . import heidelberg
 from .spikes import read_spikes
 
-TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
 _ROWS_AT_ONCE = 100_000
 
 
@@ -27,6 +30,13 @@ class _Spikes:
     duration_us: int
     unheard_us: list[list[int]]
     """The start and end of each gap or loss."""
+
+    @property
+    def code(self) -> dict[str, Any]:
+        """Nothing for a recording that names no code. A drift without bound is infinite."""
+        code_id, max_drift = self.header["code_id"], self.header["max_drift"]
+        max_drift = math.inf if max_drift is None else float(max_drift)
+        return {"code_id": code_id, "max_drift": max_drift} if code_id else {}
 
 
 def export(recording: Path, output: Path) -> int:
@@ -55,14 +65,13 @@ def _read(path: Path) -> _Spikes:
 
 
 def _write_npz(spikes: _Spikes, path: Path) -> None:
-    events = np.empty(len(spikes.times_us), TONIC_DTYPE)
-    events["t"], events["x"], events["p"] = spikes.times_us, spikes.neurons, 1
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(
             file,
-            events=events,
+            events=tonic_events(spikes.times_us, spikes.neurons),
             sensor_size=[spikes.header["neuron_count"], 1, 1],
             duration_us=spikes.duration_us,
+            **spikes.code,
         )
 
 
@@ -81,7 +90,8 @@ def _write_h5(spikes: _Spikes, path: Path) -> None:
         file["extra/speaker"] = [0]
         file["extra/duration_s"] = [spikes.duration_us / 1e6]
         file.attrs.update(
-            {key: spikes.header[key] for key in ("neuron_count", "rule", "spike_rate")}
+            {key: spikes.header[key] for key in ("neuron_count", "rule", "spike_rate")},
+            **spikes.code,
         )
 
 
@@ -91,6 +101,7 @@ def _write_nwb(spikes: _Spikes, path: Path) -> None:
     nwb = pynwb.NWBFile(
         session_description=f"Simulated spikes of the stream {header['stream']}, "
         f"coded from sound by streamcode's {header['rule']} rule",
+        notes=json.dumps(stated_code(header)),
         identifier=header["run"] or "streamcode",
         session_start_time=datetime.fromtimestamp(header["start_unix_us"] / 1e6, UTC),
     )

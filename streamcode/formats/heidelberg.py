@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Doubles, Integers
+from ..arrays import Doubles, Floats, Integers
 from ..errors import require
 from ..storage import replacing
 
@@ -16,7 +16,7 @@ VERSION = 1
 
 
 def h5py() -> Any:
-    return require("h5py", extra="export", purpose="writing HDF5")
+    return require("h5py", extra="export", purpose="HDF5")
 
 
 class _Forgiving(io.FileIO):
@@ -64,6 +64,13 @@ def creating(path: Path, *, labels: Sequence[int], keys: Sequence[str]) -> Itera
 def write_sample(file: Any, index: int, times_us: Integers, neurons: Integers) -> None:
     file["spikes/times"][index] = _seconds(times_us)
     file["spikes/units"][index] = neurons.astype(np.uint16)
+
+
+def write_gains(file: Any, index: int, times_us: Integers, gains: Floats) -> None:
+    for name, values in (("extra/gain_times", _seconds(times_us)), ("extra/gains", gains)):
+        if name not in file:
+            file.create_dataset(name, file["labels"].shape, h5py().vlen_dtype(values.dtype))
+        file[name][index] = values
 
 
 def write_texts(file: Any, lists: Mapping[str, Sequence[str]]) -> None:

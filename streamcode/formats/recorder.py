@@ -36,6 +36,8 @@ class Recorder:
         spike_rate: float,
         stream: str = "",
         run: str = "",
+        code_id: str | None = None,
+        max_drift: float | None = None,
     ) -> None:
         self._path, self._coder = path, RecordCoder(neuron_count)
         self._pending: list[Packet] = []
@@ -48,6 +50,8 @@ class Recorder:
             "neuron_count": neuron_count,
             "rule": rule,
             "spike_rate": float(spike_rate),
+            "code_id": code_id,
+            "max_drift": max_drift,
             "start_unix_us": time.time_ns() // 1000,
         }
         with writing(path):

@@ -11,6 +11,7 @@ from typing import BinaryIO, Self
 import msgpack
 import numpy as np
 
+from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
 from ..limits import MAX_GAP_FRAMES, MAX_MESSAGE_BYTES, MAX_NEURONS, is_name
 from ..packet import Packet, join
@@ -22,12 +23,17 @@ _READ_BYTES = 1 << 16
 _MOST_FALSE_MARKS = 1000  # In a row. Each costs a checksum, so that a search stays quick.
 
 
-def read_spikes(path: str | os.PathLike[str]) -> "Recording":
+def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> "Recording":
     """The packets of a `.spikes` file, one at a time, in bounded memory.
 
-    A file that is cut off or damaged gives all that can be read, with a warning in the log.
+    A file that is cut off or damaged gives all that can be read, with a warning in the log. With
+    `code_id`, a recording of another code is refused, as by `subscribe`.
     """
-    return Recording(Path(path))
+    check_code_id(code_id)
+    recording = Recording(Path(path))
+    if code_id:
+        require_code(code_id, recording.header, path)
+    return recording
 
 
 class Recording:
@@ -39,7 +45,7 @@ class Recording:
         self._path = path
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
-        """The keys `stream`, `run`, `neuron_count`, `rule`, `spike_rate` and `start_unix_us`."""
+        """docs/files.md lists its keys."""
         self._packets = self._read_packets()
 
     def __iter__(self) -> Self:
@@ -85,7 +91,7 @@ class Recording:
             raise FormatError(f"{self._path}: {error}") from error
         except (ValueError, TypeError, LookupError) as error:
             raise FormatError(f"{self._path}: the header is cut off or damaged") from error
-        return header
+        return header | stated_code(header)
 
     def _read_packets(self) -> Iterator[Packet]:
         coder = RecordCoder(self.header["neuron_count"])

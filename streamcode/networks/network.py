@@ -103,6 +103,14 @@ class Network:
             raise SettingError(f"thresholds must be above 0, not {values.min():g}")
         self._cells.thresholds[:] = values
 
+    def views(self) -> dict[str, Floats]:
+        """Internal: F, Ω and the thresholds themselves. Writing to them skips every check."""
+        return {
+            "feedforward": self._inputs.weights.T,
+            "recurrent": self._synapses.weights.T,
+            "thresholds": self._cells.thresholds,
+        }
+
     def copy(self) -> Self:
         """An independent network in the very same state, random state included."""
         return copy.deepcopy(self)

@@ -25,8 +25,15 @@ class Rule(ABC):
     """The part of the estimate that is left after one frame of leak."""
     schedule: ClassVar[tuple[float, ...]]
     """Plasticity for each pass of training. 1 is that of a trained model in service."""
-    in_training = False
-    """Training shuffles its recordings, so there is no new sound to make room for."""
+    tethered: ClassVar[tuple[str, ...]]
+    """The weights that choose the spikes, and so give a neuron its meaning."""
+    recruiting = False
+    """Idle neurons may be given to a new sound, which changes what they mean."""
+    tethered_plasticity = 1.0
+    """A tether takes back a part of what is learnt, which faster learning can make good."""
+    pull_per_spike = 0.0
+    """For each of its share of the spikes, a tethered neuron is drawn back by this part of its
+    length. So drift that does not pay for itself never builds up."""
 
     @classmethod
     @abstractmethod
@@ -38,16 +45,21 @@ class Rule(ABC):
         """Start at rest with a copy of `weights`, shaped like those of `random_weights`."""
 
     @abstractmethod
+    def views(self) -> dict[str, Floats]:
+        """All that has been learnt, as the very arrays in use, with neurons on the first axis."""
+
+    def weights(self) -> dict[str, Floats]:
+        """A copy of all that has been learnt."""
+        return {name: view.copy() for name, view in self.views().items()}
+
     def load(self, weights: Mapping[str, Floats]) -> None:
         """Go on with a copy of other weights, without coding afresh what is coded already."""
+        for name, view in self.views().items():
+            view[:] = weights[name]
 
-    @abstractmethod
-    def weights(self) -> dict[str, Floats]:
-        """A copy of all that has been learnt. The key `readout` is (neurons, 25)."""
-
-    @abstractmethod
     def readout(self) -> Floats:
         """The readout as learnt so far, (neurons, 25), at a step of 1."""
+        return self.views()["readout"]
 
     @abstractmethod
     def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:

@@ -17,6 +17,10 @@ from .base import Rule
 LEAK_PER_S = 10.0
 SPIKE_COST = np.float32(0.007)
 LEARNING_RATE = 0.0035
+TETHERED_PLASTICITY = 1.2
+"""For 100 neurons. In a larger network each fires less, so it learns more from a spike."""
+DEAD_ZONE = 0.09
+"""A tethered neuron stays put if its lessons average within this part of its length of it."""
 RECRUITING_RATE = 0.05
 IDLE_ROUNDS = 10
 """A neuron is idle once the others have fired this many times each since its last spike."""
@@ -30,6 +34,7 @@ class ErrorRule(Rule):
     """Spikes are chosen with the readout that decoders hold, so both ends share one estimate."""
 
     name = "error"
+    tethered = ("readout",)
     retention = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
     schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
 
@@ -40,18 +45,14 @@ class ErrorRule(Rule):
 
     def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
         self._estimate = np.zeros(BANDS, np.float32)
-        self.load(weights)
-
-    def load(self, weights: Mapping[str, Floats]) -> None:
         self._learnt = weights["readout"].copy()
         self._last_spikes = np.zeros(len(self._learnt) + 1, np.int64)
         self.adopt(self._learnt)
+        self.tethered_plasticity = TETHERED_PLASTICITY * max(len(self._learnt) / 100, 1) ** 0.5
+        self.pull_per_spike = DEAD_ZONE * LEARNING_RATE * self.tethered_plasticity
 
-    def weights(self) -> dict[str, Floats]:
-        return {"readout": self._learnt.copy()}
-
-    def readout(self) -> Floats:
-        return self._learnt
+    def views(self) -> dict[str, Floats]:
+        return {"readout": self._learnt}
 
     def adopt(self, readout: Floats) -> None:
         self._feedforward, self._thresholds = _laid_out(readout)
@@ -67,7 +68,7 @@ class ErrorRule(Rule):
             self._last_spikes,
             self.retention,
             LEARNING_RATE * plasticity,
-            not self.in_training,
+            self.recruiting,
         )
 
 

@@ -27,9 +27,8 @@ class LeastSquaresReadout:
         self._targets = np.empty((_BATCH_FRAMES, BANDS), np.float32)
         self._filled = 0
 
-    def restart(self, weights: Floats) -> None:
-        """Go on from other weights, and forget the evidence for the present ones."""
-        self.weights = weights.copy()
+    def forget(self) -> None:
+        """Drop the evidence for the weights, as they have been replaced."""
         self._gram[:] = 0
 
     def learn(

@@ -20,28 +20,24 @@ class LocalRule(Rule):
     """The network learns by Eq. 1 and Eq. 2 alone. Its current is c = dx/dt + λx, over the step."""
 
     max_neurons = 1024
+    tethered = ("feedforward", "recurrent", "thresholds")
     dynamics: ClassVar[Dynamics]
     recurrent_rule: ClassVar[RecurrentRule]
     feedforward_rule: ClassVar[FeedforwardRule]
 
     def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
-        self._seed = seed
         self._previous = np.zeros(BANDS, np.float32)
         self._steps_per_frame = round(1 / (FRAME_RATE_HZ * self.dynamics.step_s))
         self._counts = np.zeros(len(weights["readout"]), np.int64)
         self._frames = 0
-        self.network = self._build(weights, seed)
         self._readout = LeastSquaresReadout(weights["readout"], self.retention)
-
-    @classmethod
-    def _build(cls, weights: Mapping[str, Floats], seed: int) -> Network:
-        return cls._network(
+        self.network = self._network(
             weights["feedforward"],
             weights["recurrent"],
             thresholds=weights["thresholds"],
-            dynamics=cls.dynamics,
-            recurrent_rule=cls.recurrent_rule,
-            feedforward_rule=cls.feedforward_rule,
+            dynamics=self.dynamics,
+            recurrent_rule=self.recurrent_rule,
+            feedforward_rule=self.feedforward_rule,
             seed=seed,
         )
 
@@ -49,21 +45,12 @@ class LocalRule(Rule):
     def _network(cls, *weights: Floats, **options: Any) -> Network:
         return Network(*weights, **options)
 
+    def views(self) -> dict[str, Floats]:
+        return self.network.views() | {"readout": self._readout.weights}
+
     def load(self, weights: Mapping[str, Floats]) -> None:
-        """The voltages start at 0: the error so far is not made good, and leaks away."""
-        self.network = self._build(weights, self._seed)
-        self._readout.restart(weights["readout"])
-
-    def weights(self) -> dict[str, Floats]:
-        return {
-            "feedforward": self.network.feedforward,
-            "recurrent": self.network.recurrent,
-            "thresholds": self.network.thresholds,
-            "readout": self._readout.weights.copy(),
-        }
-
-    def readout(self) -> Floats:
-        return self._readout.weights
+        super().load(weights)
+        self._readout.forget()
 
     def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
         parts = [(np.empty(0, np.int64), np.empty(0, np.int64))]

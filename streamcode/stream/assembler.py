@@ -25,6 +25,7 @@ class _Run:
     stale: bool = True
     pending: list[ReadoutUpdate] = field(default_factory=list)
     reference: tuple[int, Floats] | None = None
+    status: Fields | None = None
 
     def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
         if update.is_snapshot:
@@ -88,6 +89,11 @@ class Assembler:
             self.refuse(str(error))
             return None
 
+    def status_of(self, packet: Packet) -> Fields | None:
+        """The latest status message of a packet's run, if one has come."""
+        run = self._runs.get((packet.stream, packet.run))
+        return run.status if run else None
+
     def refuse(self, reason: str) -> None:
         """Count a malformed message."""
         self.malformed += 1
@@ -108,5 +114,5 @@ class Assembler:
         elif message.topic == REFERENCE:
             run.reference = message.reference()
         else:
-            self.status = message.fields
+            self.status = run.status = message.fields
         return None

@@ -13,6 +13,7 @@ from ..limits import MAX_MESSAGE_BYTES
 from ..packet import Packet
 from .assembler import Assembler
 from .endpoints import Endpoint
+from .gate import CodeGate
 from .protocol import READOUT, REFERENCE, SPIKES, STATUS
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,13 @@ class Link:
     """Reconnects by itself, and asks for a snapshot whenever it is out of step."""
 
     def __init__(
-        self, context: zmq.Context, endpoint: Endpoint, *, bands: bool, keys: ClientKeys | None
+        self,
+        context: zmq.Context,
+        endpoint: Endpoint,
+        *,
+        bands: bool,
+        keys: ClientKeys | None,
+        code_id: str | None,
     ) -> None:
         self.endpoint = endpoint
         self.assembler = Assembler(endpoint.address)
@@ -56,6 +63,7 @@ class Link:
         self.cut_at: float | None = None
         """When a connection that had worked was lost, if there has been none since."""
         self._context, self._bands, self._keys = context, bands, keys
+        self._gate = CodeGate(code_id, self.assembler, endpoint.address)
         self._asked_at = -float("inf")
         self._dropped_at: float | None = None
         self._warned = False
@@ -64,6 +72,8 @@ class Link:
     def receive(self) -> Packet | None:
         """The next packet, if it has arrived."""
         for _ in range(_MESSAGES_PER_TURN):
+            if packet := self._gate.let_through():
+                return packet
             try:
                 parts = self.socket.recv_multipart(zmq.DONTWAIT)
             except zmq.Again:
@@ -71,8 +81,8 @@ class Link:
             if packet := self.assembler.take(parts):
                 if not packet.in_step:
                     self._ask_for_snapshot()
-                return packet
-        return None
+                self._gate.hold(packet)
+        return self._gate.let_through()
 
     def check(self) -> None:
         """Take note of what has happened to the connection."""

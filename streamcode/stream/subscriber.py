@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import zmq
 
+from ..codes import check_code_id
 from ..errors import SettingError, StreamcodeError
 from ..packet import Packet
 from .endpoints import Endpoint
@@ -25,6 +26,7 @@ def subscribe(
     *,
     follow: bool = False,
     bands: bool = False,
+    code_id: str | None = None,
     timeout_s: float | None = None,
     key: PathLike | None = None,
     server_key: PathLike | None = None,
@@ -36,6 +38,8 @@ def subscribe(
         follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
             raises `StreamcodeError` if an encoder goes away in the middle of one.
         bands: Also receive the coded signal, as `packet.bands`.
+        code_id: Raise `StreamcodeError`, before any of its packets, if a run is of another code or
+            its drift is not bounded. The message says which options the encoder needs.
         timeout_s: Raise `TimeoutError` after waiting this long for a packet.
         key: For CURVE, our .key_secret file.
         server_key: For CURVE, the encoder's .key file.
@@ -47,13 +51,14 @@ def subscribe(
         raise SettingError("there is no endpoint to subscribe to")
     if timeout_s is not None and not timeout_s > 0:
         raise SettingError(f"timeout_s must be above 0, not {timeout_s}")
+    check_code_id(code_id)
     if (key is None) != (server_key is None):
         raise SettingError("CURVE needs both our key and the server's key")
     keys = ClientKeys(*read_pair(key), read_public(server_key)) if key and server_key else None
     for place in places:
         place.check_host()
     context = zmq.Context()
-    links = [Link(context, place, bands=bands, keys=keys) for place in places]
+    links = [Link(context, place, bands=bands, keys=keys, code_id=code_id) for place in places]
     return Subscription(context, links, follow, timeout_s or math.inf)
 
 

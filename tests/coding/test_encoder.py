@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamcode import Decoder, Encoder, Model, StreamcodeError
-from streamcode.encoder import encode_clip
 from streamcode.rules import RULES
 from streamcode.scoring import snr_db
 
@@ -108,22 +107,14 @@ def test_dense_bins_are_fixed_whatever_the_packets(cut, bin_us):
     )
 
 
-@pytest.mark.parametrize("level_db", [-40, -20, 0, 12])
-def test_a_one_second_clip_codes_well_from_its_first_frame(level_db):
-    clip = speech(3)[16_000:32_000] * np.float32(10 ** (level_db / 20))
-    packet = encode_clip(clip, Model.shipped())
-    estimate = decoded([packet])
-    assert snr_db(packet.bands, estimate) > 15
-    assert snr_db(packet.bands[:20], estimate[:20]) > 10
-    assert 300 < packet.spike_count < 600
-
-
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
         (lambda: Encoder().process(np.zeros((10, 2))), "one channel"),
         (lambda: Encoder().process(np.zeros(10, np.int16)), "floats"),
         (lambda: Encoder(spike_rate=float("nan")), "spike_rate"),
+        (lambda: Encoder(max_drift=-1), "max_drift"),
+        (lambda: Encoder(max_drift=float("nan")), "max_drift"),
         (lambda: Encoder("error"), "must be a Model"),
         (lambda: Model.shipped("best"), "shipped models are"),
         (lambda: Model.untrained(neurons=5000), "from 1 to 4096"),

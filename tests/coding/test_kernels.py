@@ -35,6 +35,7 @@ def test_error_rule(plasticity):
     steps = np.linspace(0.6, 0.9, len(bands), dtype=np.float32)
     readout = Model.shipped().nearest(400).weights["readout"]
     rule = error.ErrorRule({"readout": readout}, 0)
+    rule.recruiting = True
     frames, neurons = rule.run(bands, steps, plasticity)
 
     learnt, estimate, spikes, last = readout.astype(float), np.zeros(25), [], np.zeros(100)

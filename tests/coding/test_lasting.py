@@ -29,11 +29,17 @@ def test_speech_comes_back_after_other_sound(rule, name):
     assert speech_after(encoder.model()) > speech_after(Model.shipped(rule)) - 1
 
 
-def test_without_the_guard_speech_is_forgotten(monkeypatch):
+@pytest.mark.parametrize("options", [{"max_drift": None}, {"model": Model.shipped("paper")}])
+def test_weights_that_no_tether_holds_need_the_guard(options, monkeypatch):
+    def loss():
+        encoder = Encoder(**options)
+        encoder.process(sound("chirps", 300))
+        resumed = Encoder(**options | {"model": encoder.model()})
+        return figures(Encoder(**options), speech(20), 10)[0] - figures(resumed, speech(20), 10)[0]
+
+    assert loss() < 1
     monkeypatch.setattr(Guard, "prefers_trained", lambda *_: False)
-    encoder = Encoder()
-    encoder.process(sound("chirps", 300))
-    assert speech_after(encoder.model()) < speech_after(Model.shipped()) - 1
+    assert loss() > 1.5
 
 
 def spoilt(kind):

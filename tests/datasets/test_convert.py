@@ -11,9 +11,7 @@ import pytest
 import soundfile
 from harness import refusal, run, sound, speech, summary, tonic_dataset, until
 
-from streamcode import Model
-from streamcode.audio.reader import read_audio
-from streamcode.encoder import encode_clip
+from streamcode import encode_clip
 
 
 def write_clips(folder, count):
@@ -40,7 +38,7 @@ def test_tonic_loads_each_clip_as_if_coded_alone(clips, tmp_path):
     assert summary("convert", clips, "-o", tmp_path / "out.h5")["clips"] == 40
     dataset = tonic_dataset(tmp_path / "out.h5")
     for name, (events, label) in zip(contents(tmp_path / "out.h5"), dataset, strict=True):
-        alone = encode_clip(read_audio(clips / name), Model.shipped())
+        alone = encode_clip(clips / name)
         assert events[["t", "x"]].tolist() == alone.events.tolist()
         assert dataset.classes[label].decode() == name.split("/")[0]
 

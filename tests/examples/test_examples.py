@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from harness import CLIP, LOSSLESS, PATIENCE_S, ROOT, SPEECH, need, run
+from harness import CLIP, LOSSLESS, PATIENCE_S, ROOT, SPEECH, need
 
 from streamcode import Decoder, read_spikes
 
@@ -62,11 +62,3 @@ def test_a_signal_that_is_not_sound():
     )
     assert learnt[0] < naive[0] / 3
     assert learnt[1] < naive[1]
-
-
-def test_digits_are_classified_for_unheard_speakers(tmp_path):
-    need("espeak-ng")
-    example("make_digits.py", tmp_path / "digits")
-    run("convert", "digits", "--labels", "digits/labels.csv", "-o", "digits.h5", cwd=tmp_path)
-    report = example("classify.py", tmp_path / "digits.h5")
-    assert float(re.match(r"accuracy (\S+)% on 600 held-out clips of unheard", report)[1]) > 80

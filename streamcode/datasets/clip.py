@@ -1,0 +1,23 @@
+"""What is known of a clip before it is coded."""
+
+import os
+import unicodedata
+from typing import NamedTuple
+
+
+class Clip(NamedTuple):
+    name: str
+    """Its path within the folder."""
+    label: str
+    speaker: str = ""
+    split: str = ""
+
+
+def composed(text: str) -> str:
+    """macOS keeps accents apart from their letters in file names."""
+    return unicodedata.normalize("NFC", text)
+
+
+def tidy_path(text: str) -> str:
+    """A path that someone wrote down, on any system, in the form of a clip's name."""
+    return os.path.normpath(composed(text).replace("\\", "/"))

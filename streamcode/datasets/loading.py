@@ -1,0 +1,117 @@
+"""A dataset file in a training loop."""
+
+import operator
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..codes import stated_code
+from ..errors import FormatError, SettingError, StreamcodeError
+from ..formats import heidelberg
+from ..packet import TONIC_DTYPE, tonic_events
+from .splits import split_named
+
+
+class SpikeDataset:
+    """The clips of a file from `streamcode convert`, as `(events, label)`, like Tonic's datasets.
+
+    The spikes are read into memory at once, at ten bytes each. No file stays open, so any number
+    of a `DataLoader`'s workers can share it.
+
+    Args:
+        split: "train", "validation" or "test". By default, all clips.
+        transform: Is applied to the events.
+        target_transform: Is applied to the label.
+        transforms: Is then applied to both.
+    """
+
+    dtype = TONIC_DTYPE
+    ordering = TONIC_DTYPE.names
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        split: str | None = None,
+        *,
+        transform: Callable | None = None,
+        target_transform: Callable | None = None,
+        transforms: Callable | None = None,
+    ) -> None:
+        self.location_on_system, self.split = os.fspath(path), split
+        self.transform, self.target_transform = transform, target_transform
+        self.transforms = transforms
+        h5py = heidelberg.h5py()
+        try:
+            Path(path).open("rb").close()
+        except OSError as error:
+            raise StreamcodeError(f"{path}: cannot read: {error.strerror}") from error
+        try:
+            with h5py.File(path, "r") as file:
+                self._read(file)
+        except StreamcodeError as error:
+            raise type(error)(f"{path}: {error}") from error
+        except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+            raise FormatError(f"{path}: not a streamcode dataset, or a damaged one") from error
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, index: int) -> tuple[Any, Any]:
+        index = range(len(self))[operator.index(index)]
+        spikes = slice(self._edges[index], self._edges[index + 1])
+        events: Any = tonic_events(self._times_us[spikes], self._neurons[spikes])
+        label = self.targets[index]
+        events = self.transform(events) if self.transform else events
+        label = self.target_transform(label) if self.target_transform else label
+        return self.transforms(events, label) if self.transforms else (events, label)
+
+    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<SpikeDataset: {len(self)} clips, {len(self.classes)} classes, code {self.code_id}>"
+        )
+
+    def _read(self, file: Any) -> None:
+        if (version := int(file.attrs["streamcode_version"])) != heidelberg.VERSION:
+            raise FormatError(f"dataset format version {version} needs a newer streamcode")
+        labels, extra = file["labels"][:], file["extra"]
+
+        def texts(name: str) -> np.ndarray:
+            """One for each clip. Exports and earlier datasets lack some."""
+            if f"{name}_keys" in extra:
+                return extra[f"{name}_keys"].asstr()[:][extra[name][:]]
+            return extra[name].asstr()[:] if name == "file" and name in extra else blank
+
+        blank = np.full(len(labels), "", object)
+        chosen = self._choose(texts("split"))
+        self.sensor_size = (int(file.attrs["neuron_count"]), 1, 1)
+        self.classes: list[str] = extra["keys"].asstr()[:].tolist()
+        self.targets: list[int] = labels[chosen].tolist()
+        self.data: list[str] = texts("file")[chosen].tolist()
+        self.speakers: list[str] = texts("speaker")[chosen].tolist()
+        self.durations_s: list[float] = extra["duration_s"][:][chosen].tolist()
+        self.code_id: str | None = stated_code(file.attrs)["code_id"]
+        times, neurons = file["spikes/times"][:][chosen], file["spikes/units"][:][chosen]
+        if list(map(len, times)) != list(map(len, neurons)):
+            raise FormatError("a clip's times and units differ in length")
+        self._edges = np.cumsum([0, *map(len, times)])
+        self._times_us = np.concatenate([np.rint(each * 1e6).astype(np.int64) for each in times])
+        self._neurons = np.concatenate(neurons)
+
+    def _choose(self, splits: np.ndarray) -> np.ndarray:
+        if self.split is None:
+            return np.arange(len(splits))
+        if not len(chosen := np.flatnonzero(splits == split_named(str(self.split)))):
+            known = ", ".join(map(repr, sorted(set(splits) - {""})))
+            raise SettingError(
+                f"it has no split {self.split!r}, only {known}"
+                if known
+                else "it records no splits. Leave split out, or convert again, with --make-split "
+                "if the folder has none"
+            )
+        return chosen

@@ -1,0 +1,53 @@
+"""Sound to spike counts within a NeuroBench benchmark."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import SettingError
+from ..units import DEFAULT_SPIKE_RATE, FRAME_US, SAMPLE_RATE_HZ
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+class NeuroBenchPreprocessor:
+    """Turns `(sound, targets)` into `(counts, targets)`, coding each clip as `convert` does.
+
+    Sound is a tensor of floats, (batch, samples, channels) or (batch, samples). Counts are a
+    tensor of the same type and device, (batch, bins, neurons).
+    """
+
+    def __init__(
+        self,
+        model: "Model | None" = None,
+        *,
+        sample_rate_hz: float = SAMPLE_RATE_HZ,
+        spike_rate: float = DEFAULT_SPIKE_RATE,
+        bin_us: int = FRAME_US,
+        seed: int = 0,
+    ) -> None:
+        from .. import Model, encode_clip  # They bring numba, which `SpikeDataset` does without.
+
+        self._encode = partial(
+            encode_clip,
+            model=model or Model.shipped(),
+            sample_rate_hz=sample_rate_hz,
+            spike_rate=spike_rate,
+            seed=seed,
+        )
+        self._bin_us = bin_us
+        self._count(np.zeros(0, np.float32))  # A wrong setting is refused now, not in the loop.
+        self.code_id: str = self._encode.keywords["model"].code_id(spike_rate)
+
+    def __call__(self, batch: tuple[Any, ...]) -> tuple[Any, ...]:
+        sound, *rest = batch
+        shape = tuple(sound.shape)
+        if len(shape) < 2 or not shape[0]:
+            raise SettingError(f"sound must be of shape (batch, samples, channels), not {shape}")
+        counts = [self._count(clip) for clip in sound.detach().cpu().numpy()]
+        return sound.new_tensor(np.stack(counts)), *rest
+
+    def _count(self, clip: np.ndarray) -> np.ndarray:
+        return self._encode(clip).dense(bin_us=self._bin_us)[0]
