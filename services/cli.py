@@ -1,7 +1,6 @@
 """The `streamcode` command: finds the subcommand, and turns faults into one line."""
 
 import importlib
-import logging
 import os
 import pkgutil
 import sys
@@ -11,7 +10,7 @@ import click
 
 from streamcode.errors import SettingError, StreamcodeError
 
-from . import commands
+from . import commands, terminal
 
 
 class _Commands(click.Group):
@@ -43,11 +42,13 @@ def main() -> None:
     """Run a command. The exit status is 0 when done, 1 on failure and 2 on wrong usage."""
     # Our matrices are small: a pool of BLAS threads would only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
-    for package in ("streamcode", __package__):
-        logging.getLogger(package).setLevel(logging.INFO)
+    terminal.set_up()
     try:
-        sys.exit(streamcode(prog_name="streamcode", standalone_mode=False))
+        status = streamcode(prog_name="streamcode", standalone_mode=False)
+        sys.stdout.flush()
+        if failure := terminal.stdout_failure():
+            _fail(f"standard output: cannot write: {failure.strerror}. All files are whole", 1)
+        sys.exit(status)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(error.exit_code)
@@ -65,7 +66,5 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    """One line, whatever a file's name holds."""
-    line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
-    click.echo(f"Error: {line}", err=True)
+    click.echo(f"Error: {terminal.printable(message)}", err=True)
     sys.exit(status)

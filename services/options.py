@@ -86,6 +86,9 @@ spike_rate = click.option(
     metavar="PER_S",
     help="The population's mean spikes a second on speech.",
 )
+force = click.option(
+    "--force", is_flag=True, help="Replace whatever is at the output's name, and keep no copy."
+)
 json_lines = click.option(
     "--json", "as_json", is_flag=True, help="Print JSON lines on stdout; the last is a summary."
 )

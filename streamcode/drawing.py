@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,17 @@ from matplotlib.figure import Figure
 
 from .errors import SettingError
 from .filterbank import band_centres_hz
-from .storage import check_writable, replacing
+from .formats.kinds import PICTURE, SIGNATURE
+from .formats.outputs import Output
+from .storage import check_writable
 from .units import BANDS, FRAME_RATE_HZ
 
 _LABELLED_BANDS = [1, 8, 15, 22]
-_KINDS = ("png", "pdf", "svg", "jpg", "jpeg")
+_SIGNED: dict[str, dict[str, Any]] = {
+    ".png": {"metadata": {"Software": SIGNATURE}},
+    **{extension: {"metadata": {"Creator": SIGNATURE}} for extension in (".pdf", ".svg")},
+    **{extension: {"pil_kwargs": {"comment": SIGNATURE}} for extension in (".jpg", ".jpeg")},
+}
 
 
 def new_figure(width: float, height: float, title: str) -> Figure:
@@ -23,15 +30,17 @@ def new_figure(width: float, height: float, title: str) -> Figure:
 
 
 def check_picture_path(path: Path) -> None:
-    if path.suffix.lower()[1:] not in _KINDS:
+    if path.suffix.lower() not in _SIGNED:
         raise SettingError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
     check_writable(path)
 
 
-def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch, warnings.catch_warnings():
+def save(figure: Figure, output: Output | Path) -> None:
+    output = output if isinstance(output, Output) else Output(output, PICTURE)
+    extension = output.path.suffix.lower()
+    with output.replacing() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-        figure.savefig(scratch, format=path.suffix.lower()[1:])
+        figure.savefig(scratch, format=extension[1:], **_SIGNED[extension])
 
 
 def draw_bands(axes: Axes, bands: np.ndarray, *, peak: float, start_s: float = 0) -> None:

@@ -16,6 +16,10 @@ class FormatError(StreamcodeError, ValueError):
     """A file or message is damaged, of another kind, or past a limit."""
 
 
+class WriteError(StreamcodeError):
+    """A file could not be written. It is no fault of any input."""
+
+
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which command installs it."""
     try:

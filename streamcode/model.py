@@ -110,6 +110,11 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model. Whatever happens, `path` holds the whole old file or the whole new."""
+        with replacing(Path(path)) as scratch:
+            self.write(scratch)
+
+    def write(self, path: Path) -> None:
+        """Internal: write straight to a scratch file."""
         tunings = [*self.tunings, *filter(None, (self.anchor, self.learnt))]
         code_ids = [tuning.code_id(tuning.spike_rate) for tuning in tunings]
         if self.learnt:
@@ -130,7 +135,7 @@ class Model:
         for index, tuning in enumerate(tunings):
             arrays[f"{index}/smoothing"] = tuning.smoothing
             arrays |= {f"{index}/weights/{name}": value for name, value in tuning.weights.items()}
-        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+        with path.open("wb") as file:
             np.savez(file, **arrays)
 
     @classmethod

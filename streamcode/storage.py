@@ -1,23 +1,44 @@
 """Writing files so that a crash or a full disk leaves the earlier file whole."""
 
 import glob
+import io
+import itertools
 import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from .errors import StreamcodeError
+from .errors import StreamcodeError, WriteError
+
+
+class ForgivingFile(io.FileIO):
+    """Takes note of a failed write, for a writer that could not recover if it were told."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data)
+        try:
+            while left:
+                left = left[super().write(left) or 0 :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        return 0 if self.failure else super().truncate(size)
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: object) -> Iterator[None]:
     """Report a failure of the operating system as a failure to write `path`."""
     try:
         yield
     except OSError as error:
-        raise StreamcodeError(f"{path}: cannot write: {error.strerror or error}") from error
+        raise WriteError(f"{path}: cannot write: {error.strerror or error}") from error
 
 
 @contextmanager
@@ -34,6 +55,12 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(os.path.realpath(path))
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def free_name(path: Path) -> Path:
+    """NAME.1.EXT, or the next number that is free."""
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def check_writable(path: Path) -> None:

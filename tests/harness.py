@@ -2,6 +2,7 @@
 
 import json
 import queue
+import resource
 import shutil
 import signal
 import subprocess
@@ -97,6 +98,12 @@ def refusal(*arguments, status=1, **options):
     (line,) = run(*arguments, status=status, **options).stderr.splitlines()
     assert line.startswith("Error: ")
     return line
+
+
+def small_disk(size=6000):
+    """For `preexec_fn`: no file can grow past this size."""
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 def need(*programs):

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
     help="Draw these percentages for train, validation and test, with each speaker on one side. "
     "By default, splits are those of the table, of list files or of folders.",
 )
+@options.force
 @options.model
 @options.spike_rate
 @options.seed
@@ -40,6 +41,7 @@ def convert(
     output: Path,
     labels: Path | None,
     make_split: tuple[float, ...] | None,
+    force: bool,
     model: Path | None,
     spike_rate: float,
     seed: int,
@@ -59,7 +61,7 @@ def convert(
     """
     if workers and scheduler:
         raise click.UsageError("give --workers or --scheduler, not both")
-    if output.suffix.lower() in (".npz", ".csv", ".nwb", ".spikes") or output.is_dir():
+    if output.is_dir():
         raise click.UsageError(f"{output}: a dataset is one HDF5 file; name it as OUT.h5")
 
     from tqdm import tqdm
@@ -69,6 +71,8 @@ def convert(
     from streamcode.datasets.labels import find_clips
     from streamcode.datasets.splits import shared_speakers, with_drawn_splits
     from streamcode.formats.heidelberg import h5py
+    from streamcode.formats.kinds import DATASET
+    from streamcode.formats.outputs import Output
     from streamcode.model import find_model
     from streamcode.storage import check_writable, refuse_overwrite
 
@@ -81,6 +85,7 @@ def convert(
         log.info("Drawing splits by speaker, in place of any others")
         clips = with_drawn_splits(clips, make_split, seed)
     refuse_overwrite([output], [labels, model, *(folder / clip.name for clip in clips)])
+    destination = Output(output, DATASET, force)
     check_writable(output)
     job = Job.of(find_model(model or "error"), spike_rate, seed)
     with (
@@ -88,7 +93,7 @@ def convert(
         tqdm(total=len(clips), desc="coding", unit="clip") as bar,
     ):
         done = Conversion(folder, clips, job, skipped, bar.update)
-        done.run(output, executor, slots)
+        done.run(destination, executor, slots)
     for line in done.warnings:
         log.warning("Read in part: %s", line)
     for line in done.skipped:

@@ -15,6 +15,7 @@ from ..config import configurable
 @click.option("--bands", type=Path, metavar="OUT.npy", help="Save the estimate, frames by 25.")
 @click.option("--wav", type=Path, metavar="OUT.wav", help="Save it as sound, at 16 kHz.")
 @click.option("--play", is_flag=True, help="Play it.")
+@options.force
 @options.reference
 @click.option("--once", is_flag=True, help="Exit when the run ends, rather than wait for the next.")
 @options.client_keys

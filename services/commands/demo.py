@@ -1,10 +1,13 @@
 """`streamcode demo`."""
 
+import logging
 from pathlib import Path
 
 import click
 
 from .. import options
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -21,6 +24,7 @@ from .. import options
     metavar="OUT.wav",
     help="Where to leave the decoded sound.",
 )
+@options.force
 @options.json_lines
 def demo(
     monitor: bool,
@@ -29,6 +33,7 @@ def demo(
     fast: bool,
     duration: float | None,
     wav: Path,
+    force: bool,
     as_json: bool,
 ) -> None:
     """Run the encoder and the decoder, as two processes, on bundled speech.
@@ -39,18 +44,20 @@ def demo(
       streamcode demo --monitor --untrained
     """
     from streamcode.errors import require
+    from streamcode.formats.kinds import WAV
     from streamcode.storage import check_writable
 
     from ..demo import run
 
+    WAV.check_name(wav)
     check_writable(wav)
     if monitor:
         require("aiohttp", extra="monitor", purpose="the monitor")
     run(
         encoding=["--untrained"] * untrained + ["--fast"] * fast,
-        decoding=[f"--wav={wav}"] + ["--play"] * play + ["--json"] * as_json,
+        decoding=[f"--wav={wav}"] + ["--play"] * play + ["--json"] * as_json + ["--force"] * force,
         seconds=duration or (3600 if monitor else 120 if untrained else None),
         monitor=monitor,
     )
     if wav.exists():
-        click.echo(f"Listen to what the spikes carried: {wav}", err=True)
+        log.info("Listen to what the spikes carried: %s", wav)

@@ -32,6 +32,7 @@ from ..config import configurable, outranks
     help="Live sound is coded in blocks this long. Shorter ones cost more processor time.",
 )
 @click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
+@options.force
 @options.publishing
 @click.option("--name", type=options.Name(), default="audio", help="The name of the stream.")
 @click.option("--no-bands", is_flag=True, help="Do not publish the reference bands.")

@@ -1,9 +1,14 @@
 """`streamcode export`."""
 
+import logging
 import os
 from pathlib import Path
 
 import click
+
+from .. import options
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -16,7 +21,8 @@ import click
     metavar="OUT",
     help="A .npz (Tonic), .csv, .h5 (Heidelberg) or .nwb.",
 )
-def export(recording: Path, output: Path) -> None:
+@options.force
+def export(recording: Path, output: Path, force: bool) -> None:
     """Write a recording's spikes for other tools.
 
     \b
@@ -28,4 +34,4 @@ def export(recording: Path, output: Path) -> None:
     os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
     from streamcode.formats.export import export
 
-    click.echo(f"Wrote {export(recording, output)} spikes to {output}", err=True)
+    log.info("Wrote %d spikes to %s", export(recording, output, force=force), output)

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from ..terminal import printable
+
 
 @click.command()
 @click.argument("names", metavar="NAME...", nargs=-1, required=True, type=Path)
@@ -22,4 +24,4 @@ def keys(names: tuple[Path, ...]) -> None:
 
     for name in names:
         public, secret = make_keys(name)
-        click.echo(f"Wrote {public} and {secret}")
+        click.echo(printable(f"Wrote {public} and {secret}"))

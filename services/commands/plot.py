@@ -1,10 +1,13 @@
 """`streamcode plot`."""
 
+import logging
 from pathlib import Path
 
 import click
 
 from .. import options
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -24,8 +27,14 @@ from .. import options
     metavar="S",
     help="How much to draw. Error and rate always cover the whole recording.",
 )
+@options.force
 def plot(
-    recording: Path, output: Path | None, reference: tuple[Path, ...], start: float, duration: float
+    recording: Path,
+    output: Path | None,
+    reference: tuple[Path, ...],
+    start: float,
+    duration: float,
+    force: bool,
 ) -> None:
     """Draw a recording: bands, spikes, error and weights.
 
@@ -40,5 +49,5 @@ def plot(
     from ..monitor.plot import run
 
     output = output or recording.parent / f"{recording.stem}.png"
-    run(recording, output, reference, start, duration)
-    click.echo(f"Wrote {output}", err=True)
+    run(recording, output, reference, start, duration, force=force)
+    log.info("Wrote %s", output)

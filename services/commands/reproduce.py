@@ -8,7 +8,7 @@ import click
 
 from streamcode.experiments import FIGURES
 
-from .. import options
+from .. import options, terminal
 
 
 @click.command()
@@ -17,10 +17,16 @@ from .. import options
 @click.option(
     "--audio", type=Path, metavar="FOLDER", help="Speech for fig5 and fig6.  [default: bundled]"
 )
+@options.force
 @options.seed
 @options.json_lines
 def reproduce(
-    figures: tuple[str, ...], output: Path, audio: Path | None, seed: int, as_json: bool
+    figures: tuple[str, ...],
+    output: Path,
+    audio: Path | None,
+    force: bool,
+    seed: int,
+    as_json: bool,
 ) -> None:
     """Run the paper's experiments, draw its figures and check its claims.
 
@@ -39,6 +45,8 @@ def reproduce(
     from streamcode.drawing import check_picture_path, save
     from streamcode.experiments.outcome import Setup
     from streamcode.experiments.speech import read_speech
+    from streamcode.formats.kinds import PICTURE
+    from streamcode.formats.outputs import Output
     from streamcode.storage import writing
     from streamcode_recordings import SPEECH
 
@@ -58,7 +66,7 @@ def reproduce(
                 bar.update(min(100 * part, 100 - bar.n))
 
             outcome = experiment.run(Setup(seed, (audio,) if audio else SPEECH, progress=advance))
-            save(outcome.draw(), path)
+            save(outcome.draw(), Output(path, PICTURE, force, terminal.inputs_are_sound))
         values[name] = outcome.values
         for key, (text, measured, holds) in outcome.claims.items():
             verdicts.append(bool(holds))
@@ -71,4 +79,7 @@ def reproduce(
     if as_json:
         click.echo(json.dumps({"event": "summary", **counts, **values.get("fig2", {}), **values}))
     else:
-        click.echo("{holding} of {claims} claims hold.".format(**counts) + f" See {output}")
+        click.echo(
+            "{holding} of {claims} claims hold.".format(**counts)
+            + terminal.printable(f" See {output}")
+        )

@@ -8,7 +8,7 @@ import click
 from streamcode.rules import RULES
 from streamcode.units import DEFAULT_NEURONS
 
-from .. import options
+from .. import options, terminal
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
     metavar="PER_S",
     help="A rate to tune weights for; repeat it for more. The model also runs at other rates.",
 )
+@options.force
 @options.seed
 def train(
     audio: tuple[Path, ...],
@@ -35,6 +36,7 @@ def train(
     rule: str,
     neurons: int,
     spike_rates: tuple[float, ...],
+    force: bool,
     seed: int,
 ) -> None:
     """Train a model on folders or files of audio.
@@ -50,10 +52,13 @@ def train(
     from streamcode import training
     from streamcode.audio.reader import find_audio, read_blocks
     from streamcode.filterbank import Filterbank
+    from streamcode.formats.kinds import MODEL
+    from streamcode.formats.outputs import Output
     from streamcode.storage import check_writable, refuse_overwrite
 
     files = find_audio(audio)
     refuse_overwrite([output], files)
+    destination = Output(output, MODEL, force, terminal.inputs_are_sound)
     check_writable(output)
     recordings = []
     for path in tqdm(files, desc="reading", unit="file"):
@@ -74,5 +79,6 @@ def train(
             seed=seed,
             progress=show,
         )
-    model.save(output)
+    with destination.replacing() as scratch:
+        model.write(scratch)
     log.info("Wrote %s. Use it with: streamcode encode --model %s", output, output)

@@ -1,17 +1,16 @@
 """Where an estimate goes: a NumPy file, a WAV file, a loudspeaker. All in bounded memory."""
 
 import logging
-import wave
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
-from typing import BinaryIO
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
 from streamcode.arrays import Floats
-from streamcode.storage import replacing, writing
-from streamcode.units import BANDS, HOP, SAMPLE_RATE_HZ
+from streamcode.formats.outputs import Output
+from streamcode.units import HOP
+
+from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
 
 log = logging.getLogger(__name__)
 
@@ -21,24 +20,25 @@ _LONG_SILENCE_FRAMES = 200
 _BLOCK_FRAMES = 1000
 
 
-class _NothingCame(Exception):
-    pass
-
-
 class Outputs:
-    """Files replace their namesakes at the end of `opened`, unless it fails or nothing came."""
+    """Files take their names at the end of `opened`, unless it fails or nothing came.
 
-    def __init__(self, *, bands: Path | None, wav: Path | None, play: bool) -> None:
-        self._paths, self._play = (bands, wav), play
-        self._frames = self._samples = 0
+    After a failure, what a `live` stream has brought is kept, as it cannot be decoded again.
+    """
+
+    def __init__(self, bands: Output | None, wav: Output | None, *, play: bool, live: bool) -> None:
+        self._outputs, self._play, self._live = (bands, wav), play, live
+        self._samples = 0
         self.wanted = False
         """Set this once a stream has come."""
+        self.whole = False
+        """Set this once it has all been decoded."""
 
     @contextmanager
     def opened(self) -> Iterator["Outputs"]:
-        bands, wav = self._paths
+        bands, wav = self._outputs
         self._bands = self._wav = self._speaker = self._synthesiser = None
-        with suppress(_NothingCame), ExitStack() as stack:
+        with ExitStack() as stack:
             if self._play or wav:
                 from streamcode.audio.synthesis import Synthesiser
 
@@ -49,25 +49,21 @@ class Outputs:
 
                 self._speaker = stack.enter_context(closing(Speaker()))
             if wav:
-                file = stack.enter_context(stack.enter_context(replacing(wav)).open("wb"))
-                self._wav = stack.enter_context(wave.open(file, "wb"))
-                self._wav.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
+                self._wav = GrowingFile(wav, wav_header, WAV_TRAILER)
+                stack.callback(self._wav.abandon, keep=self._live)
             if bands:
-                self._bands = stack.enter_context(stack.enter_context(replacing(bands)).open("wb"))
-                _write_npy_header(self._bands, 0)
+                self._bands = GrowingFile(bands, npy_header)
+                stack.callback(self._bands.abandon, keep=self._live)
             yield self
-            if not self.wanted:
-                raise _NothingCame
-            self.end_run()
-            if self._bands:
-                _write_npy_header(self._bands, self._frames)
+            if self.wanted:
+                self.end_run()
+                for file in filter(None, (self._bands, self._wav)):
+                    file.finish(whole=self.whole)
 
     def write(self, estimate: Floats, *, audible: bool = True) -> None:
         """Take the next frames. Those that are not `audible` come too late to be played."""
-        self._frames += len(estimate)
-        if self._bands and self._paths[0]:
-            with writing(self._paths[0]):
-                self._bands.write(estimate.astype("<f4", copy=False).tobytes())
+        if self._bands:
+            self._bands.append(estimate.astype("<f4", copy=False).tobytes())
         if self._synthesiser is None:
             return
         for start in range(0, len(estimate), _BLOCK_FRAMES):
@@ -85,19 +81,9 @@ class Outputs:
     def _sound(self, samples: Floats, audible: bool) -> None:
         if self._speaker and audible and len(samples):
             self._speaker.play(samples)
-        if self._wav and self._paths[1] and self._samples < _LONGEST_WAV:
+        if self._wav and self._samples < _LONGEST_WAV:
             samples = samples[: _LONGEST_WAV - self._samples]
             self._samples += len(samples)
-            with writing(self._paths[1]):
-                self._wav.writeframesraw(
-                    np.rint(np.clip(samples, -1, 1) * 32767).astype(np.int16).tobytes()
-                )
+            self._wav.append(np.rint(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes())
             if self._samples == _LONGEST_WAV:
-                log.warning("%s: WAV holds 37 hours at most; the rest is left out", self._paths[1])
-
-
-def _write_npy_header(file: BinaryIO, frames: int) -> None:
-    """NumPy pads the header so that the first axis can grow in place."""
-    file.seek(0)
-    header = {"descr": "<f4", "fortran_order": False, "shape": (frames, BANDS)}
-    np.lib.format.write_array_header_1_0(file, header)
+                log.warning("--wav: WAV holds 37 hours at most; the rest is left out")

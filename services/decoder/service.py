@@ -10,12 +10,15 @@ from pathlib import Path
 
 from streamcode import Packet, read_spikes, subscribe
 from streamcode.errors import SettingError, StreamcodeError
+from streamcode.formats.kinds import BANDS_NPY, WAV
+from streamcode.formats.outputs import Output
 from streamcode.formats.spikes import Recording
 from streamcode.readout import compile_readout
 from streamcode.storage import refuse_overwrite
 from streamcode.stream.subscriber import Subscription
 from streamcode.tracking import Decoded, Tracker
 
+from .. import terminal
 from ..notify import Notifier
 from ..reports import Reporter
 from ..stopping import Stop
@@ -35,6 +38,7 @@ class Settings:
     bands: Path | None
     wav: Path | None
     play: bool
+    force: bool
     reference: tuple[Path, ...]
     once: bool
     key: Path | None
@@ -53,7 +57,11 @@ def run(settings: Settings) -> None:
         raise SettingError("--key and --server-key are for an endpoint, not a file")
     inputs = [None if is_endpoint else Path(settings.source), settings.key, settings.server_key]
     refuse_overwrite([settings.bands, settings.wav], inputs + loop.reference_files)
-    outputs = Outputs(bands=settings.bands, wav=settings.wav, play=settings.play)
+    bands, wav = (
+        Output(path, kind, settings.force, terminal.inputs_are_sound) if path else None
+        for path, kind in ((settings.bands, BANDS_NPY), (settings.wav, WAV))
+    )
+    outputs = Outputs(bands, wav, play=settings.play, live=is_endpoint)
     failure = None
     with outputs.opened(), ExitStack() as stack:
         compile_readout()
@@ -73,9 +81,10 @@ def run(settings: Settings) -> None:
                 if not outputs.wanted:
                     raise
                 packet, failure = None, error
-            if packet is None:
+            if packet is None or (is_endpoint and not settings.once and terminal.stdout_failure()):
                 break
             loop.take(packet, source, outputs)
+        outputs.whole = not failure and (is_endpoint or not stop)
         notifier.stopping()
         loop.end_run(outputs)
     reporter.summary(loop.tally.summary() | {"malformed": source.malformed})

@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from streamcode import Encoder, Model, Packet
-from streamcode.errors import SettingError
+from streamcode.errors import SettingError, StreamcodeError
+from streamcode.formats.kinds import RECORDING, STATE
+from streamcode.formats.outputs import Output
 from streamcode.formats.recorder import Recorder
 from streamcode.model import find_model
 from streamcode.storage import check_output, refuse_overwrite
 from streamcode.stream.publisher import Publisher
 from streamcode.units import DEFAULT_NEURONS, FRAME_RATE_HZ, SAMPLE_RATE_HZ
 
+from .. import terminal
 from ..notify import Notifier
 from ..publishing import Publishing
 from ..reports import Figures, Reporter, rate
@@ -41,6 +44,7 @@ class Settings(Publishing):
     block_ms: int
     raw: dict[str, Any]
     output: Path | None
+    force: bool
     name: str
     no_bands: bool
     duration: float | None
@@ -66,8 +70,12 @@ def run(settings: Settings) -> None:
     files = source.files if isinstance(source, Inputs) else []
     secrets = [settings.key, *settings.allow]
     refuse_overwrite([settings.output, settings.state], [*files, settings.model, *secrets])
+    output = None
     if settings.output:
+        output = Output(settings.output, RECORDING, settings.force, terminal.inputs_are_sound)
         check_output(settings.output)
+    if settings.state and not settings.state.exists():
+        STATE.check_name(settings.state)
     state = StateFile(settings.state, every_s=settings.save_every) if settings.state else None
     model = _choose_model(settings, state)
     encoder = Encoder(
@@ -111,9 +119,9 @@ def run(settings: Settings) -> None:
         if isinstance(source, Microphone):
             ending.enter_context(closing(source)).open()
             log.info("Listening to %s", source.name)
-        if settings.output and not stop:
+        if output and not stop:
             run_id = publisher.run if publisher else ""
-            loop.recorder = Recorder(settings.output, stream=settings.name, run=run_id, **about)
+            loop.recorder = Recorder(output, stream=settings.name, run=run_id, **about)
         if not settings.wait_for:
             announce()
         loop.run(stop)
@@ -173,7 +181,7 @@ class _Loop:
         self._publisher, self._state = publisher, state
         self._reporter, self._notifier = reporter, notifier
         self._frames = self._spikes = self._gap_frames = 0
-        self._reported = (0, 0)
+        self._reported, self._heard = (0, 0), False
 
     def run(self, stop: Stop) -> None:
         """Whatever ends the run, each output is then completed, even if another fails."""
@@ -183,15 +191,26 @@ class _Loop:
         whole = False
         with ExitStack() as ending:
             if recorder := self.recorder:
-                ending.callback(lambda: recorder.close(replace=whole))
+                ending.callback(
+                    lambda: (
+                        recorder.close(whole=whole)
+                        if self._frames or self._heard
+                        else recorder.abandon()
+                    )
+                )
             ending.callback(lambda: self._send(self._encoder.flush()))
             if self._state:
                 ending.callback(self._state.save, self._encoder)
             ending.callback(self._notifier.stopping)
             for block in blocks:
-                if stop:
+                if stop or (self._settings.mic and terminal.stdout_failure()):
                     break
                 self._code(block)
+            if not (stop or self._heard or self._settings.mic):
+                names = ", ".join(
+                    "standard input" if str(n) == "-" else str(n) for n in self._settings.inputs
+                )
+                raise StreamcodeError(f"{names}: empty input: there are no samples to code")
             whole = not stop and isinstance(self._source, Inputs) and self._source.repeatable
 
     def totals(self) -> Figures:
@@ -213,6 +232,7 @@ class _Loop:
         if packet.frames or packet.readouts:
             self._send(packet)
         if len(block.samples):
+            self._heard = True
             self._notifier.feed_watchdog()
         self._frames += packet.frames
         self._spikes += packet.spike_count

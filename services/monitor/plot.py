@@ -8,17 +8,26 @@ from matplotlib.axes import Axes
 
 from streamcode import drawing, read_spikes
 from streamcode.errors import StreamcodeError
+from streamcode.formats.kinds import PICTURE
+from streamcode.formats.outputs import Output
 from streamcode.storage import refuse_overwrite
 from streamcode.units import FRAME_RATE_HZ
 from streamcode.view import Picture, Point, View
 
+from .. import terminal
 from ..decoder.reference import Reference
 
 _PIECE_FRAMES = 50
 
 
 def run(
-    recording: Path, output: Path, references: Sequence[Path], start_s: float, duration_s: float
+    recording: Path,
+    output: Path,
+    references: Sequence[Path],
+    start_s: float,
+    duration_s: float,
+    *,
+    force: bool,
 ) -> None:
     reference = Reference(references) if references else None
     refuse_overwrite([output], [recording, *(reference.files if reference else [])])
@@ -47,7 +56,7 @@ def run(
     _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, length_s)
     drawing.draw_weights(grid[1, 1], picture.readout)
     grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
-    drawing.save(figure, output)
+    drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_sound))
 
 
 def _draw_stretch(signal: Axes, raster: Axes, estimate: Axes, picture: Picture) -> None:

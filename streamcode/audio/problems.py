@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..errors import FormatError, SettingError, StreamcodeError
+from ..errors import FormatError, SettingError, StreamcodeError, WriteError
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,8 @@ def reading(name: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise StreamcodeError(f"{name}: cannot read: {error.strerror or error}") from error
+    except WriteError:
+        raise
     except (FormatError, SettingError) as error:
         raise FormatError(f"{name}: {error}") from error
     except StreamcodeError as error:

@@ -15,23 +15,20 @@ import soundfile
 
 from ..arrays import Floats
 from ..errors import FormatError, StreamcodeError
+from ..storage import writing
 from . import wav
 from .conditioner import Conditioner, check_shape
 from .lengths import is_cut_off
 from .media import MediaDecoder
 from .pipe import read_wavs
 from .problems import reading, warn
-from .signatures import identify
+from .signatures import AUDIO_EXTENSIONS, identify
 from .sndfile import SndfileDecoder
 from .source import Source
 
 log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
-_AUDIO_NAMES = (
-    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .caf .flac .m4a .m4b .mka .mp2 .mp3 .oga .ogg "
-    ".opus .rf64 .snd .sph .w64 .wav .wave .weba .wma .wv"
-)
 _NOT_AUDIO = "not audio in a known format"
 
 
@@ -49,11 +46,15 @@ def read_audio(path: PathLike) -> Floats:
 
 def read_pieces(pieces: Iterable[bytes], name: Path) -> Iterator[Floats]:
     """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(pieces)
-        copy.flush()
-        with open(copy.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
-            yield from _read_file(unbuffered, name)
+    scratch = "the folder for temporary files (TMPDIR)"
+    with writing(scratch):
+        copy = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+    with copy:
+        for piece in pieces:
+            with writing(scratch):
+                while piece:
+                    piece = piece[copy.write(piece) :]
+        yield from _read_file(copy, name)
 
 
 def check_audio(path: PathLike) -> None:
@@ -128,7 +129,7 @@ def _opens(path: Path) -> bool:
 
 
 def _has_audio_name(path: Path) -> bool:
-    return path.suffix.lower() in _AUDIO_NAMES.split()
+    return path.suffix.lower() in AUDIO_EXTENSIONS
 
 
 def _read_named_pipe(file: BinaryIO, path: Path) -> Iterator[Floats]:

@@ -6,6 +6,11 @@ from collections.abc import Callable
 Peek = Callable[[int], bytes]
 """Gives the first n bytes of a stream, or all of them if it is shorter."""
 
+_EXTENSIONS = (
+    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .caf .flac .m4a .m4b .mka .mp2 .mp3 .oga .ogg "
+    ".opus .rf64 .snd .sph .w64 .wav .wave .weba .wma .wv"
+)
+AUDIO_EXTENSIONS = frozenset(_EXTENSIONS.split())
 _SIGNATURES = {
     "WAV": rb"(RIFF|RIFX|RF64|BW64)....WAVE",
     "Wave64": rb"riff\x2e\x91\xcf\x11",

@@ -1,14 +1,17 @@
 """Coding a folder's clips on any executor, and gathering them in one dataset."""
 
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import StreamcodeError
 from ..formats import heidelberg
+from ..formats.outputs import Output
 from .clip import Clip
 from .job import Job, code_clips
 from .journal import Journal, journal_at
@@ -35,18 +38,26 @@ class Conversion:
     spikes: int = 0
     seconds: float = 0.0
     splits: Counter[str] = field(default_factory=Counter)
+    _earlier: set[str] = field(default_factory=set)
+    _whole: set[str] = field(default_factory=set)
     _fingerprints: dict[Clip, str] = field(default_factory=dict)
 
-    def run(self, output: Path, executor: Executor, slots: Callable[[], int]) -> None:
+    def run(self, output: Output, executor: Executor, slots: Callable[[], int]) -> None:
         """`slots` tells how many workers there are. Progress is kept in OUTPUT.resume."""
-        with journal_at(output.with_name(f"{output.name}.resume")) as journal:
-            journal.take_over(output)
+        with journal_at(output.path.with_name(f"{output.path.name}.resume")) as journal:
+            self._earlier = _whole_clips(output.path)
+            journal.take_over(output.path)
             self._code(journal, executor, slots)
             self.skipped.sort()
             if self._fingerprints:
-                self._write(journal, output)
+                with replace(output, inputs_are_sound=self._lacks_nothing).replacing() as scratch:
+                    self._write(journal, scratch)
         if not self.written:
             raise StreamcodeError(f"no clip could be read. The first: {self.skipped[0]}")
+
+    def _lacks_nothing(self) -> bool:
+        """Whether no clip that the earlier dataset had whole has gone bad, or lost its label."""
+        return not any(os.path.lexists(self.folder / name) for name in self._earlier - self._whole)
 
     def _code(self, journal: Journal, executor: Executor, slots: Callable[[], int]) -> None:
         pending: dict[Future, list[Clip]] = {}
@@ -111,6 +122,8 @@ class Conversion:
                 self.spikes += len(coded.neurons)
                 if coded.warning:
                     self.warnings.append(f"{self.folder / clip.name}: {coded.warning}")
+                else:
+                    self._whole.add(clip.name)
             gains, durations_s, warnings = zip(*details, strict=True)
             file["extra/speaker"], file["extra/gain"] = speakers, gains
             file["extra/split"], file["extra/duration_s"] = splits, durations_s
@@ -132,6 +145,13 @@ class Conversion:
             )
         self.written, self.seconds = len(clips), sum(durations_s)
         self.splits = Counter(clip.split for clip in clips if clip.split)
+
+
+def _whole_clips(dataset: Path) -> set[str]:
+    with suppress(OSError, KeyError, ValueError), heidelberg.h5py().File(dataset, "r") as file:
+        clips = zip(file["extra/file"].asstr()[:], file["extra/warning"].asstr()[:], strict=True)
+        return {name for name, warning in clips if not warning}
+    return set()
 
 
 def _numbered(texts: list[str]) -> tuple[list[str], list[int]]:

@@ -14,7 +14,7 @@ from ..audio.problems import collecting_warnings, reading
 from ..audio.reader import read_pieces
 from ..clips import encode_clip
 from ..encoder import Encoder
-from ..errors import StreamcodeError
+from ..errors import StreamcodeError, WriteError
 from ..model import Model, Tuning
 from ..units import FRAME_US, HOP, SAMPLE_RATE_HZ
 
@@ -79,6 +79,8 @@ def _code(job: Job, name: str, content: bytes) -> Coded | str:
     try:
         with reading(name), collecting_warnings() as warnings:
             samples = np.concatenate([np.empty(0, np.float32), *read_pieces([content], Path(name))])
+    except WriteError:
+        raise
     except StreamcodeError as error:
         return str(error)
     if len(samples) < HOP:

@@ -70,7 +70,8 @@ def with_drawn_splits(clips: list[Clip], shares: Sequence[float], seed: int) -> 
     order = sorted(sizes, key=lambda name: hashlib.sha256(ascii((seed, name)).encode()).digest())
     totals = np.cumsum([0, *(sizes[name] for name in order)]) / len(clips)
     edges = np.cumsum(list(wanted.values())) / sum(shares)
-    chosen, start = {}, 0
+    chosen: dict[str, str] = {}
+    start = 0
     for index, (split, edge) in enumerate(zip(wanted, edges, strict=True)):
         latest = len(order) - (len(wanted) - 1 - index)  # Each later split gets a speaker too.
         stop = min(max(int(np.abs(totals - edge).argmin()), start + 1), latest)

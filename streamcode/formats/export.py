@@ -14,10 +14,11 @@ from ..arrays import Integers
 from ..codes import stated_code
 from ..errors import SettingError, require
 from ..packet import tonic_events
-from ..storage import check_writable, refuse_overwrite, replacing
+from ..storage import check_writable, refuse_overwrite
 from ..units import FRAME_US
-from . import heidelberg
-from .spikes import read_spikes
+from . import heidelberg, kinds
+from .outputs import Output
+from .spikes import Recording, read_spikes
 
 _ROWS_AT_ONCE = 100_000
 
@@ -39,19 +40,22 @@ class _Spikes:
         return {"code_id": code_id, "max_drift": max_drift} if code_id else {}
 
 
-def export(recording: Path, output: Path) -> int:
+def export(recording: Path, output: Path, *, force: bool = False) -> int:
     """Write the format that the output's extension names. Give the number of spikes."""
-    if (write := _WRITERS.get(output.suffix.lower())) is None:
+    if output.suffix.lower() not in _WRITERS:
         raise SettingError(f"{output}: the name must end in one of {', '.join(_WRITERS)}")
+    kind, write = _WRITERS[output.suffix.lower()]
     refuse_overwrite([output], [recording])
     check_writable(output)
-    spikes = _read(recording)
-    write(spikes, output)
+    packets = read_spikes(recording)
+    spikes = _read(packets)
+    with Output(output, kind, force, lambda: packets.is_sound).replacing() as scratch:
+        write(spikes, scratch)
     return len(spikes.times_us)
 
 
-def _read(path: Path) -> _Spikes:
-    packets, parts, end_us = read_spikes(path), [], 0
+def _read(packets: Recording) -> _Spikes:
+    parts, end_us = [], 0
     unheard: list[list[int]] = []
     for packet in packets:
         parts.append(packet.events)
@@ -65,7 +69,7 @@ def _read(path: Path) -> _Spikes:
 
 
 def _write_npz(spikes: _Spikes, path: Path) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with path.open("wb") as file:
         np.savez_compressed(
             file,
             events=tonic_events(spikes.times_us, spikes.neurons),
@@ -76,8 +80,8 @@ def _write_npz(spikes: _Spikes, path: Path) -> None:
 
 
 def _write_csv(spikes: _Spikes, path: Path) -> None:
-    with replacing(path) as scratch, scratch.open("w") as file:
-        file.write("time_us,neuron\n")
+    with path.open("w") as file:
+        file.write(kinds.CSV_HEADER)
         for start in range(0, len(spikes.times_us), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             rows = zip(spikes.times_us[part].tolist(), spikes.neurons[part].tolist(), strict=True)
@@ -100,7 +104,7 @@ def _write_nwb(spikes: _Spikes, path: Path) -> None:
     header = spikes.header
     nwb = pynwb.NWBFile(
         session_description=f"Simulated spikes of the stream {header['stream']}, "
-        f"coded from sound by streamcode's {header['rule']} rule",
+        f"{kinds.NWB_DESCRIPTION} {header['rule']} rule",
         notes=json.dumps(stated_code(header)),
         identifier=header["run"] or "streamcode",
         session_start_time=datetime.fromtimestamp(header["start_unix_us"] / 1e6, UTC),
@@ -121,17 +125,16 @@ def _write_nwb(spikes: _Spikes, path: Path) -> None:
     for start_us, end_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(start_us / 1e6, end_us / 1e6)
     with (
-        replacing(path) as scratch,
-        heidelberg.opened(scratch) as file,
+        heidelberg.opened(path) as file,
         pynwb.NWBHDF5IO(file=file, mode="w") as writer,
     ):
         writer.write(nwb)
 
 
-_WRITERS: dict[str, Callable[[_Spikes, Path], None]] = {
-    ".npz": _write_npz,
-    ".csv": _write_csv,
-    ".h5": _write_h5,
-    ".hdf5": _write_h5,
-    ".nwb": _write_nwb,
+_WRITERS: dict[str, tuple[kinds.Kind, Callable[[_Spikes, Path], None]]] = {
+    ".npz": (kinds.EXPORT_NPZ, _write_npz),
+    ".csv": (kinds.EXPORT_CSV, _write_csv),
+    ".h5": (kinds.EXPORT_H5, _write_h5),
+    ".hdf5": (kinds.EXPORT_H5, _write_h5),
+    ".nwb": (kinds.EXPORT_NWB, _write_nwb),
 }

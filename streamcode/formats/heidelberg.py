@@ -1,6 +1,5 @@
 """HDF5 in the layout of the Heidelberg spiking datasets. docs/datasets.md lists what it holds."""
 
-import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..arrays import Doubles, Floats, Integers
 from ..errors import require
-from ..storage import replacing
+from ..storage import ForgivingFile
 
 VERSION = 1
 
@@ -19,28 +18,10 @@ def h5py() -> Any:
     return require("h5py", extra="export", purpose="HDF5")
 
 
-class _Forgiving(io.FileIO):
-    """HDF5 cannot recover from a failed write, so it is not told of one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        left = memoryview(data)
-        try:
-            while left:
-                left = left[super().write(left) :]
-        except OSError as error:
-            self.failure = error
-        return len(data)
-
-    def truncate(self, size: int | None = None) -> int:
-        return 0 if self.failure else super().truncate(size)
-
-
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """A new HDF5 file. A full disk is reported once it is closed."""
-    with _Forgiving(path, "r+") as raw:
+    """A new HDF5 file. HDF5 cannot recover from a failed write, so that is reported at the end."""
+    with ForgivingFile(path, "r+") as raw:
         try:
             with h5py().File(raw, "w") as file:
                 yield file
@@ -51,8 +32,8 @@ def opened(path: Path) -> Iterator[Any]:
 
 @contextmanager
 def creating(path: Path, *, labels: Sequence[int], keys: Sequence[str]) -> Iterator[Any]:
-    """A file with room for each label's sample. It replaces `path` only when it is whole."""
-    with replacing(path) as scratch, opened(scratch) as file:
+    """A file with room for each label's sample."""
+    with opened(path) as file:
         file.attrs["streamcode_version"] = VERSION
         file.create_dataset("spikes/times", (len(labels),), h5py().vlen_dtype(np.float64))
         file.create_dataset("spikes/units", (len(labels),), h5py().vlen_dtype(np.uint16))

@@ -1,8 +1,6 @@
 """Writing `.spikes` files, so that a crash costs less than a second."""
 
 import fcntl
-import itertools
-import logging
 import os
 import secrets
 import time
@@ -13,9 +11,9 @@ from typing import BinaryIO
 from ..errors import StreamcodeError
 from ..packet import Packet, join
 from ..storage import replacing, writing
+from .kinds import RECORDING
+from .outputs import Output
 from .records import MAGIC, VERSION, RecordCoder, framed
-
-log = logging.getLogger(__name__)
 
 RECORD_FRAMES = 150
 
@@ -23,13 +21,12 @@ RECORD_FRAMES = 150
 class Recorder:
     """Appends a record, unbuffered, for each 0.75 s.
 
-    A file already at `path` is moved to NAME.1.spikes or the next free number, so that no
-    failure can cost it.
+    A file already at the output's name is moved aside at once, so that no failure can cost it.
     """
 
     def __init__(
         self,
-        path: Path,
+        output: Output | Path,
         *,
         neuron_count: int,
         rule: str,
@@ -39,7 +36,8 @@ class Recorder:
         code_id: str | None = None,
         max_drift: float | None = None,
     ) -> None:
-        self._path, self._coder = path, RecordCoder(neuron_count)
+        self._output = output if isinstance(output, Output) else Output(output, RECORDING)
+        self._path, self._coder = self._output.path, RecordCoder(neuron_count)
         self._pending: list[Packet] = []
         self._failed = False
         self._earlier: Path | None = None
@@ -54,7 +52,7 @@ class Recorder:
             "max_drift": max_drift,
             "start_unix_us": time.time_ns() // 1000,
         }
-        with writing(path):
+        with writing(self._path):
             self._file = self._create(MAGIC + framed(header))
 
     def write(self, packet: Packet) -> None:
@@ -73,16 +71,22 @@ class Recorder:
                 self._write_pending()
             start = stop
 
-    def close(self, *, replace: bool = False) -> None:
-        """Write what is held, and wait for the disk. `replace` deletes the earlier recording."""
+    def close(self, *, whole: bool = False) -> None:
+        """Write what is held, and wait for the disk. `whole`: it has all of repeatable inputs."""
         with writing(self._path), self._file:
             self._write_pending()
             if self._path.is_file():
                 os.fsync(self._file.fileno())
-            if self._earlier and replace and not self._failed and _is_recording(self._earlier):
-                self._earlier.unlink()
-            elif self._earlier:
-                log.info("The earlier %s is kept as %s", self._path, self._earlier)
+            if self._earlier:
+                self._output.settle(self._earlier, whole=whole and not self._failed)
+
+    def abandon(self) -> None:
+        """Take back a recording that got no sound, and return the earlier file to its name."""
+        with writing(self._path), self._file:
+            if self._earlier:
+                self._earlier.replace(os.path.realpath(self._path))
+            elif self._path.is_file():
+                os.unlink(os.path.realpath(self._path))
 
     def _create(self, start: bytes) -> BinaryIO:
         """The file never exists without its whole header."""
@@ -95,8 +99,9 @@ class Recorder:
             file = scratch.open("ab", buffering=0)
             with suppress(OSError):  # Not every file system has locks.
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if self._path.exists() and self._path.stat().st_size:
-                self._earlier = _move_aside(self._path.resolve())
+            if self._output.is_taken():
+                _refuse_busy(self._path)
+                self._earlier = self._output.move_aside()
         return file
 
     def _write_pending(self) -> None:
@@ -110,7 +115,7 @@ class Recorder:
             self._failed = False
 
 
-def _move_aside(path: Path) -> Path:
+def _refuse_busy(path: Path) -> None:
     with path.open("rb") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -118,10 +123,3 @@ def _move_aside(path: Path) -> Path:
             raise StreamcodeError(f"{path}: another encoder is recording to this file") from error
         except OSError:
             pass
-    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
-
-
-def _is_recording(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(MAGIC)) == MAGIC

@@ -42,6 +42,8 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self.malformed = 0
         """How many damaged stretches have been passed over."""
+        self.is_sound = True
+        """Internal: all that has been read so far was whole."""
         self._path = path
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
@@ -111,7 +113,7 @@ class Recording:
                     f"{self._path}: a gap is over the limit of {MAX_GAP_FRAMES} frames"
                 )
             if trouble:
-                self.malformed += 1
+                self.malformed, self.is_sound = self.malformed + 1, False
                 log.warning(
                     "%s: %s; passed over, up to %.1f s", self._path, trouble, packet.start_us / 1e6
                 )
@@ -128,7 +130,7 @@ class Recording:
                 return
             frame, joined, trouble = packet.end_frame, False, ""
         end = replace(self._empty(frame, 0), last=True, joined=joined, in_step=in_step)
-        self.malformed += bool(trouble)
+        self.malformed, self.is_sound = self.malformed + bool(trouble), False
         log.warning(
             "%s: %s after %.1f s; read as far as it goes",
             self._path,

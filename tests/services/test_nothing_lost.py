@@ -1,15 +1,13 @@
 """State and recordings outlive kills, damage and a full disk."""
 
 import os
-import resource
-import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, refusal, run
+from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, refusal, run, small_disk
 
 from streamcode import Model, read_spikes
 
@@ -53,12 +51,6 @@ def test_a_damaged_state_is_reported_and_kept(kept, tmp_path):
     before = state.read_bytes()
     assert "left as it is" in refusal("encode", CLIP, "--state", state, "-o", tmp_path / "out")
     assert state.read_bytes() == before
-
-
-def small_disk():
-    """No file can grow past 6 kB."""
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
 
 def test_a_full_disk_leaves_the_recording_so_far(tmp_path):

@@ -1,0 +1,95 @@
+"""Files that open at every moment while they grow: a NumPy array of bands, and WAV."""
+
+import io
+import logging
+import os
+import shutil
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from streamcode.formats.kinds import SIGNATURE
+from streamcode.formats.outputs import Output
+from streamcode.storage import check_writable, free_name, replacing, writing
+from streamcode.units import BANDS, SAMPLE_RATE_HZ
+
+log = logging.getLogger(__name__)
+
+_SOFTWARE = SIGNATURE.encode() + b"\0"
+WAV_TRAILER = b"LIST" + struct.pack("<I8sI", 12 + len(_SOFTWARE), b"INFOISFT", len(_SOFTWARE))
+WAV_TRAILER += _SOFTWARE
+
+
+def npy_header(size: int, trailer: int) -> bytes:
+    """NumPy pads the header so that the first axis can grow in place."""
+    header = io.BytesIO()
+    fields = {"descr": "<f4", "fortran_order": False, "shape": (size // (4 * BANDS), BANDS)}
+    np.lib.format.write_array_header_1_0(header, fields)
+    return header.getvalue()
+
+
+def wav_header(size: int, trailer: int) -> bytes:
+    """The `wave` module cannot count a chunk that follows the samples."""
+    layout = struct.pack("<IHHIIHH", 16, 1, 1, SAMPLE_RATE_HZ, 2 * SAMPLE_RATE_HZ, 2, 16)
+    riff = struct.pack("<4sI8s", b"RIFF", 36 + size + trailer, b"WAVEfmt ")
+    return riff + layout + struct.pack("<4sI", b"data", size)
+
+
+class GrowingFile:
+    """Is written as NAME.unfinished.EXT, and takes its name at `finish`.
+
+    `header` is given the bytes of data so far, and those of the trailer.
+    """
+
+    def __init__(
+        self, output: Output, header: Callable[[int, int], bytes], trailer: bytes = b""
+    ) -> None:
+        self._output, self._header, self._trailer = output, header, trailer
+        self._target = Path(os.path.realpath(output.path))
+        self._start, self._size = len(header(0, 0)), 0
+        check_writable(output.path)
+        with writing(output.path):
+            self._path = self._target.with_stem(f"{self._target.stem[:60]}.unfinished")
+            self._path = free_name(self._path) if os.path.lexists(self._path) else self._path
+            # It never stands under that name without its header.
+            with replacing(self._path) as scratch:
+                scratch.write_bytes(header(0, 0))
+            self._file = self._path.open("rb+", buffering=0)
+
+    def append(self, data: bytes) -> None:
+        if data:
+            with writing(self._output.path):
+                self._write(self._start + self._size, data)
+                self._size += len(data)
+                self._write(0, self._header(self._size, 0))
+
+    def finish(self, *, whole: bool) -> None:
+        with writing(self._output.path), self._file:
+            with suppress(OSError):  # A signature is not worth failing for.
+                self._write(self._start + self._size, self._trailer)
+                self._write(0, self._header(self._size, len(self._trailer)))
+            os.fsync(self._file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(self._target, self._path)
+            self._output.make_way(whole=whole)
+            self._path.replace(self._target)
+
+    def abandon(self, *, keep: bool) -> None:
+        """End a file that has not been finished. With `keep`, what it holds is left."""
+        if self._file.closed:
+            return
+        with self._file, suppress(OSError):
+            self._file.truncate(self._start + self._size)
+        if keep and self._size:
+            log.info("What was decoded so far is in %s", self._path)
+        else:
+            self._path.unlink(missing_ok=True)
+
+    def _write(self, position: int, data: bytes) -> None:
+        self._file.seek(position)
+        left = memoryview(data)
+        while left:
+            left = left[self._file.write(left) :]

@@ -1,0 +1,64 @@
+"""The one rule for a file that is already at an output's name: an output never destroys."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..storage import free_name, replacing
+from .kinds import Kind
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file to be written. An earlier one is deleted only if it is ours, of the same kind, and the
+    new one is whole and of sound inputs. Any other is kept as NAME.1.EXT, unless `force` is set.
+    """
+
+    path: Path
+    kind: Kind
+    force: bool = False
+    inputs_are_sound: Callable[[], bool] = lambda: True
+
+    def __post_init__(self) -> None:
+        self.kind.check_name(self.path)
+
+    @contextmanager
+    def replacing(self) -> Iterator[Path]:
+        """A scratch path, which takes the output's name once it is written."""
+        with replacing(self.path) as scratch:
+            yield scratch
+            self.make_way()
+
+    def make_way(self, *, whole: bool = True) -> None:
+        """Call this just before the new file takes the name."""
+        if self.is_taken() and (cause := self._cause_to_keep(self.path, whole)):
+            self._tell(self.move_aside(), cause)
+
+    def is_taken(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_size > 0
+
+    def move_aside(self) -> Path:
+        path = Path(os.path.realpath(self.path))
+        return path.rename(free_name(path))
+
+    def settle(self, earlier: Path, *, whole: bool) -> None:
+        """Delete or keep a file that was moved aside before the new one was written."""
+        if cause := self._cause_to_keep(earlier, whole):
+            self._tell(earlier, cause)
+        else:
+            earlier.unlink(missing_ok=True)
+
+    def _cause_to_keep(self, earlier: Path, whole: bool) -> str:
+        if self.force:
+            return ""
+        if not self.kind.holds(earlier):
+            return f", as it is not {self.kind.name} from this command"
+        return "" if whole and self.inputs_are_sound() else ", as the new one may lack what it has"
+
+    def _tell(self, earlier: Path, cause: str) -> None:
+        log.info("The earlier %s is kept as %s%s", self.path, earlier, cause)
