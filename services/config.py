@@ -84,7 +84,7 @@ def _read(path: Path) -> dict[str, Any]:
             data = file.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise ValueError(f"it is over {_LARGEST_FILE} bytes")
-        return tomllib.loads(decode_text(data))
+        return tomllib.loads(decode_text(data, path))
     except (ValueError, RecursionError) as error:
         raise click.UsageError(f"{path}: not TOML: {error}") from error
 

@@ -45,6 +45,21 @@ class Shares(click.ParamType):
         self.fail("give three percentages that add up to 100, such as 80/10/10.", param, ctx)
 
 
+class Assignment(click.ParamType):
+    """KEY=VALUE, for one of some keys."""
+
+    name = "assignment"
+
+    def __init__(self, keys: tuple[str, ...]) -> None:
+        self._keys = keys
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        key, _, text = value.partition("=")
+        if key not in self._keys or not text:
+            self.fail(f"give one of {', '.join(self._keys)}, then = and a value.", param, ctx)
+        return key, text
+
+
 class Name(click.ParamType):
     name = "name"
 

@@ -4,6 +4,7 @@ import json
 import logging
 import signal
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,16 +12,40 @@ from .. import options
 
 log = logging.getLogger(__name__)
 
+_ROLES = ("file", "label", "speaker", "split", "start", "end", "duration")
+
 
 @click.command()
 @click.argument("folder", type=Path)
 @click.option("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="The dataset.")
 @click.option(
     "--labels",
+    "tables",
     type=Path,
-    metavar="CSV",
-    help="Columns file, label and perhaps speaker and split. "
-    "By default, a clip's folder is its label.",
+    multiple=True,
+    metavar="TABLE",
+    help="A CSV or .xlsx file with the columns file and label, and perhaps speaker, split, start "
+    "and end. Repeat it for more. By default, a clip's folder is its label.",
+)
+@click.option(
+    "--column",
+    "columns",
+    type=options.Assignment(_ROLES),
+    multiple=True,
+    metavar="ROLE=NAME",
+    help=f"The name or number of the column for {', '.join(_ROLES)}; or none. Repeat it for more.",
+)
+@click.option("--encoding", metavar="NAME", help="The table's code page, such as cp1251.")
+@click.option("--sheet", metavar="NAME", help="The sheet of an .xlsx table.")
+@click.option(
+    "--label-level",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Labels are the folders at this level; 1 is directly within FOLDER.",
+)
+@click.option("--speaker-level", type=click.IntRange(1), metavar="N", help="The same for speakers.")
+@click.option(
+    "--classes-from", type=Path, metavar="OTHER.h5", help="Keep that dataset's label numbers."
 )
 @click.option(
     "--make-split",
@@ -39,7 +64,8 @@ log = logging.getLogger(__name__)
 def convert(
     folder: Path,
     output: Path,
-    labels: Path | None,
+    columns: tuple[tuple[str, str], ...],
+    classes_from: Path | None,
     make_split: tuple[float, ...] | None,
     force: bool,
     model: Path | None,
@@ -48,6 +74,7 @@ def convert(
     workers: int | None,
     scheduler: str | None,
     as_json: bool,
+    **layout: Any,
 ) -> None:
     """Turn a folder of labelled clips into a spike dataset, in Heidelberg-style HDF5.
 
@@ -57,6 +84,7 @@ def convert(
     Examples:
       streamcode convert words/ -o words.h5
       streamcode convert words/ -o words.h5 --make-split 80/10/10
+      streamcode convert talks/ --labels marks.xlsx --column label=Word -o talks.h5
       streamcode convert clips/ --labels clips.csv -o clips.h5 --scheduler tcp://127.0.0.1:8786
     """
     if workers and scheduler:
@@ -66,9 +94,10 @@ def convert(
 
     from tqdm import tqdm
 
+    from streamcode.datasets import SpikeDataset
     from streamcode.datasets.convert import Conversion
     from streamcode.datasets.job import Job
-    from streamcode.datasets.labels import find_clips
+    from streamcode.datasets.labels import Layout, find_clips
     from streamcode.datasets.splits import shared_speakers, with_drawn_splits
     from streamcode.formats.heidelberg import h5py
     from streamcode.formats.kinds import DATASET
@@ -80,11 +109,12 @@ def convert(
 
     h5py()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    clips, skipped = find_clips(folder, labels)
+    clips, skipped = find_clips(folder, Layout(columns=dict(columns), **layout))
+    classes = SpikeDataset(classes_from).classes if classes_from else []
     if make_split:
         log.info("Drawing splits by speaker, in place of any others")
         clips = with_drawn_splits(clips, make_split, seed)
-    refuse_overwrite([output], [labels, model, *(folder / clip.name for clip in clips)])
+    refuse_overwrite([output], [*layout["tables"], model, *(folder / clip.name for clip in clips)])
     destination = Output(output, DATASET, force)
     check_writable(output)
     job = Job.of(find_model(model or "error"), spike_rate, seed)
@@ -92,7 +122,7 @@ def convert(
         cluster(scheduler) if scheduler else local(workers) as (executor, slots),
         tqdm(total=len(clips), desc="coding", unit="clip") as bar,
     ):
-        done = Conversion(folder, clips, job, skipped, bar.update)
+        done = Conversion(folder, clips, job, skipped, bar.update, classes)
         done.run(destination, executor, slots)
     for line in done.warnings:
         log.warning("Read in part: %s", line)

@@ -4,6 +4,10 @@ import os
 import unicodedata
 from typing import NamedTuple
 
+Span = tuple[float, float]
+"""A clip's start and end in its file, in seconds."""
+WHOLE: Span = (0.0, float("inf"))
+
 
 class Clip(NamedTuple):
     name: str
@@ -11,6 +15,7 @@ class Clip(NamedTuple):
     label: str
     speaker: str = ""
     split: str = ""
+    span: Span = WHOLE
 
 
 def composed(text: str) -> str:

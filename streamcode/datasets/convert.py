@@ -3,35 +3,38 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 
 from ..errors import StreamcodeError
 from ..formats import heidelberg
 from ..formats.outputs import Output
+from .classes import number_classes, numbered
 from .clip import Clip
 from .job import Job, code_clips
 from .journal import Journal, journal_at
-from .labels import in_order
 
-_BATCH_CLIPS = 32
+_BATCH_FILES = 32
 _BATCH_BYTES = 4 << 20
 _COMMIT_EVERY_S = 0.5
 
 
 @dataclass
 class Conversion:
-    """`progress` is told of each clip that has been dealt with."""
+    """`progress` is told how many more clips have been dealt with."""
 
     folder: Path
     clips: list[Clip]
     job: Job
     skipped: list[str]
     """A line for each file that is left out."""
-    progress: Callable[[], object] = lambda: None
+    progress: Callable[[int], object] = lambda count: None
+    classes: Sequence[str] = ()
+    """Those whose numbers are given."""
     warnings: list[str] = field(default_factory=list)
     written: int = 0
     resumed: int = 0
@@ -73,45 +76,49 @@ class Conversion:
                             del self._fingerprints[clip]
                         else:
                             journal.add(self._fingerprints[clip], result)
-                        self.progress()
+                        self.progress(1)
                 if time.monotonic() - committed_at > _COMMIT_EVERY_S:
                     journal.commit()
                     committed_at = time.monotonic()
 
         for batch in self._batches(journal):
-            named = [(str(self.folder / clip.name), content) for clip, content in batch.items()]
-            pending[executor.submit(code_clips, self.job, named)] = list(batch)
+            files = [
+                (str(self.folder / clips[0].name), content, [clip.span for clip in clips])
+                for clips, content in batch
+            ]
+            future = executor.submit(code_clips, self.job, files)
+            pending[future] = [clip for clips, _ in batch for clip in clips]
             collect(2 * slots())
         collect(0)
 
-    def _batches(self, journal: Journal) -> Iterator[dict[Clip, bytes]]:
-        """The clips that are still to be coded. Workers need not see our files."""
-        batch: dict[Clip, bytes] = {}
-        for clip in self.clips:
-            path = self.folder / clip.name
+    def _batches(self, journal: Journal) -> Iterator[list[tuple[list[Clip], bytes]]]:
+        """The clips that are still to be coded, by file. Workers need not see our files."""
+        batch: list[tuple[list[Clip], bytes]] = []
+        for name, group in groupby(self.clips, lambda clip: clip.name):
+            clips = list(group)
             try:
-                content = path.read_bytes()
+                content = (self.folder / name).read_bytes()
             except OSError as error:
-                self.skipped.append(f"{path}: cannot read: {error.strerror}")
-                self.progress()
+                self.skipped.append(f"{self.folder / name}: cannot read: {error.strerror}")
+                self.progress(len(clips))
                 continue
-            self._fingerprints[clip] = self.job.fingerprint(content)
-            if self._fingerprints[clip] in journal:
-                self.resumed += 1
-                self.progress()
-                continue
-            batch[clip] = content
-            if len(batch) == _BATCH_CLIPS or sum(map(len, batch.values())) > _BATCH_BYTES:
+            fingerprints = self.job.fingerprints(content, [clip.span for clip in clips])
+            self._fingerprints.update(zip(clips, fingerprints, strict=True))
+            if fresh := [clip for clip in clips if self._fingerprints[clip] not in journal]:
+                batch.append((fresh, content))
+            self.resumed += len(clips) - len(fresh)
+            self.progress(len(clips) - len(fresh))
+            if len(batch) == _BATCH_FILES or sum(len(data) for _, data in batch) > _BATCH_BYTES:
                 yield batch
-                batch = {}
+                batch = []
         if batch:
             yield batch
 
     def _write(self, journal: Journal, output: Path) -> None:
         clips = list(self._fingerprints)
-        keys, labels = _numbered([clip.label for clip in clips])
-        speaker_names, speakers = _numbered([clip.speaker for clip in clips])
-        split_names, splits = _numbered([clip.split for clip in clips])
+        keys, labels = number_classes([clip.label for clip in clips], self.classes)
+        speaker_names, speakers = numbered([clip.speaker for clip in clips])
+        split_names, splits = numbered([clip.split for clip in clips])
         details = []
         with heidelberg.creating(output, labels=labels, keys=keys) as file:
             for index, clip in enumerate(clips):
@@ -127,6 +134,7 @@ class Conversion:
             gains, durations_s, warnings = zip(*details, strict=True)
             file["extra/speaker"], file["extra/gain"] = speakers, gains
             file["extra/split"], file["extra/duration_s"] = splits, durations_s
+            file["extra/start_s"] = [clip.span[0] for clip in clips]
             texts = {
                 "extra/file": [clip.name for clip in clips],
                 "extra/speaker_keys": speaker_names,
@@ -152,8 +160,3 @@ def _whole_clips(dataset: Path) -> set[str]:
         clips = zip(file["extra/file"].asstr()[:], file["extra/warning"].asstr()[:], strict=True)
         return {name for name, warning in clips if not warning}
     return set()
-
-
-def _numbered(texts: list[str]) -> tuple[list[str], list[int]]:
-    numbers = {text: number for number, text in enumerate(in_order(texts))}
-    return list(numbers), [numbers[text] for text in texts]

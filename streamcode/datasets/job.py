@@ -17,7 +17,9 @@ from ..encoder import Encoder
 from ..errors import StreamcodeError, WriteError
 from ..model import Model, Tuning
 from ..units import FRAME_US, HOP, SAMPLE_RATE_HZ
+from .clip import WHOLE, Span
 
+_ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
 _CODING = 2
 """Raise this when the same weights come to give other spikes, so that none are resumed."""
 
@@ -58,9 +60,10 @@ class Job:
         frozen = Encoder(self.model, spike_rate=self.spike_rate, learn=False).model()
         return frozen.learnt or frozen.nearest(self.spike_rate)
 
-    def fingerprint(self, content: bytes) -> str:
-        """Equal fingerprints mean equal spikes."""
-        return hashlib.sha256(self._digest + content).hexdigest()[:32]
+    def fingerprints(self, content: bytes, spans: list[Span]) -> list[str]:
+        """For some clips of one file. Equal fingerprints mean equal spikes."""
+        whole = hashlib.sha256(self._digest + content).digest()
+        return [hashlib.sha256(whole + repr(span).encode()).hexdigest()[:32] for span in spans]
 
     @cached_property
     def _digest(self) -> bytes:
@@ -70,24 +73,35 @@ class Job:
         return hashlib.sha256(repr(settings).encode()).digest()
 
 
-def code_clips(job: Job, clips: list[tuple[str, bytes]]) -> list[Coded | str]:
-    """For each name and content: its spikes, or a line that says why there are none."""
-    return [_code(job, name, content) for name, content in clips]
+def code_clips(job: Job, files: list[tuple[str, bytes, list[Span]]]) -> list[Coded | str]:
+    """For each file's spans: their spikes, or a line that says why there are none."""
+    return [result for file in files for result in _code_file(job, *file)]
 
 
-def _code(job: Job, name: str, content: bytes) -> Coded | str:
+def _code_file(job: Job, name: str, content: bytes, spans: list[Span]) -> list[Coded | str]:
     try:
         with reading(name), collecting_warnings() as warnings:
             samples = np.concatenate([np.empty(0, np.float32), *read_pieces([content], Path(name))])
     except WriteError:
         raise
     except StreamcodeError as error:
-        return str(error)
+        return [str(error)] * len(spans)
+    warning = "; ".join(each.removeprefix(f"{name}: ") for each in warnings)
+    return [_code(job, name, samples, span, warning) for span in spans]
+
+
+def _code(job: Job, name: str, samples: Floats, span: Span, warning: str) -> Coded | str:
+    (start_s, end_s), length_s = span, len(samples) / SAMPLE_RATE_HZ
+    if span != WHOLE and (start_s >= length_s or length_s + _ROUNDING_S < end_s < WHOLE[1]):
+        return (
+            f"{name}: its row's start and end, {start_s:g} to {end_s:g} s, lie outside its "
+            f"{length_s:g} s. If they do not cut it, give --column start=none --column end=none"
+        )
+    samples = samples[slice(*(round(min(s, length_s) * SAMPLE_RATE_HZ) for s in span))]
     if len(samples) < HOP:
         return f"{name}: it is shorter than one frame of 5 ms"
     packet = encode_clip(samples, job.model, spike_rate=job.spike_rate, seed=job.seed)
-    events, warning = packet.events, "; ".join(each.removeprefix(f"{name}: ") for each in warnings)
-    seconds = len(samples) / SAMPLE_RATE_HZ
+    events, seconds = packet.events, len(samples) / SAMPLE_RATE_HZ
     changes = packet.gain_changes()
     gains = changes * FRAME_US, packet.gains[changes]
     return Coded(events["time_us"], events["neuron"], *gains, seconds, warning)

@@ -13,6 +13,7 @@ from ..audio.problems import reading
 from ..errors import FormatError, StreamcodeError
 from ..text import decode_text
 from .clip import Clip, tidy_path
+from .folders import folder_at
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +53,7 @@ def with_found_splits(clips: list[Clip], folder: Path, level: int | None) -> lis
         return [clip._replace(split=listed.get(_stem(clip.name), "train")) for clip in clips]
     elif level is not None:
         log.info("Splits are from the folders at level %d", level + 1)
-        folders = ("".join(clip.name.lower().split("/")[:-1][level : level + 1]) for clip in clips)
-        splits = (_SPELLINGS.get(name, "") for name in folders)
+        splits = (_SPELLINGS.get(folder_at(clip.name, level).lower(), "") for clip in clips)
         return [clip._replace(split=split) for clip, split in zip(clips, splits, strict=True)]
     return clips
 
@@ -98,9 +98,7 @@ def _read_lists(lists: list[Path], stems: set[str]) -> dict[str, str]:
     listed: dict[str, str] = {}
     for path in lists:
         with reading(path):
-            text = decode_text(path.read_bytes())
-            if "\0" in text:
-                raise FormatError("not text in UTF-8")
+            text = decode_text(path.read_bytes(), path)
             named = {_stem(line.strip().strip('"')) for line in text.splitlines() if line.strip()}
             if both := named & stems & listed.keys():
                 raise FormatError(f"{min(both)!r} is in {lists[0].name} too")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from streamcode import StreamcodeError
 from streamcode.datasets import SpikeDataset
 from streamcode.datasets.clip import Clip
-from streamcode.datasets.labels import find_clips
+from streamcode.datasets.labels import Layout, find_clips
 from streamcode.datasets.splits import shared_speakers, with_drawn_splits
 
 COMMANDS = ["no/ab12_nohash_0.flac", "no/cd34_nohash_1.flac", "yes/ef56_nohash_0.flac"]
@@ -24,7 +24,8 @@ def found(folder, names, table=None):
         shutil.copy(CLIP, folder / name)
     if table:
         (folder / "table.csv").write_text(table)
-    clips = {clip.name: clip[1:] for clip in find_clips(folder, table and folder / "table.csv")[0]}
+    layout = Layout((folder / "table.csv",) if table else ())
+    clips = {clip.name: clip[1:4] for clip in find_clips(folder, layout)[0]}
     return [clips[name] for name in names]
 
 

@@ -34,6 +34,15 @@ def test_a_fault_in_the_file_is_named(text, cause, tmp_path):
     assert cause in refusal("encode", "--config", tmp_path / "config.toml", status=2)
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-le", "utf-32"])
+def test_the_file_is_read_in_the_encodings_that_tables_are(encoding, tmp_path):
+    (tmp_path / "config.toml").write_text("[encode]\r\nrule = 'café'", encoding)
+    assert (
+        "'café' is not one of"
+        in run("encode", "--config=config.toml", cwd=tmp_path, status=2).stderr
+    )
+
+
 def test_an_unknown_variable_is_named():
     environment = os.environ | {"STREAMCODE_ENCODE_MIK": "1"}
     assert "STREAMCODE_ENCODE_MIK" in refusal("encode", status=2, env=environment)

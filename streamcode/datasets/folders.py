@@ -1,0 +1,45 @@
+"""Labels from the folders that clips lie in."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import StreamcodeError
+from .clip import composed
+
+log = logging.getLogger(__name__)
+
+
+def folder_at(name: str, depth: int) -> str:
+    """The folder so many below the top, or nothing."""
+    return composed("".join(name.split("/")[:-1][depth : depth + 1]))
+
+
+def folder_labels(
+    folder: Path, names: Sequence[str], depth: int | None, taken: Sequence[int | None]
+) -> list[str]:
+    """Each clip's folder at `depth`; by default, the one not `taken` where they differ."""
+    depths = range(max(name.count("/") for name in names))
+    if depth is None and not depths:
+        log.info("Every clip has the folder's name as its label")
+        return [composed(folder.resolve().name)] * len(names)
+    found = {each: sorted({folder_at(name, each) for name in names} - {""}) for each in depths}
+    if depth is None:
+        free = [each for each in depths if each not in taken] or list(depths)
+        deep_enough = [name for name in names if name.count("/") > free[0]]
+        varying = [k for k in free if len({folder_at(name, k) for name in deep_enough}) > 1]
+        if len(varying) > 1:
+            choices = (f"--label-level {each + 1} for {_some(found[each])}" for each in varying)
+            raise StreamcodeError(
+                f"{folder}: the folders are nested, so it is ambiguous which are the labels. "
+                f"Give {', or '.join(choices)}, or a table with --labels"
+            )
+        depth = (varying or free)[-1]
+    if depth not in found:
+        raise StreamcodeError(f"{folder}: no clip lies in a folder at level {depth + 1}")
+    log.info("Labels are the folders at level %d: %s", depth + 1, _some(found[depth]))
+    return [folder_at(name, depth) for name in names]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:3])) + " ..." * (len(names) > 3)

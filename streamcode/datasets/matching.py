@@ -1,0 +1,66 @@
+"""Finding the clip that a table's cell names."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from ..audio.signatures import AUDIO_EXTENSIONS
+from .clip import composed, tidy_path
+
+
+def _bare(name: str) -> str:
+    stem, extension = os.path.splitext(name)
+    return stem if extension.lower() in AUDIO_EXTENSIONS else name
+
+
+class _Index:
+    """Clips by their paths and by the ends of their paths, in one spelling."""
+
+    def __init__(self, names: Sequence[str], clip_form: Callable[[str], str]) -> None:
+        self.whole: dict[str, set[str]] = defaultdict(set)
+        self.ends: dict[str, set[str]] = defaultdict(set)
+        for name in names:
+            parts = clip_form(composed(name)).split("/")
+            self.whole["/".join(parts)].add(name)
+            for start in range(1, len(parts)):
+                self.ends["/".join(parts[start:])].add(name)
+
+    def find(self, path: str) -> set[str]:
+        """A path may be cut short at its start, or go on into the folders of another machine."""
+        parts = path.split("/")
+        longer = (self.whole.get("/".join(parts[start:])) for start in range(1, len(parts)))
+        return self.whole.get(path) or self.ends.get(path) or next(filter(None, longer), set())
+
+
+class Matcher:
+    """Tries a name as it is, then without an extension, and then both in any letter case."""
+
+    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+        self._folder, self._names = folder, names
+        self._exact = {composed(name): name for name in names}
+
+    def find(self, cell: str, table: Path) -> set[str]:
+        if not cell or len(cell) > 4096:
+            return set()
+        if (path := tidy_path(cell)) in self._exact:
+            return {self._exact[path]}
+        if "/" in path and os.path.isfile(there := os.path.join(table.parent, path)):
+            inside = composed(Path(os.path.relpath(there, self._folder)).as_posix())
+            same = (name for name in self._loosely(path) if (self._folder / name).samefile(there))
+            return {self._exact[inside]} if inside in self._exact else set(same)
+        return self._loosely(path)
+
+    def _loosely(self, path: str) -> set[str]:
+        forms = (path, _bare(path), path.casefold(), _bare(path).casefold())
+        found = (index.find(form) for index, form in zip(self._indices, forms, strict=True))
+        return next(filter(None, found), set())
+
+    @cached_property
+    def _indices(self) -> list[_Index]:
+        def stem(name: str) -> str:
+            return os.path.splitext(name)[0]
+
+        forms: list[Callable[[str], str]] = [str, stem, str.casefold, lambda n: stem(n).casefold()]
+        return [_Index(self._names, form) for form in forms]
