@@ -14,7 +14,14 @@ import numpy as np
 from .arrays import Floats
 from .control import RATE_EXPONENT
 from .errors import FormatError, StreamcodeError
-from .limits import MAX_MODEL_BYTES, MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .limits import (
+    MAX_GAIN,
+    MAX_MODEL_BYTES,
+    MAX_NEURONS,
+    MAX_SPIKE_RATE,
+    MIN_SPIKE_RATE,
+    check_range,
+)
 from .packet import TAPS
 from .readout import plain_smoothing
 from .rules import RULES, rule_named
@@ -169,6 +176,25 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     }
 
 
+def _check_useful(tuning: Tuning, rule: str) -> None:
+    """The limits are far from any that learning reaches."""
+    inputs = tuning.weights[rule_named(rule).tethered[0]]
+    with np.errstate(over="ignore"):
+        lengths = np.linalg.norm(inputs, axis=1)
+        passed = np.trace(tuning.smoothing.sum(axis=0)) / BANDS
+    if not np.any((lengths > 0.01) & (lengths < 30)):
+        cause = "every neuron's weights are too small or too large"
+    elif any(np.abs(weights).max() > 1e4 for weights in tuning.weights.values()):
+        cause = "some weights are over 10000"
+    elif "thresholds" in tuning.weights and tuning.weights["thresholds"].min() <= 0:
+        cause = "a threshold is not above 0"
+    elif not 0.5 < passed < 2:
+        cause = "its smoothing does not let a steady signal through"
+    else:
+        return
+    raise FormatError(f"the model cannot code sound: {cause}")
+
+
 def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
     about = json.loads(str(arrays["about"]))
     if about["format"] != _FORMAT:
@@ -189,12 +215,13 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
     tunings = []
     for index, entry in enumerate(about["tunings"]):
         check_range("spike_rate", entry["spike_rate"], MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-        check_range("step", entry["step"], 1e-9, 1e9)
+        check_range("step", entry["step"], 1 / MAX_GAIN, MAX_GAIN)
         weights = {
             name: checked(f"{index}/weights/{name}", like.shape) for name, like in template.items()
         }
         smoothing = checked(f"{index}/smoothing", (TAPS, BANDS, BANDS))
         tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
+        _check_useful(tunings[-1], about["rule"])
     learnt = tunings.pop() if about["has_learnt"] else None
     anchor = tunings.pop() if learnt and about.get("has_anchor") else None
     check_range("tunings", len(tunings), 1, math.inf)

@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from .errors import StreamcodeError, WriteError
 
@@ -55,6 +55,18 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(os.path.realpath(path))
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def try_lock(file: IO, *, shared: bool = False) -> bool:
+    """Lock an open file until it is closed. False if another holds it; not every disk can tell."""
+    import portalocker
+
+    kind = portalocker.LockFlags.SHARED if shared else portalocker.LockFlags.EXCLUSIVE
+    try:
+        portalocker.lock(file, kind | portalocker.LockFlags.NON_BLOCKING)
+    except portalocker.LockException as error:
+        return not isinstance(error, portalocker.AlreadyLocked)
+    return True
 
 
 def free_name(path: Path) -> Path:

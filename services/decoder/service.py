@@ -17,6 +17,7 @@ from streamcode.readout import compile_readout
 from streamcode.storage import refuse_overwrite
 from streamcode.stream.subscriber import Subscription
 from streamcode.tracking import Decoded, Tracker
+from streamcode.units import FRAME_RATE_HZ
 
 from .. import terminal
 from ..notify import Notifier
@@ -84,6 +85,12 @@ def run(settings: Settings) -> None:
             if packet is None or (is_endpoint and not settings.once and terminal.stdout_failure()):
                 break
             loop.take(packet, source, outputs)
+        if isinstance(source, Recording) and source.undecodable_frames and not failure:
+            failure = StreamcodeError(
+                f"{settings.source}: its first readout is damaged, so "
+                f"{source.undecodable_frames / FRAME_RATE_HZ:.1f} s cannot be decoded. "
+                f"`export` still gives their spikes"
+            )
         outputs.whole = not failure and (is_endpoint or not stop)
         notifier.stopping()
         loop.end_run(outputs)

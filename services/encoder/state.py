@@ -1,6 +1,5 @@
 """The state file: one owner, and saves that never hold up the audio."""
 
-import fcntl
 import logging
 import os
 import threading
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from streamcode import Encoder, Model
 from streamcode.errors import FormatError, StreamcodeError
-from streamcode.storage import remove_scratch, writing
+from streamcode.storage import remove_scratch, try_lock, writing
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +23,9 @@ class StateFile:
         if path.exists() and not path.is_file():
             raise StreamcodeError(f"{path}: the state must be a regular file")
         with writing(path):
-            self._lock = os.open(f"{os.path.realpath(path)}.lock", os.O_RDWR | os.O_CREAT, 0o644)
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise StreamcodeError(f"{path}: another encoder is using this state") from error
+            self._lock = Path(f"{os.path.realpath(path)}.lock").open("ab")  # noqa: SIM115
+            if not try_lock(self._lock):
+                raise StreamcodeError(f"{path}: another encoder is using this state")
             remove_scratch(path)
 
     def load(self) -> Model | None:

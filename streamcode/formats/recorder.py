@@ -1,16 +1,14 @@
 """Writing `.spikes` files, so that a crash costs less than a second."""
 
-import fcntl
 import os
 import secrets
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import StreamcodeError
 from ..packet import Packet, join
-from ..storage import replacing, writing
+from ..storage import replacing, try_lock, writing
 from .kinds import RECORDING
 from .outputs import Output
 from .records import MAGIC, VERSION, RecordCoder, framed
@@ -97,8 +95,7 @@ class Recorder:
         with replacing(self._path) as scratch:
             scratch.write_bytes(start)
             file = scratch.open("ab", buffering=0)
-            with suppress(OSError):  # Not every file system has locks.
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            try_lock(file)
             if self._output.is_taken():
                 _refuse_busy(self._path)
                 self._earlier = self._output.move_aside()
@@ -117,9 +114,5 @@ class Recorder:
 
 def _refuse_busy(path: Path) -> None:
     with path.open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            raise StreamcodeError(f"{path}: another encoder is recording to this file") from error
-        except OSError:
-            pass
+        if not try_lock(file, shared=True):
+            raise StreamcodeError(f"{path}: another encoder is recording to this file")

@@ -2,25 +2,25 @@
 
 import logging
 import os
-import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import msgpack
 import numpy as np
 
 from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
-from ..limits import MAX_GAP_FRAMES, MAX_MESSAGE_BYTES, MAX_NEURONS, is_name
+from ..limits import MAX_GAP_FRAMES, MAX_NEURONS, is_name
 from ..packet import Packet, join
-from .records import HEAD, MAGIC, MARK, VERSION, RecordCoder
+from .framing import Records, bits_apart
+from .records import MAGIC, VERSION, RecordCoder
 
 log = logging.getLogger(__name__)
 
-_READ_BYTES = 1 << 16
-_MOST_FALSE_MARKS = 1000  # In a row. Each costs a checksum, so that a search stays quick.
+_LOST_FRAMES_A_BYTE = 8
+"""A sound file spends a byte on so many frames at least. It bounds what leaps may add up to."""
 
 
 def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> "Recording":
@@ -44,7 +44,9 @@ class Recording:
         """How many damaged stretches have been passed over."""
         self.is_sound = True
         """Internal: all that has been read so far was whole."""
-        self._path = path
+        self.undecodable_frames = 0
+        """Internal: frames that came before any readout, as that was damaged."""
+        self._path, self._position = path, 0
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
         """docs/files.md lists its keys."""
@@ -70,9 +72,17 @@ class Recording:
     def _read_bodies(self) -> Iterator[bytes | None]:
         try:
             with self._path.open("rb") as file:
-                if file.read(len(MAGIC)) != MAGIC:
+                if bits_apart(file.read(len(MAGIC)), MAGIC) > 1:
                     raise FormatError(f"{self._path}: not a .spikes file")
-                yield from _checked_bodies(file)
+                for self._position, body, repaired in Records(file, len(MAGIC)):
+                    if body and self._position > len(MAGIC) and _is_header(body):
+                        raise FormatError(
+                            f"{self._path}: another recording is joined on after "
+                            f"{self._position - len(MAGIC)} bytes; split the file there"
+                        )
+                    if repaired:
+                        log.warning("%s: a flipped bit was put right", self._path)
+                    yield body
         except OSError as error:
             raise StreamcodeError(f"{self._path}: cannot read: {error.strerror}") from error
 
@@ -98,6 +108,7 @@ class Recording:
     def _read_packets(self) -> Iterator[Packet]:
         coder = RecordCoder(self.header["neuron_count"])
         frame, in_step, joined, trouble = 0, False, True, ""
+        lost_frames, has_readout = 0, False
         for body in self._bodies:
             try:
                 if body is None:
@@ -112,6 +123,11 @@ class Recording:
                 raise FormatError(
                     f"{self._path}: a gap is over the limit of {MAX_GAP_FRAMES} frames"
                 )
+            lost_frames += packet.start_frame - frame
+            if lost_frames > MAX_GAP_FRAMES + _LOST_FRAMES_A_BYTE * self._position:
+                raise FormatError(f"{self._path}: its time leaps by more than damage could explain")
+            has_readout = has_readout or bool(packet.readouts)
+            self.undecodable_frames += 0 if has_readout else packet.frames
             if trouble:
                 self.malformed, self.is_sound = self.malformed + 1, False
                 log.warning(
@@ -127,6 +143,9 @@ class Recording:
                 in_step=in_step,
             )
             if packet.last:
+                if sum(1 for _ in self._bodies):
+                    self.is_sound = False
+                    log.warning("%s: what follows the end of its run is passed over", self._path)
                 return
             frame, joined, trouble = packet.end_frame, False, ""
         end = replace(self._empty(frame, 0), last=True, joined=joined, in_step=in_step)
@@ -151,28 +170,6 @@ class Recording:
         )
 
 
-def _checked_bodies(file: BinaryIO) -> Iterator[bytes | None]:
-    """The body of each sound record, and None for each failure to find one."""
-    buffer = bytearray()
-
-    def holds(size: int) -> bool:
-        while len(buffer) < size and (fresh := file.read(_READ_BYTES)):
-            buffer.extend(fresh)
-        return len(buffer) >= size
-
-    false_marks = 0
-    while holds(HEAD.size) and false_marks < _MOST_FALSE_MARKS:
-        mark, length, checksum = HEAD.unpack_from(buffer)
-        if mark == MARK and 0 < length <= MAX_MESSAGE_BYTES and holds(HEAD.size + length):
-            body = bytes(buffer[HEAD.size : HEAD.size + length])
-            if zlib.crc32(body) == checksum:
-                del buffer[: HEAD.size + length]
-                false_marks = 0
-                yield body
-                continue
-        false_marks += mark == MARK
-        yield None
-        found = buffer.find(MARK, 1)
-        del buffer[: found if found > 0 else len(buffer) - 1]
-    if buffer:
-        yield None
+def _is_header(body: bytes) -> bool:
+    """Every other record is a list."""
+    return body[0] & 0xF0 == 0x80 and b"neuron_count" in body

@@ -1,9 +1,13 @@
 """ZeroMQ endpoints, checked before use. ZeroMQ itself accepts port 99999, and waits for ever."""
 
 import ipaddress
+import os
 import re
 import socket
+import stat
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import zmq
@@ -38,8 +42,13 @@ class Endpoint:
                 return cls(f"tcp://{host}:{port}", host=host.strip("[]"))
         raise SettingError(f"{text!r} is no endpoint; give tcp://127.0.0.1:5556 or ipc://PATH")
 
-    @property
+    @cached_property
     def is_ipv6(self) -> bool:
+        """Whether the host has no other address. ZeroMQ must be told, and then prefers IPv6."""
+        with suppress(OSError, UnicodeError):
+            if self.host not in ("", "*") and ":" not in self.host:
+                found = socket.getaddrinfo(self.host, None, type=socket.SOCK_STREAM)
+                return all(each[0] == socket.AF_INET6 for each in found)
         return ":" in self.host
 
     @property
@@ -57,6 +66,20 @@ class Endpoint:
                 socket.getaddrinfo(self.host, None)
         except (OSError, UnicodeError) as error:
             raise StreamcodeError(f"{self.address}: cannot find the host {self.host}") from error
+
+    def check_open(self) -> None:
+        """Raise if something stands at a socket's path that no waiting would let us connect to."""
+        if not self.path or self.path.startswith("@"):
+            return
+        try:
+            if not stat.S_ISSOCK(os.stat(self.path).st_mode):
+                raise StreamcodeError(f"{self.address}: cannot connect: that path is not a socket")
+            if not os.access(self.path, os.W_OK):
+                raise StreamcodeError(f"{self.address}: cannot connect: Permission denied")
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            raise StreamcodeError(f"{self.address}: cannot connect: {error.strerror}") from error
 
     def check_free(self) -> None:
         """ZeroMQ would delete whatever is at a socket's path, another's live socket included."""

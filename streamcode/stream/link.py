@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _ASK_EVERY_S = 0.25
 _RETRY_WITHIN_S = 1.0
+_SILENT_WAIT_S = 5.0
 _MESSAGES_PER_TURN = 16
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
@@ -67,6 +68,7 @@ class Link:
         self._asked_at = -float("inf")
         self._dropped_at: float | None = None
         self._warned = False
+        self._waiting_since: float | None = time.monotonic()
         self._open()
 
     def receive(self) -> Packet | None:
@@ -88,6 +90,12 @@ class Link:
         """Take note of what has happened to the connection."""
         while self._monitor.poll(0):
             self._note(recv_monitor_message(self._monitor)["event"])
+        if not self.connected:
+            self.endpoint.check_open()
+        waited = self._waiting_since and time.monotonic() - self._waiting_since > _SILENT_WAIT_S
+        if waited and not self.handshakes and not self._warned:
+            log.warning("%s: no encoder answers there yet; still trying", self.endpoint.address)
+            self._waiting_since = None
         dropped = self._dropped_at and time.monotonic() - self._dropped_at > _RETRY_WITHIN_S
         if dropped and not self.socket.poll(0):
             # After a breach of its own protocol, or of its size limit, ZeroMQ never tries again.

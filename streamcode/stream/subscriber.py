@@ -57,6 +57,7 @@ def subscribe(
     keys = ClientKeys(*read_pair(key), read_public(server_key)) if key and server_key else None
     for place in places:
         place.check_host()
+        place.check_open()
     context = zmq.Context()
     links = [Link(context, place, bands=bands, keys=keys, code_id=code_id) for place in places]
     return Subscription(context, links, follow, timeout_s or math.inf)

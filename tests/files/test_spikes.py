@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import harness
 import msgpack
 import numpy as np
 import pytest
@@ -81,7 +82,7 @@ def test_a_cut_off_file_is_read_as_far_as_it_goes(sound, caplog):
 
 def test_damage_costs_one_record(sound):
     data = bytearray(sound.read_bytes())
-    data[len(joined(records(sound)[:3])) + 20] ^= 1
+    data[len(joined(records(sound)[:3])) + 20] ^= 3
     recording = reread(sound, bytes(data))
     packets = list(recording)
     assert recording.malformed == 1
@@ -97,6 +98,42 @@ def test_a_header_past_a_limit_is_refused(sound, change, cause):
     header, *rest = records(sound)
     with pytest.raises(StreamcodeError, match=cause):
         reread(sound, [header | change, *rest])
+
+
+def test_one_flipped_bit_anywhere_costs_nothing(sound):
+    data, expected = sound.read_bytes(), decoded(run())
+    heads = [len(joined(records(sound)[:count])) for count in (0, 1, 4)]
+    places = [*range(8), *(head + k for head in heads for k in range(11)), len(data) - 1]
+    for place in (*places, *range(20, len(data), 211)):
+        flipped = bytearray(data)
+        flipped[place] ^= 1 << place % 8
+        np.testing.assert_array_equal(decoded(reread(sound, bytes(flipped))), expected)
+
+
+def test_decoding_fails_if_the_readout_is_lost(sound):
+    data = bytearray(sound.read_bytes())
+    data[len(joined(records(sound)[:1])) + 20] ^= 3
+    later = events(run())[events(run())["time_us"] >= 750_000]
+    np.testing.assert_array_equal(events(reread(sound, bytes(data))), later)
+    log = harness.run("decode", sound.parent / "changed", status=1).stderr
+    assert "changed: its first readout is damaged, so 4.6 s" in log.splitlines()[-1]
+
+
+@pytest.mark.parametrize("cut", [0, 300])
+def test_joined_recordings_are_refused_after_the_first(sound, cut):
+    first = sound.read_bytes()[: -cut or None]
+    packets, taken = reread(sound, first + sound.read_bytes()), []
+    with pytest.raises(StreamcodeError, match=f"joined on after {len(first)} bytes"):
+        taken.extend(packets)
+    np.testing.assert_array_equal(events(taken), events(reread(sound, first)))
+
+
+def test_leaps_cannot_add_up_to_fill_a_disk(sound):
+    leaps = [[leap * 100_000, 1, 0, [0, 0, b""], [0], [0], []] for leap in range(1, 300)]
+    packets, taken = reread(sound, records(sound)[:2] + leaps), []
+    with pytest.raises(StreamcodeError, match="leaps by more than damage could explain"):
+        taken.extend(packets)
+    assert taken[-1].end_frame == 100_001
 
 
 def test_a_leap_in_time_is_refused(sound):

@@ -1,5 +1,7 @@
 """Subscribers of real encoders: early, late, slow, several, and with keys."""
 
+import ctypes.util
+import os
 import signal
 import time
 from contextlib import closing
@@ -144,3 +146,26 @@ def test_only_allowed_keys_get_anything(start, tmp_path):
 @pytest.mark.parametrize("endpoint", ["tcp://*:5556", "tcp://0.0.0.0:5556", "tcp://[::]:5556"])
 def test_beyond_loopback_takes_keys_or_insecure(endpoint):
     assert "--insecure" in refusal("encode", CLIP, "--publish", endpoint, status=2)
+
+
+def test_an_endpoint_that_cannot_be_opened_or_reached_is_reported(short_path, caplog):
+    (short_path / "notes").touch()
+    for name, cause in (("notes", "that path is not a socket"), ("notes/feed", "Not a directory")):
+        with pytest.raises(StreamcodeError, match=f"{name}: cannot connect: {cause}"):
+            subscribe(f"ipc://{short_path}/{name}")
+    with subscribe(f"ipc://{short_path}/feed") as subscription:
+        until(lambda: subscription.poll(0.1) or "no encoder answers there yet" in caplog.text)
+        (short_path / "feed").touch()
+        with pytest.raises(StreamcodeError, match="not a socket"):
+            subscription.poll(PATIENCE_S)
+
+
+def test_a_name_with_only_an_ipv6_address_connects(start, tmp_path):
+    if not (wrapper := ctypes.util.find_library("nss_wrapper")):
+        pytest.skip("needs libnss-wrapper; docs/development.md lists the packages")
+    (tmp_path / "hosts").write_text("::1 six.localhost\n")
+    names = {"LD_PRELOAD": wrapper, "NSS_WRAPPER_HOSTS": str(tmp_path / "hosts")}
+    encoder = start("encode", CLIP, "--publish", "tcp://[::1]:*", *LOSSLESS)
+    endpoint = f"tcp://six.localhost:{encoder.endpoint().rpartition(':')[2]}"
+    decoder = start("decode", endpoint, "--once", env=os.environ | names)
+    assert decoder.finish()["spikes"] == encoder.finish()["spikes"]
