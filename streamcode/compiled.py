@@ -5,11 +5,13 @@ import importlib
 import shutil
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .cache import cache_folder, drop_if_damaged, seal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,20 +22,35 @@ def kernel(function: Function) -> Function:
     There is no `fastmath`: reordered sums would make spikes depend on how input is chunked.
     """
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # No folder is writable.
-        compiled.enable_caching()
-        compiled._cache.save_overload = _best_effort(compiled._cache.save_overload)
+    if not numba.config.DISABLE_JIT and (folder := cache_folder()):  # type: ignore[attr-defined]
+        _cache_in(folder / f"{function.__module__}.{function.__name__}", compiled)
     return cast(Function, compiled)
 
 
-def _best_effort(save: Callable[..., None]) -> Callable[..., None]:
-    """A full disk must not stop a kernel from running."""
+def _cache_in(folder: Path, compiled: Any) -> None:
+    """numba has one setting for the folder, which a kernel reads when its caching is enabled."""
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # The disk has filled.
+        return
+    finally:
+        config.CACHE_DIR = usual
+    files, compile_or_load = Path(compiled.stats.cache_path), compiled.compile
 
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(OSError):
-            save(*arguments)
+    def compile_with_care(signature: Any) -> Any:
+        drop_if_damaged(files)
+        misses = compiled.stats.cache_misses.total()
+        try:
+            entry = compile_or_load(signature)
+        except OSError:  # It is compiled, but could not be saved.
+            return compile_or_load(signature)
+        if compiled.stats.cache_misses.total() > misses:
+            seal(files)
+        return entry
 
-    return save_if_possible
+    compiled.compile = compile_with_care
 
 
 def import_with_cache(module: str) -> ModuleType:

@@ -1,15 +1,14 @@
 """The streaming filterbank: 16 kHz samples in, 25 compressed mel bands out."""
 
-import os
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.fft import rfft
 
 from .arrays import Floats
+from .cache import cache_folder, drop_if_damaged, seal
 from .compiled import import_with_cache, kernel
 from .errors import SettingError, StreamcodeError
 from .storage import replacing
@@ -25,20 +24,17 @@ _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slo
 @cache
 def mel_weights() -> Floats:
     """librosa's mel filters, (25, 257). They are kept on disk, as librosa takes seconds to load."""
-    name = f"mel-{SAMPLE_RATE_HZ}-{FFT_SIZE}-{BANDS}-{LOWEST_HZ}-{HIGHEST_HZ}.npy"
-    for folder in _cache_folders():
+    if folder := cache_folder():
+        drop_if_damaged(folder)
         with suppress(OSError, ValueError, EOFError):
-            return np.load(folder / name).reshape(BANDS, BINS)
-
+            return np.load(folder / "mel.npy")
     weights = import_with_cache("librosa.filters").mel(
         sr=SAMPLE_RATE_HZ, n_fft=FFT_SIZE, n_mels=BANDS, fmin=LOWEST_HZ, fmax=HIGHEST_HZ, norm=None
     )
-    for folder in _cache_folders():
-        with suppress(OSError, StreamcodeError):
-            folder.mkdir(exist_ok=True)
-            with replacing(folder / name) as scratch:
-                np.save(scratch, weights)
-            break
+    if folder:
+        with suppress(StreamcodeError), replacing(folder / "mel.npy") as scratch:
+            np.save(scratch, weights)
+        seal(folder)
     return weights
 
 
@@ -46,14 +42,6 @@ def mel_weights() -> Floats:
 def _spans() -> NDArray[np.uint32]:
     """Each filter's first bin and its end. Unsigned indices spare numba a check for each use."""
     return np.array([np.flatnonzero(row)[[0, -1]] + (0, 1) for row in mel_weights()], np.uint32)
-
-
-def _cache_folders() -> list[Path]:
-    """Where numba keeps its own cache, in its order of preference."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen)]
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [Path(__file__).with_name("__pycache__"), Path(user, "numba")]
 
 
 def band_centres_hz() -> Floats:

@@ -1,11 +1,11 @@
 """Subscribers of real encoders: early, late, slow, several, and with keys."""
 
-import ctypes.util
 import os
 import signal
 import time
 from contextlib import closing
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,10 +161,10 @@ def test_an_endpoint_that_cannot_be_opened_or_reached_is_reported(short_path, ca
 
 
 def test_a_name_with_only_an_ipv6_address_connects(start, tmp_path):
-    if not (wrapper := ctypes.util.find_library("nss_wrapper")):
+    if not (wrapper := next(Path("/usr").glob("lib/*/libnss_wrapper.so"), None)):
         pytest.skip("needs libnss-wrapper; docs/development.md lists the packages")
     (tmp_path / "hosts").write_text("::1 six.localhost\n")
-    names = {"LD_PRELOAD": wrapper, "NSS_WRAPPER_HOSTS": str(tmp_path / "hosts")}
+    names = {"LD_PRELOAD": str(wrapper), "NSS_WRAPPER_HOSTS": str(tmp_path / "hosts")}
     encoder = start("encode", CLIP, "--publish", "tcp://[::1]:*", *LOSSLESS)
     endpoint = f"tcp://six.localhost:{encoder.endpoint().rpartition(':')[2]}"
     decoder = start("decode", endpoint, "--once", env=os.environ | names)
