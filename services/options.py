@@ -104,6 +104,12 @@ spike_rate = click.option(
 force = click.option(
     "--force", is_flag=True, help="Replace whatever is at the output's name, and keep no copy."
 )
+channel = click.option(
+    "--channel",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Take this channel of the audio alone, counted from 1.  [default: the mean of all]",
+)
 json_lines = click.option(
     "--json", "as_json", is_flag=True, help="Print JSON lines on stdout; the last is a summary."
 )

@@ -17,6 +17,7 @@ from ..config import configurable
 @click.option("--play", is_flag=True, help="Play it.")
 @options.force
 @options.reference
+@options.channel
 @click.option("--once", is_flag=True, help="Exit when the run ends, rather than wait for the next.")
 @options.client_keys
 @options.reports

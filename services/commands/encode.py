@@ -23,6 +23,7 @@ from ..config import configurable, outranks
 )
 @click.option("--mic", is_flag=True, help="Listen to a microphone.")
 @click.option("--device", metavar="NAME", help="Its number, or a part of its name.")
+@options.channel
 @click.option(
     "--block-ms",
     type=click.IntRange(5, 100),

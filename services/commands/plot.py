@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
     "-o", "--output", type=Path, metavar="OUT", help="A .png, .pdf or .svg.  [default: IN.png]"
 )
 @options.reference
+@options.channel
 @click.option(
     "--start", type=options.FiniteRange(0, 1e12), default=0.0, metavar="S", help="Draw from here."
 )
@@ -34,6 +35,7 @@ def plot(
     reference: tuple[Path, ...],
     start: float,
     duration: float,
+    channel: int | None,
     force: bool,
 ) -> None:
     """Draw a recording: bands, spikes, error and weights.
@@ -49,5 +51,5 @@ def plot(
     from ..monitor.plot import run
 
     output = output or recording.parent / f"{recording.stem}.png"
-    run(recording, output, reference, start, duration, force=force)
+    run(recording, output, reference, start, duration, channel=channel, force=force)
     log.info("Wrote %s", output)

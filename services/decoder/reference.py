@@ -1,7 +1,7 @@
 """The true bands, from the audio that was encoded."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +21,10 @@ class Reference:
     _held: Floats
     _warned: bool
 
-    def __init__(self, names: Sequence[Path]) -> None:
-        self.files = find_audio(names)
+    def __init__(self, names: Sequence[Path], channel: int | None) -> None:
+        self.files, self._channel = find_audio(names), channel
         for path in self.files:
-            check_audio(path)
+            check_audio(path, channel)
         self._rewind()
 
     def bands(self, start: int, stop: int) -> Floats | None:
@@ -45,6 +45,10 @@ class Reference:
         self._drop_before(start)
         return self._held[: stop - start]
 
+    def close(self) -> None:
+        """A resampler that is still open at exit has its library print a report of leaks."""
+        self._blocks.close()
+
     def _drop_before(self, frame: int) -> None:
         count = min(frame - self._start, len(self._held))
         self._held, self._start = self._held[count:], self._start + count
@@ -53,7 +57,7 @@ class Reference:
         self._blocks, self._start, self._warned = self._read(), 0, False
         self._held = np.empty((0, BANDS), np.float32)
 
-    def _read(self) -> Iterator[Floats]:
+    def _read(self) -> Generator[Floats, None, None]:
         filterbank = Filterbank()
         for path in self.files:
-            yield from map(filterbank.process, read_blocks(path))
+            yield from map(filterbank.process, read_blocks(path, self._channel))

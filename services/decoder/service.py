@@ -41,6 +41,7 @@ class Settings:
     play: bool
     force: bool
     reference: tuple[Path, ...]
+    channel: int | None
     once: bool
     key: Path | None
     server_key: Path | None
@@ -65,6 +66,7 @@ def run(settings: Settings) -> None:
     outputs = Outputs(bands, wav, play=settings.play, live=is_endpoint)
     failure = None
     with outputs.opened(), ExitStack() as stack:
+        stack.callback(loop.close)
         compile_readout()
         gc.freeze()
         source: Subscription | Recording
@@ -133,7 +135,7 @@ class _Loop:
         if settings.reference:
             from .reference import Reference
 
-            self._reference = Reference(settings.reference)
+            self._reference = Reference(settings.reference, settings.channel)
             self.reference_files = self._reference.files
 
     def take(self, packet: Packet, source: Subscription | Recording, outputs: Outputs) -> None:
@@ -152,6 +154,10 @@ class _Loop:
             self._notifier.feed_watchdog()
         if self._reporter.is_due(packet.frames):
             self._reporter.progress(self.tally.progress() | {"malformed": source.malformed})
+
+    def close(self) -> None:
+        if self._reference:
+            self._reference.close()
 
     def end_run(self, outputs: Outputs) -> None:
         self._put(self._tracker.flush(), outputs, audible=True)

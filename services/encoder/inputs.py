@@ -27,9 +27,16 @@ class Inputs:
     overruns = 0
 
     def __init__(
-        self, names: Sequence[Path], *, paced: bool, block_ms: int, raw: dict[str, Any]
+        self,
+        names: Sequence[Path],
+        *,
+        paced: bool,
+        channel: int | None,
+        block_ms: int,
+        raw: dict[str, Any],
     ) -> None:
         self._paced, self._block_samples, self._raw = paced, block_ms * SAMPLE_RATE_HZ // 1000, raw
+        self._channel = channel
         self.files: list[Path] = []
         for name in names:
             if str(name) != "-":
@@ -40,7 +47,7 @@ class Inputs:
                 self.files.append(STDIN)
         for path in self.files:
             if path is not STDIN:
-                check_audio(path)
+                check_audio(path, channel)
         self.repeatable = all(map(_is_regular, self.files))
 
     def blocks(self, stop: Stop) -> Iterator[Block]:
@@ -52,7 +59,9 @@ class Inputs:
                 yield from self._from_pipe(stop.breaking(self._read(path)), stop)
 
     def _read(self, path: Path) -> Iterator[Floats]:
-        return read_pipe(sys.stdin.buffer, **self._raw) if path is STDIN else read_blocks(path)
+        if path is STDIN:
+            return read_pipe(sys.stdin.buffer, channel=self._channel, **self._raw)
+        return read_blocks(path, self._channel)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
         for samples in blocks:

@@ -41,6 +41,7 @@ class Settings(Publishing):
     inputs: tuple[Path, ...]
     mic: bool
     device: str | None
+    channel: int | None
     block_ms: int
     raw: dict[str, Any]
     output: Path | None
@@ -130,9 +131,15 @@ def run(settings: Settings) -> None:
 
 def _source(settings: Settings) -> Inputs | Microphone:
     if settings.mic:
-        return Microphone(settings.device, block_ms=settings.block_ms)
+        return Microphone(settings.device, channel=settings.channel, block_ms=settings.block_ms)
     paced = settings.publish is not None and not settings.fast
-    return Inputs(settings.inputs, paced=paced, block_ms=settings.block_ms, raw=settings.raw)
+    return Inputs(
+        settings.inputs,
+        paced=paced,
+        channel=settings.channel,
+        block_ms=settings.block_ms,
+        raw=settings.raw,
+    )
 
 
 def _choose_model(settings: Settings, state: StateFile | None) -> Model:

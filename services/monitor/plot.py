@@ -27,9 +27,10 @@ def run(
     start_s: float,
     duration_s: float,
     *,
+    channel: int | None,
     force: bool,
 ) -> None:
-    reference = Reference(references) if references else None
+    reference = Reference(references, channel) if references else None
     refuse_overwrite([output], [recording, *(reference.files if reference else [])])
     drawing.check_picture_path(output)
     packets = read_spikes(recording)
@@ -40,6 +41,8 @@ def run(
         view.take(piece)
         if picture is None and view.end_frame >= (start_s + duration_s) * FRAME_RATE_HZ:
             picture = view.picture()
+    if reference:
+        reference.close()
     length_s = view.end_frame / FRAME_RATE_HZ
     if start_s >= length_s:
         raise StreamcodeError(f"{recording}: nothing to draw: it ends at {length_s:g} s")

@@ -1,5 +1,6 @@
 """A microphone that may overrun, go away and come back."""
 
+import copy
 import logging
 import queue
 import time
@@ -12,6 +13,7 @@ import numpy as np
 from streamcode.arrays import Floats
 from streamcode.audio.conditioner import Conditioner
 from streamcode.audio.muting import c_stderr_muted
+from streamcode.audio.problems import reading
 from streamcode.errors import StreamcodeError
 from streamcode.units import FRAME_RATE_HZ
 
@@ -38,8 +40,8 @@ class _Arrival(NamedTuple):
 class Microphone:
     """Gives sound as it arrives. What could not be heard becomes a gap of the same length."""
 
-    def __init__(self, device: str | None, *, block_ms: int) -> None:
-        self.overruns = 0
+    def __init__(self, device: str | None, *, channel: int | None, block_ms: int) -> None:
+        self.overruns, self._channel = 0, channel
         self._device, self._block_s = device, block_ms / 1000
         self._stream: Any = None
         self._queue: queue.Queue[_Arrival] = queue.Queue(round(_QUEUED_S / self._block_s))
@@ -88,10 +90,12 @@ class Microphone:
     def _condition_for(self, device: dict[str, Any]) -> None:
         """Hardware may refuse 16 kHz or mono, so it runs at its own rate."""
         self._rate_hz = round(device["default_samplerate"])
-        self._channels = min(device["max_input_channels"], 2)
+        self._channels = min(device["max_input_channels"], max(self._channel or 0, 2))
         silence = np.zeros((self._rate_hz // 10, self._channels), np.float32)
-        Conditioner(self._rate_hz, self._channels, live=True).process(silence)  # Compiles it.
-        self._conditioner = Conditioner(self._rate_hz, self._channels, live=True)
+        with reading(f"the microphone {self.name!r}"):
+            fresh = Conditioner(self._rate_hz, self._channels, live=True, channel=self._channel)
+        copy.deepcopy(fresh).process(silence)  # Compiles it.
+        self._conditioner = fresh
 
     def _on_block(self, samples: Floats, count: int, times: object, status: Any) -> None:
         """This runs in PortAudio's thread, and only copies."""

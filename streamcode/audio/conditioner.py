@@ -15,7 +15,7 @@ MOST_CHANNELS = 1024
 _LOUDEST = 1e10  # Room for floats on a 32-bit scale; the resampler's sums still fit float32.
 
 
-def check_shape(rate_hz: float, channels: int) -> None:
+def check_shape(rate_hz: float, channels: int, channel: int | None = None) -> None:
     """Raise unless audio of this rate and channel count can be conditioned."""
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise SettingError(
@@ -23,19 +23,24 @@ def check_shape(rate_hz: float, channels: int) -> None:
         )
     if not 1 <= channels <= MOST_CHANNELS:
         raise SettingError(f"there must be from 1 to {MOST_CHANNELS} channels, not {channels}")
+    if channel is not None and not 1 <= channel <= channels:
+        raise SettingError(f"it has {channels} channel(s), counted from 1, so no channel {channel}")
 
 
 class Conditioner:
     """Mixes down and resamples one stream. The result does not depend on the size of the blocks.
 
     By default the result is the mean of the channels through `librosa.resample`. With `live`,
-    for a microphone, resampling holds back only 3 ms.
+    for a microphone, resampling holds back only 3 ms. `channel`, counted from 1, is taken alone.
     """
 
-    def __init__(self, rate_hz: float, channels: int, *, live: bool = False) -> None:
-        check_shape(rate_hz, channels)
+    def __init__(
+        self, rate_hz: float, channels: int, *, live: bool = False, channel: int | None = None
+    ) -> None:
+        check_shape(rate_hz, channels, channel)
+        self._chosen = slice(channel - 1, channel) if channel else slice(None)
         self._rate_hz, self._channels = round(rate_hz), channels
-        self._mixdown = Mixdown(self._rate_hz, channels)
+        self._mixdown = Mixdown(self._rate_hz, 1 if channel else channels)
         resampler = LiveResampler if live else SoxrResampler
         self._resampler = None if self._rate_hz == SAMPLE_RATE_HZ else resampler(self._rate_hz)
         self._taken = self._given = 0
@@ -49,6 +54,7 @@ class Conditioner:
                 f"not {block.dtype} of shape {block.shape}"
             )
         self._taken += len(block)
+        block = block[:, self._chosen]
         usable = np.where(np.abs(block) <= np.float32(_LOUDEST), block, 0)
         return self._resample(self._mixdown.process(usable.astype(np.float32, copy=False)))
 

@@ -74,10 +74,13 @@ class MediaDecoder:
         """Zero where FFmpeg can only guess the length."""
         if self._container.format.name in ("aac", "amr", "mp3"):
             return 0
-        if self._track.duration:
+        if self._track.duration and "matroska" not in self._container.format.name:
             return float(self._track.duration * self._track.time_base)
         alone = len(self._container.streams) == 1
-        return (self._container.duration or 0) / self._av.time_base if alone else 0
+        duration = self._container.duration or 0
+        if "matroska" in self._container.format.name:  # It counts from zero, not from its start.
+            duration -= max(self._container.start_time or 0, 0)
+        return duration / self._av.time_base if alone else 0
 
 
 class _Nameless:

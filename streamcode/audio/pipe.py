@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import soundfile
 
 from ..arrays import Floats
@@ -12,9 +13,10 @@ from . import wav
 from .conditioner import Conditioner, check_shape
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
 from .problems import reading, warn
-from .signatures import identify
+from .signatures import identify, identify_within
 from .source import Source
 
+_SEARCHED_BYTES = (1 << 13, 1 << 16)
 _ADVICE = "give it as a file, or pipe it through `ffmpeg -i - -f wav -`"
 
 
@@ -24,6 +26,7 @@ def read_pipe(
     rate_hz: int = 16_000,
     channels: int = 1,
     sample_format: str = "s16le",
+    channel: int | None = None,
     name: str = "standard input",
 ) -> Iterator[Floats]:
     """16 kHz mono from a binary stream, as it arrives. A WAV header overrides the options."""
@@ -32,34 +35,45 @@ def read_pipe(
             f"the sample format must be one of {', '.join(SAMPLE_FORMATS)}, not {sample_format!r}"
         )
     check_shape(rate_hz, channels)
-    return _read(Source(stream), Layout(rate_hz, channels, ENCODINGS[sample_format]), name)
+    return _read(Source(stream), Layout(rate_hz, channels, ENCODINGS[sample_format]), name, channel)
 
 
-def read_wavs(source: Source, name: object) -> Iterator[Floats]:
+def read_wavs(source: Source, name: object, channel: int | None = None) -> Iterator[Floats]:
     """16 kHz mono from a WAV and any that follow it, as from `cat` or a long `arecord`."""
     while wav.is_next(source):
         header = wav.read_header(source)
         if header.layout is None:
             raise FormatError(f"compressed WAV cannot be read from a pipe; {_ADVICE}")
         end = source.position + header.data_bytes
-        yield from _decode(wav.read_data(source, header), header.layout)
+        yield from _decode(wav.read_data(source, header), header.layout, channel)
         if source.position < end and not header.open_ended:
             warn(f"{name}: ended before the length in its header")
 
 
-def _read(source: Source, raw: Layout, name: str) -> Iterator[Floats]:
+def _read(source: Source, raw: Layout, name: str, channel: int | None) -> Iterator[Floats]:
     with reading(name):
-        container = identify(source.peek)
+        container = identify(source.peek) or _joined_late(source, raw)
         if container is None:
-            yield from _decode(iter(source.take_ready, b""), raw)
+            yield from _decode(iter(source.take_ready, b""), raw, channel)
         elif container == "WAV":
-            yield from read_wavs(source, name)
+            yield from read_wavs(source, name, channel)
         else:
             raise FormatError(f"this is {container}, not raw PCM or WAV; {_ADVICE}")
 
 
-def _decode(pieces: Iterable[bytes], layout: Layout) -> Iterator[Floats]:
-    conditioner = Conditioner(layout.rate_hz, layout.channels)
+def _joined_late(source: Source, raw: Layout) -> str | None:
+    """Compressed sound is loud as PCM. Only a loud start is held up, to be searched for frames."""
+    head = source.ready()
+    head = head[: len(head) - len(head) % raw.frame_bytes]
+    loud = np.count_nonzero(~(np.abs(_to_floats(head, raw)) < 0.25)) if head else 0
+    if loud * 20 <= len(head) // raw.encoding.width:
+        return None
+    found = (identify_within(source.peek(size)) for size in _SEARCHED_BYTES)
+    return next(filter(None, found), None)
+
+
+def _decode(pieces: Iterable[bytes], layout: Layout, channel: int | None) -> Iterator[Floats]:
+    conditioner = Conditioner(layout.rate_hz, layout.channels, channel=channel)
     pending = b""
     for piece in pieces:
         pending += piece

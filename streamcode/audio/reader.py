@@ -18,7 +18,7 @@ from ..errors import FormatError, StreamcodeError
 from ..storage import writing
 from . import wav
 from .conditioner import Conditioner, check_shape
-from .lengths import is_cut_off
+from .lengths import is_cut_off, is_understated
 from .media import MediaDecoder
 from .pipe import read_wavs
 from .problems import reading, warn
@@ -32,11 +32,14 @@ PathLike = str | os.PathLike[str]
 _NOT_AUDIO = "not audio in a known format"
 
 
-def read_blocks(path: PathLike) -> Iterator[Floats]:
-    """A file or named pipe as blocks of 16 kHz mono float32, in bounded memory."""
+def read_blocks(path: PathLike, channel: int | None = None) -> Iterator[Floats]:
+    """A file or named pipe as blocks of 16 kHz mono float32, in bounded memory.
+
+    It is the mean of the channels, or `channel` alone, counted from 1.
+    """
     path = Path(path)
     with reading(path), path.open("rb", buffering=0) as file:
-        yield from _read_file(file, path) if file.seekable() else _read_named_pipe(file, path)
+        yield from (_read_file if file.seekable() else _read_named_pipe)(file, path, channel)
 
 
 def read_audio(path: PathLike) -> Floats:
@@ -44,7 +47,9 @@ def read_audio(path: PathLike) -> Floats:
     return np.concatenate([np.empty(0, np.float32), *read_blocks(path)])
 
 
-def read_pieces(pieces: Iterable[bytes], name: Path) -> Iterator[Floats]:
+def read_pieces(
+    pieces: Iterable[bytes], name: Path, channel: int | None = None
+) -> Iterator[Floats]:
     """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
     scratch = "the folder for temporary files (TMPDIR)"
     with writing(scratch):
@@ -54,10 +59,10 @@ def read_pieces(pieces: Iterable[bytes], name: Path) -> Iterator[Floats]:
             with writing(scratch):
                 while piece:
                     piece = piece[copy.write(piece) :]
-        yield from _read_file(copy, name)
+        yield from _read_file(copy, name, channel)
 
 
-def check_audio(path: PathLike) -> None:
+def check_audio(path: PathLike, channel: int | None = None) -> None:
     """Raise what opening the file would raise. A pipe is left untouched."""
     path = Path(path)
     with reading(path):
@@ -65,7 +70,8 @@ def check_audio(path: PathLike) -> None:
             with path.open("rb", buffering=0) as file:
                 if not file.seekable():
                     raise FormatError(_NOT_AUDIO)
-                _open_decoder(file, path).close()
+                with closing(_open_decoder(file, path)) as decoder:
+                    check_shape(decoder.rate_hz, decoder.channels, channel)
 
 
 def find_audio(paths: Iterable[PathLike]) -> list[Path]:
@@ -132,28 +138,28 @@ def _has_audio_name(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_EXTENSIONS
 
 
-def _read_named_pipe(file: BinaryIO, path: Path) -> Iterator[Floats]:
+def _read_named_pipe(file: BinaryIO, path: Path, channel: int | None) -> Iterator[Floats]:
     """WAV is read as it arrives. Other formats may need seeking, so they go to disk first."""
     source = Source(file)
     container = identify(source.peek)
     if container is None:
         raise FormatError(_NOT_AUDIO if source.peek(1) else "nothing came through this pipe")
     if container == "WAV":
-        yield from read_wavs(source, path)
+        yield from read_wavs(source, path, channel)
         return
     log.info("%s: waiting for the end of this %s stream; only WAV is read live", path, container)
-    yield from read_pieces(iter(source.take_ready, b""), path)
+    yield from read_pieces(iter(source.take_ready, b""), path, channel)
 
 
-def _read_file(file: BinaryIO, path: Path) -> Iterator[Floats]:
+def _read_file(file: BinaryIO, path: Path, channel: int | None) -> Iterator[Floats]:
     header = _wav_header(file)
-    if header and header.layout and header.open_ended:
+    if header and header.layout and (header.open_ended or is_understated(file)):
         file.seek(0)
-        yield from read_wavs(Source(file), path)
+        yield from read_wavs(Source(file), path, channel)
         return
     decoded = _decode(file, path)
     for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
-        conditioner = Conditioner(rate_hz, channels)
+        conditioner = Conditioner(rate_hz, channels, channel=channel)
         yield from filter(len, (conditioner.process(block) for _, block in run))
         yield from filter(len, [conditioner.flush()])
 
@@ -169,6 +175,8 @@ def _decode(file: BinaryIO, path: Path) -> Iterator[tuple[int, Floats]]:
         yield from _decode_rest(file, path, frames, decoder.rate_hz)
     if decoder.damaged or is_cut_off(file):
         warn(f"{path}: cut off or damaged; read as far as it goes")
+    elif is_understated(file):
+        warn(f"{path}: it holds more than its header states; only the stated length is read")
 
 
 def _decode_rest(

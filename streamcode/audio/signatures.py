@@ -1,7 +1,11 @@
 """Telling audio containers from their first bytes, strictly enough that raw PCM never passes."""
 
+import io
 import re
+from collections import Counter
 from collections.abc import Callable
+
+from .source import Source
 
 Peek = Callable[[int], bytes]
 """Gives the first n bytes of a stream, or all of them if it is shorter."""
@@ -34,6 +38,18 @@ _SIGNATURES = {
     "AC-3": rb"\x0b\x77..[\0-\x25\x40-\x65\x80-\xa5][\x30-\x47]",
     "MPEG video": rb"\0\0\x01\xba[\x21\x44]",
 }
+_INNER_SIGNATURES = {
+    "Ogg": rb"OggS\0[\0-\x07]",
+    "Matroska": rb"\x1f\x43\xb6\x75.{1,14}\xe7[\x81-\x84]",
+    "MP4": rb"moof\0\0\0\x10mfhd",
+    "MP3": rb"LAME3\.[0-9]{2}",
+}
+_REPEATED_HEADERS = {
+    "FLAC": rb"(\xff[\xf8\xf9][\x10-\xcf])[\0-\xae]([\0-\xef].{15})",
+    "AC-3": rb"\x0b\x77(?=..([\0-\x25\x40-\x65\x80-\xa5][\x30-\x47].))(..)",
+}
+"""The part of a frame's header that stays the same, and a part that does not."""
+_LONGEST_FRAME = 4096
 _SIGNATURE_BYTES = 12
 _FRAMES_TO_CONFIRM = 4
 _MPEG_RATES_HZ = (44_100, 48_000, 32_000)
@@ -50,10 +66,29 @@ def identify(peek: Peek) -> str | None:
     for name, pattern in _SIGNATURES.items():
         if re.match(pattern, head, re.DOTALL):
             return name
-    for name, frame_bytes in (("MP3", _mpeg_frame), ("AAC", _adts_frame), ("MPEG-TS", _ts_packet)):
-        if _is_chain(peek, frame_bytes):
+    return _framed(peek)
+
+
+def identify_within(data: bytes) -> str | None:
+    """The name of the container, for a stream that was joined after its start."""
+    for name, pattern in _INNER_SIGNATURES.items():
+        if re.search(pattern, data, re.DOTALL):
             return name
+    for name, pattern in _REPEATED_HEADERS.items():
+        headers = Counter(header for header, _ in set(re.findall(pattern, data, re.DOTALL)))
+        if len(set(data)) > 250 and max(headers.values(), default=0) >= _FRAMES_TO_CONFIRM:
+            return name
+    for start in (found.start() for found in re.finditer(rb"[\xff\x47]", data[:_LONGEST_FRAME])):
+        # A steady tone repeats, so what looks like one header may come again at the right place.
+        framed = _framed(Source(io.BytesIO(data[start:])).peek)
+        if framed and data[start : start + 64] not in data[start + 1 :]:
+            return framed
     return None
+
+
+def _framed(peek: Peek) -> str | None:
+    kinds = (("MP3", _mpeg_frame), ("AAC", _adts_frame), ("MPEG-TS", _ts_packet))
+    return next((name for name, frame_bytes in kinds if _is_chain(peek, frame_bytes)), None)
 
 
 def _is_chain(peek: Peek, frame_bytes: Callable[[bytes], int]) -> bool:

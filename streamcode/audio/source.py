@@ -22,6 +22,10 @@ class Source:
             self._ended = not fresh
         return self._buffer[:size]
 
+    def ready(self) -> bytes:
+        """What has arrived, left unread."""
+        return self._buffer
+
     def take(self, size: int) -> bytes:
         """The next `size` bytes; fewer only at the end."""
         self.peek(size)

@@ -96,6 +96,7 @@ class SpikeDataset:
         self.speakers: list[str] = texts("speaker")[chosen].tolist()
         self.durations_s: list[float] = extra["duration_s"][:][chosen].tolist()
         self.code_id: str | None = stated_code(file.attrs)["code_id"]
+        self.readout = extra["readout"][:] if "readout" in extra else None
         times, neurons = file["spikes/times"][:][chosen], file["spikes/units"][:][chosen]
         if list(map(len, times)) != list(map(len, neurons)):
             raise FormatError("a clip's times and units differ in length")

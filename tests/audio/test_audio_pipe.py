@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import soundfile
-from audio_samples import SPEECH, ffmpeg, join, match_db, speech
+from audio_samples import SPEECH, ffmpeg, join, match_db, speech, tone
 from harness import need
 
 from streamcode.audio import wav
@@ -175,3 +175,36 @@ def test_wav_encodings_are_decoded_as_libsndfile_does(subtype):
 def test_bad_options_are_refused_before_anything_is_read(options):
     with pytest.raises(SettingError):
         read_pipe(Pieces([]), **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("-f mp3", "MP3"),
+        ("-ar 44100 -b:a 320k -f mp3", "MP3"),
+        ("-f mp2", "MP3"),
+        ("-f adts", "AAC"),
+        ("-f mpegts", "MPEG-TS|MP3"),
+        ("-f ogg", "Ogg"),
+        ("-f flac", "FLAC"),
+        ("-f ac3", "AC-3"),
+        ("-cluster_time_limit 1000 -f webm", "Matroska"),
+    ],
+)
+def test_a_stream_that_is_joined_within_a_frame_is_never_taken_for_pcm(options, cause):
+    data = ffmpeg(options)
+    for start in (1001, len(data) // 3, len(data) // 3 + 77):
+        with pytest.raises(StreamcodeError, match=f"standard input: this is ({cause})"):
+            read(data[start:])
+
+
+def test_loud_pcm_is_still_pcm():
+    random = np.random.default_rng(0)
+    tones = [3.3 * tone(hz, seconds=3) for hz in (*range(100, 8000, 100), 440, 997)]
+    for samples in (random.uniform(-1, 1, 48_000), *tones, np.clip(40 * speech()[8000:], -1, 1)):
+        assert len(read((32767 * samples).astype("<i2").tobytes())) == len(samples)
+
+
+def test_one_channel_of_a_pipe():
+    data = (32768 * np.c_[speech()[::-1], speech()]).astype("<i2").tobytes()
+    np.testing.assert_array_equal(read(data, channels=2, channel=2), speech())

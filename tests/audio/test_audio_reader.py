@@ -247,3 +247,38 @@ def test_common_files_need_no_slow_imports():
     modules = set(result.stdout.split())
     assert "soundfile" in modules
     assert not {"av", "librosa"} & modules
+
+
+def test_one_channel_of_many(tmp_path):
+    channels = noise(len(speech()), 6)
+    channels[:, 2] = speech()
+    path = write(tmp_path / "six.wav", channels)
+    np.testing.assert_array_equal(np.concatenate(list(read_blocks(path, 3))), speech())
+    with pytest.raises(StreamcodeError, match=r"six\.wav: it has 6 channel.* no channel 7"):
+        check_audio(path, 7)
+
+
+@pytest.mark.parametrize("form", LOSSLESS[:-1], ids=str)
+def test_an_understated_length_is_read_past_or_reported(form, tmp_path, caplog):
+    whole = write(tmp_path / "whole", speech(), form).read_bytes()
+    part = write(tmp_path / "part", speech()[:16_000], form).read_bytes()
+    (tmp_path / "sound").write_bytes(part + whole[len(part) :])
+    samples = read_audio(tmp_path / "sound")
+    np.testing.assert_array_equal(samples, speech()[: len(samples)])
+    if len(samples) < len(speech()):
+        assert "WAV" not in form[0]
+        assert "holds more than its header states" in caplog.text
+
+
+@pytest.mark.parametrize("trailer", [b"smpl" + struct.pack("<I", 900), b"ID3\4", b"APETAGEX"])
+def test_what_follows_the_samples_is_not_sound(trailer, tmp_path, caplog):
+    path = write(tmp_path / "tagged.wav", speech())
+    path.write_bytes(path.read_bytes() + trailer + b"x" * 900)
+    np.testing.assert_array_equal(read_audio(path), speech())
+    assert not caplog.records
+
+
+def test_matroska_that_starts_late_is_not_cut_off(tmp_path, caplog):
+    ffmpeg("-c:a flac -output_ts_offset 30", tmp_path / "late.mka")
+    np.testing.assert_array_equal(read_audio(tmp_path / "late.mka"), speech())
+    assert not caplog.records

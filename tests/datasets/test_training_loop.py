@@ -53,7 +53,7 @@ def test_the_file_holds_the_gains(path):
     packet = encode_clip(WORDS[0])
     with h5py.File(path) as file:
         times, gains, gain = (file["extra"][key][0] for key in ("gain_times", "gains", "gain"))
-        np.testing.assert_allclose(file["extra/readout"], readout_of(packet), atol=1e-3)
+    np.testing.assert_allclose(SpikeDataset(path).readout, readout_of(packet), atol=1e-3)
     held = gains[np.searchsorted(np.rint(times * 200), np.arange(200), "right") - 1]
     np.testing.assert_array_equal(held, packet.gains)
     assert packet.spike_count / gain == pytest.approx(np.sum(1 / held[packet.spike_frames]), 1e-5)

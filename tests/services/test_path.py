@@ -135,3 +135,12 @@ def test_the_decoder_counts_malformed_messages_and_carries_on(start, ipc):
             socket.send_multipart([topic, protocol.pack("test", "1", 0, fields)])
         report = decoder.finish()
     assert (report["malformed"], report["spikes"]) == (2, packet.spike_count)
+
+
+def test_one_channel_is_coded_and_scored_without_chatter(tmp_path):
+    other = np.random.default_rng(0).normal(0, 0.1, 160_000)
+    soundfile.write(tmp_path / "two.wav", np.c_[other, speech(10)], 22_050)
+    run("encode", "two.wav", "--channel=2", "--duration=3", "-o", "out", cwd=tmp_path)
+    done = run("decode", "out", "--reference=two.wav", "--channel=2", "--json", cwd=tmp_path)
+    assert json.loads(done.stdout.splitlines()[-1])["snr_db"] > 14
+    assert done.stderr == ""
