@@ -21,6 +21,12 @@ def _track(bands: Floats, step: float, margin: float, out: Floats) -> int:
     return events
 
 
+def estimate(bands: Floats, step: float, margin: float) -> Floats:
+    out = np.empty_like(bands)
+    _track(bands, step, margin, out)
+    return out
+
+
 def best_snr_db(bands: Floats, events: float) -> float:
     """The best over a grid of settings, for at most this many events."""
     out, best = np.empty_like(bands), -np.inf

@@ -1,6 +1,6 @@
 """Learning: from random weights, on a new sound, at another level, and after hours of other sound.
 
-python benchmarks/learning.py SPEECH_FOLDER SOUND... [--rule NAME] [--hours H]
+python benchmarks/learning.py SPEECH_FOLDER SOUND... [--other FOLDER] [--rule NAME] [--hours H]
 """
 
 import argparse
@@ -13,7 +13,8 @@ from dev_measure import Corpus, code, looped, show
 
 from streamcode import Decoder, Encoder, Model
 from streamcode.arrays import Floats
-from streamcode.audio.reader import read_audio
+from streamcode.audio.reader import find_audio, read_audio
+from streamcode.model import SHIPPED
 from streamcode.scoring import snr_db
 from streamcode.units import FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ
 from streamcode_recordings import FOLDER
@@ -74,6 +75,19 @@ def on_a_new_sound(name: str, samples: Floats, model: Model) -> None:
     show("new sound", sound=name, **figures)
 
 
+def kept_by_the_bound(folder: Path) -> None:
+    """What learning gains over the 30 s after a minute of each of a folder's sounds, on average."""
+    sounds = [looped(read_audio(path), 90) for path in find_audio([folder])]
+    for name in SHIPPED:
+        model = Model.shipped(name)
+        frozen, default, free = (
+            np.mean([Link(model, **options).hear(samples, 30)[0] for samples in sounds])
+            for options in ({"learn": False}, {}, {"max_drift": None})
+        )
+        gains = {"default_db": round(default - frozen, 2), "no_bound_db": round(free - frozen, 2)}
+        show("gain on new sounds", model=name, **gains)
+
+
 def after_hours(name: str, samples: Floats, hours: float, corpus: Corpus, model: Model) -> None:
     """Seconds 10 to 20 of speech, from ten starting points, against the shipped model's."""
     link, minutes = Link(model), looped(samples, 600)
@@ -95,6 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path)
     parser.add_argument("sounds", type=Path, nargs="+")
+    parser.add_argument("--other", type=Path)
     parser.add_argument("--rule", default="error")
     parser.add_argument("--hours", type=float, default=8)
     args = parser.parse_args()
@@ -104,6 +119,8 @@ def main() -> None:
     sounds = {path.stem: read_audio(path) for path in args.sounds}
     for name, samples in sounds.items():
         on_a_new_sound(name, samples, model)
+    if args.other:
+        kept_by_the_bound(args.other)
     always = {"silence": np.zeros(1, np.float32), "hum": read_audio(FOLDER / "hum.flac")}
     for name, samples in (always | sounds).items():
         after_hours(name, samples, args.hours, corpus, model)

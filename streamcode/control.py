@@ -41,6 +41,7 @@ _QUIET_LEVEL = 0.9
 _QUIET_SHARE = 0.18
 _AIM = 0.985  # Just under the rate asked for, so that it also serves as a budget.
 _TRIM_RATE = 0.08
+_TRIM_KEPT = 0.8  # After a steady segment: the next sound may be of another kind.
 _TRIM_RANGE = (math.log(0.4), math.log(8))
 _BRAKE_RATE = 0.15
 _BRAKE_MEMORY_SEGMENTS = 16  # Of unbroken active sound: an old noise must not spoil its pauses.
@@ -108,6 +109,8 @@ class Control:
         trim_range = (running * _TRIM_RANGE[0], _TRIM_RANGE[1])
         surplus = spikes[_SOUNDING] + spikes[_PAUSE] - self._spikes_per_frame * (sounding + pause)
         self._trim = _clip(self._trim + _TRIM_RATE * min(surplus / budget, 4), trim_range)
+        if not sounding + pause:
+            self._trim *= _TRIM_KEPT
         surplus = spikes[_QUIET] / _QUIET_SHARE + spikes[_LOUD]
         surplus -= self._spikes_per_frame * (quiet + loud)
         self._brake = _clip(self._brake + _BRAKE_RATE * min(surplus / budget, 4), _BRAKE_RANGE)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
-from harness import decoded, faint_noise, speech, spoken_words
+from harness import decoded, faint_noise, sound, speech, spoken_words
 
 from streamcode import Encoder, Model, StreamcodeError, encode_clip, windows
 from streamcode.scoring import snr_db
@@ -33,6 +33,15 @@ def test_a_word_takes_as_many_spikes_live_whatever_the_pauses(pause_s, spike_rat
     clips = spoken_words(0).reshape(8, -1)
     alone = np.mean([encode_clip(clip, spike_rate=spike_rate).spike_count for clip in clips])
     assert spikes_a_word(Encoder(spike_rate=spike_rate), pause_s) == pytest.approx(alone, rel=0.1)
+
+
+def test_a_dense_sound_leaves_no_mark_on_a_word_after_a_pause():
+    def spikes(before):
+        encoder = Encoder(learn=False)
+        encoder.process(np.r_[before, np.zeros(160_000)])
+        return encoder.process(spoken_words(2)).cut(600, 4800).spike_count
+
+    assert spikes(sound("chirps", 60)) == pytest.approx(spikes([]), rel=0.05)
 
 
 def test_a_file_and_its_samples_give_the_same_spikes(tmp_path):
