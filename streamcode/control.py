@@ -41,7 +41,8 @@ _QUIET_LEVEL = 0.9
 _QUIET_SHARE = 0.18
 _AIM = 0.985  # Just under the rate asked for, so that it also serves as a budget.
 _TRIM_RATE = 0.08
-_TRIM_KEPT = 0.8  # After a steady segment: the next sound may be of another kind.
+_TRIM_MEMORY_SEGMENTS = 5  # Of steady sound. Then it fades, as the next sound may be another.
+_TRIM_KEPT = 0.6
 _TRIM_RANGE = (math.log(0.4), math.log(8))
 _BRAKE_RATE = 0.15
 _BRAKE_MEMORY_SEGMENTS = 16  # Of unbroken active sound: an old noise must not spoil its pauses.
@@ -62,7 +63,8 @@ class Control:
         self._step = step
         self._spikes_per_frame = _AIM * spike_rate / FRAME_RATE_HZ
         self._trim = _clip(math.log((trimmed or step) / step), _TRIM_RANGE)
-        self._brake, self._duty, self._active_segments = 0.0, _DUTY_RANGE[1], 0
+        self._brake, self._duty = 0.0, _DUTY_RANGE[1]
+        self._active_segments = self._steady_segments = 0
         self._state = np.zeros(10)
         self._means = np.full(_FLOOR_BLOCKS, np.inf)
         self._squares = np.ones(_LEVEL_BLOCKS)
@@ -109,7 +111,8 @@ class Control:
         trim_range = (running * _TRIM_RANGE[0], _TRIM_RANGE[1])
         surplus = spikes[_SOUNDING] + spikes[_PAUSE] - self._spikes_per_frame * (sounding + pause)
         self._trim = _clip(self._trim + _TRIM_RATE * min(surplus / budget, 4), trim_range)
-        if not sounding + pause:
+        self._steady_segments = 0 if sounding + pause else self._steady_segments + 1
+        if self._steady_segments >= _TRIM_MEMORY_SEGMENTS:
             self._trim *= _TRIM_KEPT
         surplus = spikes[_QUIET] / _QUIET_SHARE + spikes[_LOUD]
         surplus -= self._spikes_per_frame * (quiet + loud)
