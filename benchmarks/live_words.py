@@ -10,7 +10,6 @@ import argparse
 import copy
 import subprocess
 import tempfile
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,15 +36,41 @@ def binned(dataset: SpikeDataset) -> tuple[np.ndarray, np.ndarray]:
     return counts, np.array(dataset.targets)
 
 
+class Judge:
+    """Classifiers that are trained on a dataset. A score is their accuracy, and spikes a word."""
+
+    def __init__(self, words: Path, model: str = "error", seeds: int = 3, shuffles: int = 4):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "words.h5")
+            convert = [*COMMAND, "convert", words, "-o", path, "--model", model]
+            subprocess.run(convert, check=True, stderr=subprocess.DEVNULL)
+            counts, labels = binned(SpikeDataset(path, "train"))
+            self._networks = [word_classifier.train(counts[None], labels, s) for s in range(seeds)]
+            self.on_dataset = self._score(*binned(SpikeDataset(path, "validation")))
+        self._words, self._shuffles = Words.read(words, "validation"), shuffles
+
+    def live(self, encoder: Encoder, pause_s: int) -> np.ndarray:
+        scores = []
+        for words in map(self._words.shuffled, range(self._shuffles)):
+            packet = replace(copy.deepcopy(encoder).process(words.stream(pause_s)), start_frame=0)
+            scores.append(self._score(word_counts(packet, pause_s), words.labels))
+        return np.mean(scores, axis=0)
+
+    def _score(self, counts: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        right = [word_classifier.percent_right(each, counts, labels) for each in self._networks]
+        return np.array([np.mean(right), counts.sum() / len(counts)])
+
+
 def after(encoder: Encoder, sound: Floats, times: int) -> Encoder:
     for _ in range(times):
         encoder.process(sound)
     return encoder
 
 
-def restarted(encoder: Encoder, state: Path) -> Encoder:
-    encoder.model().save(state)
-    return Encoder(Model.load(state))
+def restarted(encoder: Encoder) -> Encoder:
+    with tempfile.TemporaryDirectory() as folder:
+        encoder.model().save(state := Path(folder, "state"))
+        return Encoder(Model.load(state))
 
 
 def main() -> None:
@@ -57,44 +82,25 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--shuffles", type=int, default=4)
     args = parser.parse_args()
-    folder = tempfile.TemporaryDirectory()
-    path, model = Path(folder.name, "words.h5"), find_model(args.model)
-    convert = [*COMMAND, "convert", args.words, "-o", path, "--model", args.model]
-    subprocess.run(convert, check=True, stderr=subprocess.DEVNULL)
-    counts, labels = binned(SpikeDataset(path, "train"))
-    networks = [word_classifier.train(counts[None], labels, seed) for seed in range(args.seeds)]
+    model, judge = find_model(args.model), Judge(args.words, args.model, args.seeds, args.shuffles)
 
-    def score(counts: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
-        right = np.mean([word_classifier.percent_right(each, counts, labels) for each in networks])
-        return right, counts.sum() / len(counts)
-
-    def report(name: str, scores: Callable[[int], tuple[float, float]], pauses: tuple) -> None:
-        for pause_s in pauses:
-            percent, spikes = scores(pause_s)
-            figures = {"percent": round(percent, 1), "spikes_a_word": round(spikes)}
-            show(name, model=args.model, pause_s=pause_s, **figures)
+    def report(name: str, pause_s: int, score: np.ndarray) -> None:
+        figures = {"percent": round(score[0], 1), "spikes_a_word": round(score[1])}
+        show(name, model=args.model, pause_s=pause_s, **figures)
 
     def live(name: str, encoder: Encoder) -> None:
-        def scores(pause_s: int) -> tuple[float, float]:
-            each = []
-            for words in map(validation.shuffled, range(args.shuffles)):
-                packet = copy.deepcopy(encoder).process(words.stream(pause_s))
-                each.append(
-                    score(word_counts(replace(packet, start_frame=0), pause_s), words.labels)
-                )
-            return tuple(np.mean(each, axis=0))
+        for pause_s in (0, PAUSE_S):
+            report(name, pause_s, judge.live(encoder, pause_s))
 
-        report(name, scores, (0, PAUSE_S))
-
-    validation, other = Words.read(args.words, "validation"), Corpus.read(args.other)
+    other = Corpus.read(args.other)
     sounds, ten_minutes = looped(other.samples, 2 * round(other.seconds)), round(6 * args.hours)
-    report("dataset", lambda _: score(*binned(SpikeDataset(path, "validation"))), (0,))
+    report("dataset", 0, judge.on_dataset)
     live("frozen", after(Encoder(model, learn=False), sounds, 1))
     live("default", after(Encoder(model), sounds, 1))
     live("no bound", after(Encoder(model, max_drift=None), sounds, 1))
     weary = after(Encoder(model), looped(other.samples, 600), ten_minutes)
     live("after hours of other sound", weary)
-    live("and a restart from its state", restarted(weary, Path(folder.name, "state")))
+    live("and a restart from its state", restarted(weary))
     room = quiet_room(600 * SAMPLE_RATE_HZ)
     live("after hours of a quiet room", after(Encoder(model), room, ten_minutes))
 

@@ -28,6 +28,10 @@ HOUR_FRAMES = 3600 * FRAME_RATE_HZ
 MEASURED_S = (60, 1200)
 
 
+def other_sounds(folder: Path) -> list[Floats]:
+    return [*map(read_audio, find_audio([folder])), np.zeros(1, np.float32)]
+
+
 def an_hour(speech: Floats, others: list[Floats], random: np.random.Generator) -> Iterator[Floats]:
     yield looped(np.roll(speech, random.integers(len(speech))), MEASURED_S[1])
     for choice in random.integers(len(others), size=8):
@@ -54,7 +58,7 @@ def main() -> None:
     parser.add_argument("--hours", type=int, default=24)
     args = parser.parse_args()
     speech, random = Corpus.read(args.speech).samples, np.random.default_rng(0)
-    others = [*map(read_audio, find_audio([args.other])), np.zeros(1, np.float32)]
+    others = other_sounds(args.other)
     with tempfile.TemporaryDirectory() as folder:
         state, recording, began = Path(folder, "state"), Path(folder, "day"), time.monotonic()
         options = ("--rule", args.rule, "--state", state, "-o", recording, "--fast", "--wait-for=1")

@@ -122,10 +122,8 @@ def draw(results: dict[tuple[str, int], dict], path: Path) -> None:
     budgets = sorted({events for _, events in results if events})
     for axes, name in zip(figure.subplots(1, 3, sharey=True), CONDITIONS, strict=True):
         for code in dict.fromkeys(code for code, events in results if events):
-            right = np.array([results[code, events][name] for events in budgets])
-            (line,) = axes.semilogx(budgets, right.mean(axis=1), "o-", label=_CODES[code])
-            spread = right.min(axis=1), right.max(axis=1)
-            axes.fill_between(budgets, *spread, color=line.get_color(), alpha=0.2)
+            right = [np.mean(results[code, events][name]) for events in budgets]
+            axes.semilogx(budgets, right, "o-", label=_CODES[code])
         axes.axhline(
             np.mean(results["bands", 0][name]), color="0.3", ls="--", label="uncoded bands"
         )
@@ -133,7 +131,7 @@ def draw(results: dict[tuple[str, int], dict], path: Path) -> None:
         axes.set(title=name if name == "clean" else f"in noise, {name}", xlabel="events a word")
         axes.minorticks_off()
         axes.grid(color="0.9")
-    figure.axes[0].set_ylabel("% right; shaded: the seeds' range")
+    figure.axes[0].set_ylabel("% right, mean of the seeds")
     figure.axes[0].legend(loc="lower right")
     drawing.save(figure, path)
 

@@ -85,6 +85,8 @@ def _read(path: Path) -> dict[str, Any]:
         if len(data) > _LARGEST_FILE:
             raise ValueError(f"it is over {_LARGEST_FILE} bytes")
         return tomllib.loads(decode_text(data, path))
+    except OSError as error:  # Wrong usage, so that systemd does not try again and again.
+        raise click.UsageError(f"{path}: cannot read: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise click.UsageError(f"{path}: not TOML: {error}") from error
 

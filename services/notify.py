@@ -18,7 +18,7 @@ class Notifier:
         self._send("READY=1")
 
     def feed_watchdog(self) -> None:
-        """Call this whenever audio has flowed, and only then."""
+        """Call this often, for as long as a restart would not help."""
         if self._address and time.monotonic() - self._fed_at >= self._feed_every_s:
             self._fed_at = time.monotonic()
             self._send("WATCHDOG=1")

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,11 +45,14 @@ class Publishing:
             give_up=lambda: bool(stop),
         )
 
-    def wait(self, publisher: Publisher, stop: Stop) -> None:
+    def wait(
+        self, publisher: Publisher, stop: Stop, meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
         if self.wait_for:
             log.info("Waiting for %d subscriber(s) to the spikes", self.wait_for)
             while publisher.subscribers < self.wait_for and not stop:
                 publisher.serve(0.1)
+                meanwhile()
             time.sleep(_SETTLING_S)
             publisher.serve()
 

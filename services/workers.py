@@ -50,10 +50,14 @@ def _bind_to_parent() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-@contextmanager
-def cluster(address: str) -> Iterator[Workers]:
+def checked_address(address: str) -> str:
     if not (match := _ADDRESS.fullmatch(address)) or int(match["port"]) > 65535:
         raise SettingError(f"{address!r} is no scheduler's address; give tcp://HOST:8786")
+    return address
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Workers]:
     distributed = require("distributed", extra="cluster", purpose="--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

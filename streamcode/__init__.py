@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .decoder import Decoder
     from .encoder import Encoder
     from .errors import StreamcodeError
-    from .formats.spikes import read_spikes
+    from .formats.spikes import read_clock, read_spikes
     from .model import Model
     from .packet import Packet
     from .stream.subscriber import subscribe
@@ -26,6 +26,7 @@ __all__ = [
     "StreamcodeError",
     "Window",
     "encode_clip",
+    "read_clock",
     "read_spikes",
     "subscribe",
     "windows",
@@ -39,6 +40,7 @@ _HOMES = {
     "StreamcodeError": "errors",
     "Window": "windowing",
     "encode_clip": "clips",
+    "read_clock": "formats.spikes",
     "read_spikes": "formats.spikes",
     "subscribe": "stream.subscriber",
     "windows": "windowing",

@@ -35,7 +35,7 @@ def encode_clip(
     samples = np.asarray(clip)
     if samples.ndim == 2 and 0 < len(samples) < samples.shape[1]:
         raise SettingError(f"a clip must be of shape (samples, channels), not {samples.shape}")
-    if samples.ndim == 2 or sample_rate_hz != SAMPLE_RATE_HZ:
+    if samples.ndim == 2 or samples.dtype.kind == "f" or sample_rate_hz != SAMPLE_RATE_HZ:
         block = samples[:, None] if samples.ndim == 1 else samples
         conditioner = Conditioner(sample_rate_hz, block.shape[-1] if block.ndim else 1)
         samples = np.concatenate([conditioner.process(block), conditioner.flush()])

@@ -14,6 +14,8 @@ MAX_GAP_FRAMES = 120_000
 """The longest run of lost frames that a decoder fills in: ten minutes."""
 MAX_FRAME = 1 << 40
 """The latest frame of a run: 174 years, and its microseconds are exact in a double."""
+MAX_UNIX_US = 1 << 57
+"""The latest time on the wall clock: in the year 6536."""
 MAX_GAIN = 2.0**16
 """Gain lies between this and its inverse."""
 MAX_NAME_LENGTH = 200

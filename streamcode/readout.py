@@ -74,24 +74,38 @@ def plain_smoothing() -> Floats:
     return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(BANDS)).astype(np.float32)
 
 
-def fit_smoothing(estimates: Floats, bands: Floats) -> Floats:
-    """The least-squares filter that lets a steady estimate through unchanged, (5, 25, 25).
+class SmoothingFit:
+    """The least-squares filter that lets a steady estimate through unchanged, from running sums.
 
     That constraint keeps a filter fitted on speech from colouring other sounds.
     """
-    centre = TAPS - 1 - LOOK_AHEAD
-    others = [tap for tap in range(TAPS) if tap != centre]
-    prior = plain_smoothing()[others].reshape(-1, BANDS)
-    gram, cross = np.zeros((len(prior), len(prior))), np.zeros(prior.shape)
-    windows = np.lib.stride_tricks.sliding_window_view(estimates, TAPS, axis=0).swapaxes(1, 2)
-    for start in range(0, len(windows), 10_000):
-        block = windows[start : start + 10_000].astype(np.float64)
-        changes = (block[:, others] - block[:, [centre]]).reshape(len(block), -1)
-        gram += changes.T @ changes
-        cross += changes.T @ (bands[start + centre :][: len(block)] - block[:, centre])
-    ridge = 0.02 * np.trace(gram) / len(gram) + 1e-9
-    fitted = np.linalg.solve(gram + ridge * np.eye(len(gram)), cross + ridge * prior)
-    smoothing = np.empty((TAPS, BANDS, BANDS), np.float32)
-    smoothing[others] = fitted.reshape(-1, BANDS, BANDS)
-    smoothing[centre] = np.eye(BANDS) - smoothing[others].sum(axis=0)
-    return smoothing
+
+    _CENTRE = TAPS - 1 - LOOK_AHEAD
+
+    def __init__(self) -> None:
+        self._others = [tap for tap in range(TAPS) if tap != self._CENTRE]
+        size = len(self._others) * BANDS
+        self._gram, self._cross = np.zeros((size, size)), np.zeros((size, BANDS))
+        self._estimates = self._bands = np.empty((0, BANDS))
+
+    def add(self, estimates: Floats, bands: Floats) -> None:
+        """Take the next frames."""
+        joined, truth = np.vstack([self._estimates, estimates]), np.vstack([self._bands, bands])
+        self._estimates, self._bands = joined[1 - TAPS :], truth[1 - TAPS :]
+        if len(joined) >= TAPS:
+            windows = np.lib.stride_tricks.sliding_window_view(joined, TAPS, axis=0).swapaxes(1, 2)
+            centre = windows[:, self._CENTRE]
+            changes = (windows[:, self._others] - centre[:, None]).reshape(len(windows), -1)
+            self._gram += changes.T @ changes
+            self._cross += changes.T @ (truth[self._CENTRE :][: len(windows)] - centre)
+
+    def smoothing(self) -> Floats:
+        """(5, 25, 25)"""
+        prior = plain_smoothing()[self._others].reshape(-1, BANDS)
+        ridge = 0.02 * np.trace(self._gram) / len(prior) + 1e-9
+        held = self._gram + ridge * np.eye(len(prior))
+        fitted = np.linalg.solve(held, self._cross + ridge * prior)
+        smoothing = np.empty((TAPS, BANDS, BANDS), np.float32)
+        smoothing[self._others] = fitted.reshape(-1, BANDS, BANDS)
+        smoothing[self._CENTRE] = np.eye(BANDS) - smoothing[self._others].sum(axis=0)
+        return smoothing

@@ -21,12 +21,20 @@ class Room:
         command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--daemonize=no"]
         modules = ["-L", "module-native-protocol-unix", "-L", sink]
         self.server = subprocess.Popen(command + modules, env=self.env, stderr=subprocess.DEVNULL)
-        choose = ["pactl", "set-default-source", "room.monitor"]
-        until(lambda: subprocess.run(choose, env=self.env, capture_output=True).returncode == 0)
+        until(lambda: self.pactl("set-default-source room.monitor", check=False).returncode == 0)
+
+    def pactl(self, line, *, check=True):
+        command = ["pactl", *line.split()]
+        return subprocess.run(command, env=self.env, capture_output=True, text=True, check=check)
+
+    def plug_in(self, name):
+        """Another room. Gives the number of the module to unload."""
+        line = f"load-module module-null-sink sink_name={name} rate=48000 norewinds=1"
+        return int(self.pactl(line).stdout)
 
     def close(self):
         self.server.terminate()
         self.server.wait()
 
-    def play(self, path):
-        subprocess.run(["paplay", "-d", "room", path], env=self.env, check=True, timeout=PATIENCE_S)
+    def play(self, path, where="room"):
+        subprocess.run(["paplay", "-d", where, path], env=self.env, check=True, timeout=PATIENCE_S)

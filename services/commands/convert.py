@@ -105,21 +105,22 @@ def convert(
     from streamcode.model import find_model
     from streamcode.storage import check_writable, refuse_overwrite
 
-    from ..workers import cluster, local
+    from ..workers import checked_address, cluster, local
 
     h5py()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    destination = Output(output, DATASET, force)
+    check_writable(output)
+    workforce = cluster(checked_address(scheduler)) if scheduler else local(workers)
     clips, skipped = find_clips(folder, Layout(columns=dict(columns), **layout))
     classes = SpikeDataset(classes_from).classes if classes_from else []
     if make_split:
         log.info("Drawing splits by speaker, in place of any others")
         clips = with_drawn_splits(clips, make_split, seed)
     refuse_overwrite([output], [*layout["tables"], model, *(folder / clip.name for clip in clips)])
-    destination = Output(output, DATASET, force)
-    check_writable(output)
     job = Job.of(find_model(model or "error"), spike_rate, seed)
     with (
-        cluster(scheduler) if scheduler else local(workers) as (executor, slots),
+        workforce as (executor, slots),
         tqdm(total=len(clips), desc="coding", unit="clip") as bar,
     ):
         done = Conversion(folder, clips, job, skipped, bar.update, classes)

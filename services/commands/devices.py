@@ -20,7 +20,7 @@ def devices(as_json: bool) -> None:
     from ..sound import portaudio
 
     sounddevice = portaudio.load()
-    found = [device for device in sounddevice.query_devices() if device["max_input_channels"]]
+    found = portaudio.inputs()
     if not found:
         raise StreamcodeError(
             "there is no input device; is one plugged in, and its server running?"

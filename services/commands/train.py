@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streamcode.rules import RULES
-from streamcode.units import DEFAULT_NEURONS
+from streamcode.units import BANDS, DEFAULT_NEURONS
 
 from .. import options, terminal
 
@@ -54,31 +54,35 @@ def train(
     from streamcode.filterbank import Filterbank
     from streamcode.formats.kinds import MODEL
     from streamcode.formats.outputs import Output
+    from streamcode.spool import Spool
     from streamcode.storage import check_writable, refuse_overwrite
 
     files = find_audio(audio)
     refuse_overwrite([output], files)
     destination = Output(output, MODEL, force, terminal.inputs_are_sound)
     check_writable(output)
-    recordings = []
-    for path in tqdm(files, desc="reading", unit="file"):
-        filterbank = Filterbank()
-        if blocks := [filterbank.process(block) for block in read_blocks(path)]:
-            recordings.append(np.concatenate(blocks))
-    with tqdm(desc="training", unit="frame", unit_scale=True, mininterval=0.5) as bar:
+    with Spool(output, np.float32, (BANDS,)) as spool:
+        recordings = []
+        for path in tqdm(files, desc="reading", unit="file"):
+            filterbank, start = Filterbank(), len(spool)
+            for block in read_blocks(path):
+                spool.append(filterbank.process(block))
+            if len(spool) > start:
+                recordings.append(training.Spooled(spool, range(start, len(spool))))
+        with tqdm(desc="training", unit="frame", unit_scale=True, mininterval=0.5) as bar:
 
-        def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
+            def show(done: int, total: int) -> None:
+                bar.total = total
+                bar.update(done - bar.n)
 
-        model = training.train(
-            recordings,
-            rule=rule,
-            neurons=neurons,
-            spike_rates=spike_rates,
-            seed=seed,
-            progress=show,
-        )
+            model = training.train(
+                recordings,
+                rule=rule,
+                neurons=neurons,
+                spike_rates=spike_rates,
+                seed=seed,
+                progress=show,
+            )
     with destination.replacing() as scratch:
         model.write(scratch)
     log.info("Wrote %s. Use it with: streamcode encode --model %s", output, output)

@@ -53,7 +53,7 @@ def run(settings: Settings) -> None:
     """A source that fails part-way still leaves complete outputs, and a summary."""
     stop, notifier = Stop(), Notifier()
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
-    loop = _Loop(settings, reporter, notifier)
+    loop = _Loop(settings, reporter)
     is_endpoint = "://" in settings.source
     if not is_endpoint and (settings.key or settings.server_key):
         raise SettingError("--key and --server-key are for an endpoint, not a file")
@@ -76,7 +76,7 @@ def run(settings: Settings) -> None:
         else:
             source = read_spikes(settings.source)
         notifier.ready()
-        packets = _packets(source, stop, reporter)
+        packets = _packets(source, stop, reporter, notifier)
         while True:
             try:
                 packet = next(packets, None)
@@ -111,12 +111,17 @@ def _subscribe(settings: Settings) -> Subscription:
     )
 
 
-def _packets(source: Subscription | Recording, stop: Stop, reporter: Reporter) -> Iterator[Packet]:
+def _packets(
+    source: Subscription | Recording, stop: Stop, reporter: Reporter, notifier: Notifier
+) -> Iterator[Packet]:
     if isinstance(source, Recording):
-        yield from takewhile(lambda _: not stop, source)
+        for recorded in takewhile(lambda _: not stop, source):
+            notifier.feed_watchdog()
+            yield recorded
         return
     running = False
     while not stop and not source.ended:
+        notifier.feed_watchdog()
         if packet := source.poll(0.1):
             running = not packet.last
             yield packet
@@ -126,9 +131,9 @@ def _packets(source: Subscription | Recording, stop: Stop, reporter: Reporter) -
 
 
 class _Loop:
-    def __init__(self, settings: Settings, reporter: Reporter, notifier: Notifier) -> None:
+    def __init__(self, settings: Settings, reporter: Reporter) -> None:
         self.tally = Tally()
-        self._reporter, self._notifier, self._tracker = reporter, notifier, Tracker()
+        self._reporter, self._tracker = reporter, Tracker()
         self._play, self._least_age_s = settings.play, float("inf")
         self._reference = None
         self.reference_files: list[Path] = []
@@ -150,8 +155,6 @@ class _Loop:
         self._put(decoded, outputs, audible=self._play and self._is_timely(packet, source))
         if packet.last:
             outputs.end_run()
-        if packet.frames and not packet.gap:
-            self._notifier.feed_watchdog()
         if self._reporter.is_due(packet.frames):
             self._reporter.progress(self.tally.progress() | {"malformed": source.malformed})
 

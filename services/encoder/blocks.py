@@ -1,12 +1,15 @@
 """What every source of sound gives to the encoder service."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcode.arrays import Floats
 from streamcode.units import HOP, SAMPLE_RATE_HZ
+
+Idle = Callable[[bool], None]
+"""A source calls this often while it waits for sound, and says whether it has stalled."""
 
 
 class Block(NamedTuple):

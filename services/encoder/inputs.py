@@ -5,18 +5,20 @@ import stat
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from streamcode.arrays import Floats
 from streamcode.audio.pipe import read_pipe
-from streamcode.audio.reader import check_audio, find_audio, read_blocks
+from streamcode.audio.reader import check_audio, find_audio, read_blocks, read_named_pipe
 from streamcode.errors import SettingError
 from streamcode.units import SAMPLE_RATE_HZ
 
 from ..publishing import Pacer
 from ..stopping import Stop
-from .blocks import Block
+from .blocks import Block, Idle
+from .pipes import Pipe, Stopped
 
 STDIN = Path("/dev/stdin")
 
@@ -50,17 +52,21 @@ class Inputs:
                 check_audio(path, channel)
         self.repeatable = all(map(_is_regular, self.files))
 
-    def blocks(self, stop: Stop) -> Iterator[Block]:
+    def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
         pacer = Pacer()
         for path in self.files:
             if _is_regular(path):
-                yield from self._from_file(self._read(path), pacer, stop)
-            else:
-                yield from self._from_pipe(stop.breaking(self._read(path)), stop)
+                yield from self._from_file(self._read(path, None), pacer, stop)
+                continue
+            pipe = Pipe(None if path is STDIN else path, stop, idle)
+            with suppress(Stopped):
+                yield from self._from_pipe(self._read(path, pipe), stop)
 
-    def _read(self, path: Path) -> Iterator[Floats]:
+    def _read(self, path: Path, pipe: Pipe | None) -> Iterator[Floats]:
         if path is STDIN:
-            return read_pipe(sys.stdin.buffer, channel=self._channel, **self._raw)
+            return read_pipe(pipe or sys.stdin.buffer, channel=self._channel, **self._raw)
+        if pipe:
+            return read_named_pipe(pipe, path, self._channel)
         return read_blocks(path, self._channel)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:

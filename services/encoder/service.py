@@ -103,6 +103,7 @@ def run(settings: Settings) -> None:
         if publisher:
             ending.enter_context(closing(publisher))
             publisher.status |= about | {"learning": not settings.freeze, "overruns": 0}
+            publisher.status["stalled"] = False
         _compile(encoder)
         if state:
             state.save(encoder)
@@ -116,13 +117,15 @@ def run(settings: Settings) -> None:
 
         if publisher and settings.wait_for:
             announce()
-            settings.wait(publisher, stop)
+            settings.wait(publisher, stop, notifier.feed_watchdog)
         if isinstance(source, Microphone):
             ending.enter_context(closing(source)).open()
             log.info("Listening to %s", source.name)
         if output and not stop:
             run_id = publisher.run if publisher else ""
-            loop.recorder = Recorder(output, stream=settings.name, run=run_id, **about)
+            loop.recorder = Recorder(
+                output, stream=settings.name, run=run_id, live=not source.repeatable, **about
+            )
         if not settings.wait_for:
             announce()
         loop.run(stop)
@@ -192,7 +195,7 @@ class _Loop:
 
     def run(self, stop: Stop) -> None:
         """Whatever ends the run, each output is then completed, even if another fails."""
-        blocks: Iterable[Block] = self._source.blocks(stop)
+        blocks: Iterable[Block] = self._source.blocks(stop, self._idle)
         if self._settings.duration:
             blocks = limited(blocks, self._settings.duration)
         whole = False
@@ -218,7 +221,7 @@ class _Loop:
                     "standard input" if str(n) == "-" else str(n) for n in self._settings.inputs
                 )
                 raise StreamcodeError(f"{names}: empty input: there are no samples to code")
-            whole = not stop and isinstance(self._source, Inputs) and self._source.repeatable
+            whole = not stop and self._source.repeatable
 
     def totals(self) -> Figures:
         return {
@@ -228,6 +231,11 @@ class _Loop:
             "gap_frames": self._gap_frames,
             "overruns": self._source.overruns,
         }
+
+    def _idle(self, stalled: bool) -> None:
+        if self._publisher:
+            self._publisher.status["stalled"] = stalled
+            self._publisher.serve()
 
     def _code(self, block: Block) -> None:
         if block.gap_frames:

@@ -1,4 +1,4 @@
-"""A microphone that may overrun, go away and come back."""
+"""A microphone that may overrun, drop out, go away and come back."""
 
 import copy
 import logging
@@ -6,7 +6,7 @@ import queue
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from streamcode.audio.conditioner import Conditioner
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.audio.problems import reading
 from streamcode.errors import StreamcodeError
+from streamcode.limits import MAX_FRAMES
 from streamcode.units import FRAME_RATE_HZ
 
-from ..encoder.blocks import Block
+from ..encoder.blocks import Block, Idle
 from ..stopping import Stop
 from . import portaudio
+from .pulse import SourceWatch
+from .timekeeper import Arrival, Timekeeper, now
 
 log = logging.getLogger(__name__)
 
@@ -30,36 +33,31 @@ _QUIET_TICKS = 20
 _RETRY_S = 1.0
 
 
-class _Arrival(NamedTuple):
-    samples: Floats
-    unix_us: int
-    at: float
-    after_loss: bool
-
-
 class Microphone:
     """Gives sound as it arrives. What could not be heard becomes a gap of the same length."""
 
+    repeatable = False
+
     def __init__(self, device: str | None, *, channel: int | None, block_ms: int) -> None:
-        self.overruns, self._channel = 0, channel
-        self._device, self._block_s = device, block_ms / 1000
+        self.overruns, self._channel, self._block_s = 0, channel, block_ms / 1000
         self._stream: Any = None
-        self._queue: queue.Queue[_Arrival] = queue.Queue(round(_QUEUED_S / self._block_s))
-        self._dropping = False
-        found = portaudio.find(device, "input")
-        self.name = found["name"]
-        # Numbers shift when devices come and go, so from now on it is sought by name.
-        self._device = self.name if device and device.isdecimal() else device
-        self._condition_for(found)
+        self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
+        self._queued_since = self._dropped_s = 0.0
+        self._found = portaudio.find(device, "input")
+        self._identity = portaudio.Identity.of(self._found, portaudio.inputs())
+        self._source, self._timekeeper = SourceWatch(), Timekeeper()
+        self._condition_for(self._found)
+
+    @property
+    def name(self) -> str:
+        return self._found["name"] + (f" ({self._source.name})" if self._source.name else "")
 
     def open(self) -> None:
         sounddevice = portaudio.load()
         try:
             with c_stderr_muted():
-                found = portaudio.find(self._device, "input")
-                self._condition_for(found)
                 self._stream = sounddevice.InputStream(
-                    device=found["index"],
+                    device=self._found["index"],
                     samplerate=self._rate_hz,
                     channels=self._channels,
                     blocksize=round(self._block_s * self._rate_hz),
@@ -67,25 +65,26 @@ class Microphone:
                     callback=self._on_block,
                 )
                 self._stream.start()
+                self._source.start()
         except sounddevice.PortAudioError as error:
             self.close()
             raise StreamcodeError(f"cannot open the microphone {self.name!r}: {error}") from error
 
     def close(self) -> None:
+        self._source.stop()
         if self._stream is not None:
             with c_stderr_muted():
                 self._stream.close(ignore_errors=True)
             self._stream = None
 
-    def blocks(self, stop: Stop) -> Iterator[Block]:
-        self._covered_until = time.monotonic()
+    def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
         with c_stderr_muted():
-            yield from self._listen(stop, resumed=False)
+            yield from self._listen(stop, idle, resumed=False)
             while not stop:
-                log.warning("The microphone has gone; trying again every second")
+                log.warning("The microphone has gone; trying %s again every second", self.name)
                 self.close()
                 yield from self._await_return(stop)
-                yield from self._listen(stop, resumed=True)
+                yield from self._listen(stop, idle, resumed=True)
 
     def _condition_for(self, device: dict[str, Any]) -> None:
         """Hardware may refuse 16 kHz or mono, so it runs at its own rate."""
@@ -99,50 +98,69 @@ class Microphone:
 
     def _on_block(self, samples: Floats, count: int, times: object, status: Any) -> None:
         """This runs in PortAudio's thread, and only copies."""
-        lost = self._dropping or status.input_overflow
-        arrival = _Arrival(samples.copy(), time.time_ns() // 1000, time.monotonic(), lost)
-        try:
-            self._queue.put_nowait(arrival)
-            self._dropping = False
-        except queue.Full:
-            self._dropping = True
+        at, unix_us, seconds = now(), time.time_ns() // 1000, count / self._rate_hz
+        if self._source.is_gone:
+            return
+        if self._queue.empty():
+            self._queued_since = at
+        if at - self._queued_since > _QUEUED_S:
+            self._dropped_s += seconds
+            return
+        self.overruns += bool(self._dropped_s or status.input_overflow)
+        if self._dropped_s:
+            self._queue.put(Arrival(None, self._dropped_s, at - seconds))
+            self._dropped_s = 0.0
+        self._queue.put(Arrival(samples.copy(), seconds, at, unix_us, status.input_overflow))
 
-    def _listen(self, stop: Stop, *, resumed: bool) -> Iterator[Block]:
+    def _listen(self, stop: Stop, idle: Idle, *, resumed: bool) -> Iterator[Block]:
         quiet_ticks = 0
         while not stop and quiet_ticks < _QUIET_TICKS:
             try:
                 arrival = self._queue.get(timeout=_TICK_S)
             except queue.Empty:
                 quiet_ticks += 1 if self._is_active() else _QUIET_TICKS
+                idle(False)
                 continue
-            if resumed:
-                log.warning("The microphone is back")
-            elif arrival.after_loss:
-                self.overruns += 1
-            if resumed or arrival.after_loss:
-                yield from self._gap(arrival.at - self._block_s)
-            quiet_ticks, resumed, self._covered_until = 0, False, arrival.at
-            yield Block(self._conditioner.process(arrival.samples), arrival.unix_us)
+            quiet_ticks, self._queued_since = 0, arrival.at
+            for item in self._timekeeper.take(arrival):
+                if resumed and isinstance(item, Arrival):
+                    log.warning("The microphone is back: %s", self.name)
+                    resumed = False
+                elif not resumed and isinstance(item, int):
+                    log.warning("The microphone missed %.2f s", item / FRAME_RATE_HZ)
+                yield from self._blocks_of(item)
+
+    def _blocks_of(self, item: Arrival | int) -> Iterator[Block]:
+        if isinstance(item, int):
+            yield from (Block.gap(min(left, MAX_FRAMES)) for left in range(item, 0, -MAX_FRAMES))
+        elif item.samples is not None:
+            yield Block(self._conditioner.process(item.samples), item.unix_us)
 
     def _is_active(self) -> bool:
         with suppress(portaudio.load().PortAudioError):
-            return bool(self._stream.active)
+            return bool(self._stream.active) and not self._source.is_gone
         return False
 
     def _await_return(self, stop: Stop) -> Iterator[Block]:
-        tried_at = time.monotonic()
+        tried_at, self._dropped_s = now(), 0.0
+        while not self._queue.empty():  # The device may have called once more as it was closed.
+            self._queue.get()
         while not stop:
-            yield from self._gap(time.monotonic())
-            time.sleep(_TICK_S)
-            if time.monotonic() - tried_at >= _RETRY_S:
-                tried_at = time.monotonic()
+            for item in self._timekeeper.nothing_until(now()):
+                yield from self._blocks_of(item)
+            if now() - tried_at >= _RETRY_S:
+                tried_at = now()
                 with suppress(StreamcodeError, portaudio.load().PortAudioError):
-                    portaudio.rescan()
-                    self.open()
+                    self._reopen()
                     return
+            time.sleep(_TICK_S / 2)
 
-    def _gap(self, until: float) -> Iterator[Block]:
-        frames = int((until - self._covered_until) * FRAME_RATE_HZ)
-        if frames > 0:
-            self._covered_until += frames / FRAME_RATE_HZ
-            yield Block.gap(frames)
+    def _reopen(self) -> None:
+        self._source.insist()
+        portaudio.rescan()
+        devices = portaudio.inputs()
+        self._found = self._identity.find(devices)
+        self._condition_for(self._found)
+        self.open()
+        if not self._source.name and self._identity.may_be_another(devices):
+            log.warning("The sound cards have changed, so %s may be another one now", self.name)

@@ -7,6 +7,7 @@ from ..arrays import Floats
 from ..errors import SettingError
 from ..units import SAMPLE_RATE_HZ
 from .mixdown import Mixdown
+from .offset import OffsetRemover
 from .resampling import LiveResampler, SoxrResampler
 
 LOWEST_RATE_HZ = 1_000
@@ -28,10 +29,10 @@ def check_shape(rate_hz: float, channels: int, channel: int | None = None) -> No
 
 
 class Conditioner:
-    """Mixes down and resamples one stream. The result does not depend on the size of the blocks.
+    """Mixes down one stream, removes any offset and resamples, whatever the size of the blocks.
 
-    By default the result is the mean of the channels through `librosa.resample`. With `live`,
-    for a microphone, resampling holds back only 3 ms. `channel`, counted from 1, is taken alone.
+    For ordinary sound the result is the mean of the channels through `librosa.resample`. With
+    `live`, resampling holds back only 3 ms. `channel`, counted from 1, is taken alone.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Conditioner:
         self._chosen = slice(channel - 1, channel) if channel else slice(None)
         self._rate_hz, self._channels = round(rate_hz), channels
         self._mixdown = Mixdown(self._rate_hz, 1 if channel else channels)
+        self._offset = OffsetRemover(self._rate_hz)
         resampler = LiveResampler if live else SoxrResampler
         self._resampler = None if self._rate_hz == SAMPLE_RATE_HZ else resampler(self._rate_hz)
         self._taken = self._given = 0
@@ -56,12 +58,13 @@ class Conditioner:
         self._taken += len(block)
         block = block[:, self._chosen]
         usable = np.where(np.abs(block) <= np.float32(_LOUDEST), block, 0)
-        return self._resample(self._mixdown.process(usable.astype(np.float32, copy=False)))
+        mono = self._mixdown.process(usable.astype(np.float32, copy=False))
+        return self._resample(self._offset.process(mono))
 
     def flush(self) -> Floats:
         """End the stream. In all, n samples give ceil(n * 16000 / rate_hz)."""
         owed = -(-self._taken * SAMPLE_RATE_HZ // self._rate_hz) - self._given
-        rest = self._resample(self._mixdown.flush())
+        rest = self._resample(self._offset.process(self._mixdown.flush(), last=True))
         if self._resampler:
             rest = np.concatenate([rest, self._resampler.flush()])[:owed]
         return np.pad(rest, (0, owed - len(rest)))

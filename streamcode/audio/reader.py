@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -40,6 +40,12 @@ def read_blocks(path: PathLike, channel: int | None = None) -> Iterator[Floats]:
     path = Path(path)
     with reading(path), path.open("rb", buffering=0) as file:
         yield from (_read_file if file.seekable() else _read_named_pipe)(file, path, channel)
+
+
+def read_named_pipe(pipe: Any, path: Path, channel: int | None = None) -> Iterator[Floats]:
+    """Like `read_blocks`, from anything with `read` that stands for the pipe at `path`."""
+    with reading(path):
+        yield from _read_named_pipe(pipe, path, channel)
 
 
 def read_audio(path: PathLike) -> Floats:

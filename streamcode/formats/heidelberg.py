@@ -1,6 +1,6 @@
 """HDF5 in the layout of the Heidelberg spiking datasets. docs/datasets.md lists what it holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from ..errors import require
 from ..storage import ForgivingFile
 
 VERSION = 1
+_LONGEST_ROW = 250_000
 
 
 def h5py() -> Any:
@@ -45,6 +46,21 @@ def creating(path: Path, *, labels: Sequence[int], keys: Sequence[str]) -> Itera
 def write_sample(file: Any, index: int, times_us: Integers, neurons: Integers) -> None:
     file["spikes/times"][index] = _seconds(times_us)
     file["spikes/units"][index] = neurons.astype(np.uint16)
+
+
+def write_only_sample(file: Any, count: int, blocks: Iterable[tuple[Integers, Integers]]) -> None:
+    """A row of variable length must be written at once. So a long sample gets arrays of shape
+    (1, spikes), which are read in the same way.
+    """
+    if count <= _LONGEST_ROW:
+        write_sample(file, 0, *np.hstack([np.empty((2, 0), np.int64), *blocks]))
+        return
+    del file["spikes"]
+    times = file.create_dataset("spikes/times", (1, count), np.float64)
+    units, start = file.create_dataset("spikes/units", (1, count), np.uint16), 0
+    for times_us, neurons in blocks:
+        part, start = slice(start, start + len(neurons)), start + len(neurons)
+        times[0, part], units[0, part] = _seconds(times_us), neurons.astype(np.uint16)
 
 
 def write_gains(file: Any, index: int, times_us: Integers, gains: Floats) -> None:

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from ..errors import StreamcodeError
 from ..packet import Packet, join
 from ..storage import replacing, try_lock, writing
+from .anchors import Anchoring
 from .kinds import RECORDING
 from .outputs import Output
 from .records import MAGIC, VERSION, RecordCoder, framed
@@ -20,6 +21,7 @@ class Recorder:
     """Appends a record, unbuffered, for each 0.75 s.
 
     A file already at the output's name is moved aside at once, so that no failure can cost it.
+    With `live`, the packets' `heard_unix_us` tie the recording to the wall clock.
     """
 
     def __init__(
@@ -33,11 +35,13 @@ class Recorder:
         run: str = "",
         code_id: str | None = None,
         max_drift: float | None = None,
+        live: bool = False,
     ) -> None:
         self._output = output if isinstance(output, Output) else Output(output, RECORDING)
         self._path, self._coder = self._output.path, RecordCoder(neuron_count)
         self._pending: list[Packet] = []
         self._failed = False
+        self._anchoring, self._live = Anchoring(), live
         self._earlier: Path | None = None
         header = {
             "version": VERSION,
@@ -55,6 +59,8 @@ class Recorder:
 
     def write(self, packet: Packet) -> None:
         """Take the next packet of the run."""
+        if self._live:
+            self._anchoring.note(packet)
         if self._pending and packet.gap != self._pending[0].gap:
             self._write_pending()
         start = 0
@@ -105,7 +111,7 @@ class Recorder:
         """After a failure nothing more is written: later records would build on the lost one."""
         pending, self._pending = self._pending, []
         if pending and not self._failed:
-            data, self._failed = self._coder.pack(join(pending)), True
+            data, self._failed = self._coder.pack(join(pending), self._anchoring.take()), True
             with writing(self._path):
                 while data:
                     data = data[self._file.write(data) :]

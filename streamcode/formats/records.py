@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
 from ..packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
 from ..units import BANDS
 from . import rice
+from .anchors import Anchor, is_anchor
 
 MAGIC = b"\x89SPIKES\n"
 VERSION = 1
@@ -40,7 +42,7 @@ class RecordCoder:
         self._snapshot: ReadoutUpdate | None = None
         self._snapshot_frame = 0
 
-    def pack(self, packet: Packet) -> bytes:
+    def pack(self, packet: Packet, anchors: Sequence[Anchor] = ()) -> bytes:
         changes = packet.gain_changes()
         levels = np.rint(GAINS_PER_OCTAVE * np.log2(packet.gains[changes])).astype(np.int64)
         return framed(
@@ -52,12 +54,15 @@ class RecordCoder:
                 np.diff(changes, prepend=0).tolist(),
                 np.diff(levels, prepend=0).tolist(),
                 [self._pack_update(update, packet.start_frame) for update in packet.readouts],
+                *([anchors] if anchors else []),
             ]
         )
 
-    def unpack(self, body: bytes) -> Packet:
+    def unpack(self, body: bytes) -> tuple[Packet, list[Anchor]]:
         try:
-            return self._unpack(*msgpack.unpackb(body)[:7])
+            items = msgpack.unpackb(body)
+            anchors = items[7] if items[7:] and isinstance(items[7], list) else []
+            return self._unpack(*items[:7]), list(filter(is_anchor, anchors))
         except FormatError:
             raise
         except (ValueError, TypeError, LookupError, OverflowError) as error:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from array import array
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +13,9 @@ import numpy as np
 
 from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
-from ..limits import MAX_GAP_FRAMES, MAX_NEURONS, is_name
+from ..limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
 from ..packet import Packet, join
+from .anchors import Clock
 from .framing import Records, bits_apart
 from .records import MAGIC, VERSION, RecordCoder
 
@@ -36,6 +38,11 @@ def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> 
     return recording
 
 
+def read_clock(path: str | os.PathLike[str]) -> Clock:
+    """How a recording's times lie on the wall clock. The whole file is read for this."""
+    return Recording(Path(path)).clock()
+
+
 class Recording:
     """What `read_spikes` gives: an iterator of packets. The final one is always marked `last`."""
 
@@ -46,7 +53,7 @@ class Recording:
         """Internal: all that has been read so far was whole."""
         self.undecodable_frames = 0
         """Internal: frames that came before any readout, as that was damaged."""
-        self._path, self._position = path, 0
+        self._path, self._position, self._anchors = path, 0, array("q")
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
         """docs/files.md lists its keys."""
@@ -68,6 +75,12 @@ class Recording:
                 )
             packets.append(packet)
         return replace(join(packets or [self._empty(0, 0)]), gap=False)
+
+    def clock(self) -> Clock:
+        """Internal: read to the end, and give the clock of all that the file holds."""
+        for _ in self:
+            pass
+        return Clock(np.array(self._anchors).reshape(-1, 2), self.header["start_unix_us"])
 
     def _read_bodies(self) -> Iterator[bytes | None]:
         try:
@@ -96,7 +109,9 @@ class Recording:
                 raise FormatError(f"the limit is from 1 to {MAX_NEURONS} neurons")
             whole = all(type(header[key]) is int for key in ("neuron_count", "start_unix_us"))
             named = all(is_name(header[key]) for key in ("stream", "run", "rule"))
-            in_range = 0 <= header["start_unix_us"] < 1 << 57 and 0 < header["spike_rate"] < 1e9
+            in_range = (
+                0 <= header["start_unix_us"] <= MAX_UNIX_US and 0 < header["spike_rate"] < 1e9
+            )
             if not (version == VERSION and whole and named and in_range):
                 raise ValueError
         except FormatError as error:
@@ -113,7 +128,7 @@ class Recording:
             try:
                 if body is None:
                     raise FormatError("a record is damaged")
-                packet = coder.unpack(body)
+                packet, anchors = coder.unpack(body)
                 if packet.start_frame < frame:
                     raise FormatError("time goes back")
             except FormatError as error:
@@ -126,6 +141,7 @@ class Recording:
             lost_frames += packet.start_frame - frame
             if lost_frames > MAX_GAP_FRAMES + _LOST_FRAMES_A_BYTE * self._position:
                 raise FormatError(f"{self._path}: its time leaps by more than damage could explain")
+            self._anchors.extend(value for anchor in anchors for value in anchor)
             has_readout = has_readout or bool(packet.readouts)
             self.undecodable_frames += 0 if has_readout else packet.frames
             if trouble:

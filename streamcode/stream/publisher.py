@@ -135,6 +135,8 @@ class Publisher:
 
     def _bind(self, place: Endpoint, curve: Curve | None) -> None:
         socket = self._socket
+        # A peer that leaves lingers as was set at the bind. Without a limit, closing can hang.
+        socket.set(zmq.LINGER, _LINGER_MS)
         socket.set(zmq.XPUB_VERBOSER, True)
         socket.set(zmq.XPUB_NODROP, self._lossless)
         socket.set(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)

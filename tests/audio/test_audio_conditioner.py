@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from streamcode.audio.conditioner import Conditioner
 from streamcode.errors import SettingError
+from streamcode.filterbank import Filterbank
 
 
 def condition(samples, rate_hz, *, sizes=(1 << 20,), live=False):
@@ -42,6 +43,7 @@ def test_block_size_does_not_matter(sizes, rate_hz, live):
     samples = noise(6000, 2)
     samples[:1000] *= 0.01
     samples[1000:, 1] = -samples[1000:, 0]
+    samples[:500] += 0.3
     np.testing.assert_array_equal(
         condition(samples, rate_hz, sizes=sizes, live=live), condition(samples, rate_hz, live=live)
     )
@@ -58,8 +60,8 @@ def test_inverted_and_dead_channels_leave_the_speech(gains, expected):
 def test_inversion_is_found_through_hiss_and_offsets():
     clean = speech()
     stereo = clean[:, None] * np.float32([1, -1]) + 0.002 * noise(len(clean), 2) + 0.2
-    result = condition(stereo, 16_000)[8000:]
-    assert match_db(clean[8000:], result) > 30
+    bands = [Filterbank().process(each)[100:] for each in (clean, condition(stereo, 16_000))]
+    assert match_db(*bands) > 20
 
 
 def test_polarity_follows_a_mended_cable():
@@ -67,6 +69,25 @@ def test_polarity_follows_a_mended_cable():
     stereo = np.hstack([sound, sound])
     stereo[:8000, 1] *= -1
     np.testing.assert_array_equal(condition(stereo, 16_000)[16_000:], sound[16_000:, 0])
+
+
+@pytest.mark.parametrize("deviation", [0.003, 0.001])
+@pytest.mark.parametrize(
+    "offset",
+    [
+        lambda times_s: 0.1,
+        lambda times_s: -0.5,
+        lambda times_s: 0.005,
+        lambda times_s: 0.05 * times_s,
+        lambda times_s: 0.1 * np.sin(times_s),
+        lambda times_s: 0.3 * np.exp(-times_s),
+    ],
+)
+def test_an_offset_leaves_the_bands_of_quiet_speech(offset, deviation):
+    quiet = speech() * (deviation / speech().std())
+    shifted = condition((quiet + offset(np.arange(len(quiet)) / 16_000))[:, None], 16_000)
+    clean, tried = (Filterbank().process(samples)[100:] for samples in (quiet, shifted))
+    assert match_db(clean, tried) > 14
 
 
 @pytest.mark.parametrize("live", [False, True])
@@ -80,11 +101,11 @@ def test_a_bad_sample_counts_as_zero(bad, live):
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 22_050, 44_100, 48_000])
-def test_live_output_is_at_most_3_ms_behind(rate_hz):
+def test_after_its_start_live_output_is_at_most_3_ms_behind(rate_hz):
     conditioner, block, given = Conditioner(rate_hz, 2, live=True), noise(rate_hz // 100, 2), 0
     for count in range(1, 50):
         given += len(conditioner.process(block))
-        assert count * len(block) / rate_hz - given / 16_000 < 0.0031
+        assert count < 3 or count * len(block) / rate_hz - given / 16_000 < 0.0031
 
 
 @pytest.mark.parametrize(

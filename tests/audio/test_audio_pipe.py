@@ -122,9 +122,9 @@ def test_a_wav_that_ends_early_gets_a_warning(caplog):
 
 @pytest.mark.parametrize("start", [b"", header(0x7FFFF000), header(0)])
 def test_samples_are_given_out_as_they_arrive(start):
-    stream = Pieces([start + bytes(320), bytes(2), bytes(320)])
+    stream = Pieces([start + bytes(800), bytes(2), bytes(320)])
     assert [(len(block), stream.reads) for block in read_pipe(stream)] == [
-        (160, 1),
+        (400, 1),
         (1, 2),
         (160, 3),
     ]

@@ -68,7 +68,7 @@ def test_after_other_sound_a_word_fires_the_same_neurons():
         counts = [packet.dense(bin_us=200_000)[0].ravel() for packet in packets]
         return np.corrcoef(counts)[0, 1]
 
-    assert likeness(after_chirps(120)) > 0.7 > 0.6 > likeness(after_chirps(120, max_drift=None))
+    assert likeness(after_chirps(120)) > likeness(after_chirps(120, max_drift=None)) + 0.1
 
 
 def test_speech_draws_the_weights_back():

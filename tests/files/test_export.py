@@ -2,13 +2,16 @@
 
 import csv
 
+import h5py
 import numpy as np
+import nwbinspector
 import pynwb
 import pytest
 import tonic
-from harness import run, speech, tonic_dataset
+from harness import refusal, run, speech, tonic_dataset
 
 from streamcode import Encoder, read_spikes
+from streamcode.datasets import SpikeDataset
 from streamcode.formats.export import export
 from streamcode.formats.recorder import Recorder
 
@@ -60,3 +63,44 @@ def test_nwb_is_valid_and_marks_gaps(seconds, tmp_path):
             times_us = heard.events["time_us"][heard.events["neuron"] == neuron]
             np.testing.assert_allclose(nwb.units.get_unit_spike_times(neuron), times_us / 1e6)
         assert nwb.invalid_times[:].to_numpy().tolist() == [[seconds, seconds + 2]]
+
+
+def test_nwb_with_a_subject_has_no_critical_finding(recording, tmp_path):
+    def critical(*options):
+        log = run("export", recording, "-o", tmp_path / "out.nwb", *options).stderr
+        found = nwbinspector.inspect_nwbfile(tmp_path / "out.nwb", importance_threshold="CRITICAL")
+        return [each.check_function_name for each in found], "no subject" in log
+
+    assert critical() == (["check_subject_exists"], True)
+    assert critical("--subject-id=S1", "--subject-age=P18Y/") == ([], False)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("-o a.nwb --subject-id S1", "--subject-age"),
+        ("-o a.nwb --subject-id S1 --subject-age 30", "ISO 8601"),
+        ("-o a.nwb --subject-id S1 --subject-age P3Y --subject-species dog", "Latin name"),
+        ("-o a.csv --subject-id S1 --subject-age P3Y", "only a .nwb"),
+    ],
+)
+def test_a_subject_that_archives_would_refuse(options, cause, recording, tmp_path):
+    assert cause in refusal("export", recording, *options.split(), cwd=tmp_path, status=2)
+
+
+def test_a_long_recording_is_whole_in_every_format(tmp_path):
+    packet = Encoder(spike_rate=3000).process(speech(120))
+    assert packet.spike_count > 260_000
+    recorder = Recorder(tmp_path / "in", neuron_count=100, rule="error", spike_rate=3000)
+    recorder.write(packet)
+    recorder.close()
+    for extension in ("npz", "csv", "h5", "nwb"):
+        export(tmp_path / "in", tmp_path / f"out.{extension}")
+    wanted = packet.events.tolist()
+    assert np.load(tmp_path / "out.npz")["events"][["t", "x"]].tolist() == wanted
+    assert np.loadtxt(tmp_path / "out.csv", "i8,i8", delimiter=",", skiprows=1).tolist() == wanted
+    assert tonic_dataset(tmp_path / "out.h5")[0][0][["t", "x"]].tolist() == wanted
+    assert SpikeDataset(tmp_path / "out.h5")[0][0][["t", "x"]].tolist() == wanted
+    with h5py.File(tmp_path / "out.nwb") as file:
+        by_neuron = np.sort(packet.events, order=["neuron", "time_us"])["time_us"]
+        np.testing.assert_allclose(file["units/spike_times"], by_neuron / 1e6)

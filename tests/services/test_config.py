@@ -43,6 +43,10 @@ def test_the_file_is_read_in_the_encodings_that_tables_are(encoding, tmp_path):
     )
 
 
+def test_a_missing_file_is_wrong_usage(tmp_path):
+    assert "cannot read" in refusal("decode", "--config", tmp_path / "gone.toml", status=2)
+
+
 def test_an_unknown_variable_is_named():
     environment = os.environ | {"STREAMCODE_ENCODE_MIK": "1"}
     assert "STREAMCODE_ENCODE_MIK" in refusal("encode", status=2, env=environment)

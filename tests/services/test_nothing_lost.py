@@ -1,30 +1,25 @@
 """State and recordings outlive kills, damage and a full disk."""
 
+import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
-from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, refusal, run, small_disk
+from harness import ANY_PORT, CLIP, PATIENCE_S, ROOT, SPEECH, refusal, run, small_disk
 
 from streamcode import Model, read_spikes
+from streamcode_recordings import FOLDER
 
 
-def test_fifty_kills_at_random_moments(tmp_path):
-    script = Path(__file__).with_name("kill_encoders.py")
-    subprocess.run([sys.executable, script, tmp_path, "50"], check=True, timeout=4 * PATIENCE_S)
-    ages = []
-    for attempt in range(50):
-        ages.append(Model.load(tmp_path / f"{attempt}.state").age_frames)
-        packets = list(read_spikes(tmp_path / f"{attempt}.spikes"))
-        coded_s = float((tmp_path / f"{attempt}.seconds").read_text())
-        assert packets[-1].end_us / 1e6 > coded_s - 1
-        assert not any(packet.lost_frames for packet in packets)
-        assert np.isfinite(decoded(packets)).all()
-    assert ages == sorted(ages)
-    assert ages[0] < ages[-1]
+def test_kills_at_random_moments():
+    """The script itself opens every file that is left. Lost work, being a time, is not judged."""
+    command = [sys.executable, ROOT / "benchmarks/kills.py", FOLDER, "--kills", "40", "20", "3"]
+    lines = subprocess.check_output(command, timeout=4 * PATIENCE_S).splitlines()
+    encoders, decoders, conversions = map(json.loads, lines)
+    assert max(encoders["lost_s"], decoders["lost_s"]) < 1
+    assert conversions["kills"] == 3
 
 
 def test_a_state_resumes_and_serves_as_a_model(tmp_path):

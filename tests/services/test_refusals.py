@@ -39,7 +39,7 @@ from streamcode_services.cli import streamcode
         ("plot speech.spikes -o out.doc", "must end in", 2),
         ("plot speech.spikes --start 99", "it ends at", 1),
         ("convert gone -o out.h5", "gone: cannot read", 1),
-        ("convert . -o clip.flac", "also an input", 1),
+        ("convert . -o clip.flac", "end its name in .h5", 2),
         ("monitor nowhere", "is no endpoint", 2),
     ],
 )

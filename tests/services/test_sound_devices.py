@@ -3,10 +3,10 @@
 import json
 import os
 import signal
-import time
 from contextlib import suppress
 
 import numpy as np
+import soundfile
 from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run, until
 
 from streamcode import read_spikes
@@ -68,11 +68,51 @@ def test_overruns_are_counted_and_leave_a_gap(room, start, tmp_path):
     with suppress(BlockingIOError):
         while True:
             os.write(blocker, b"\0")
-    time.sleep(8)  # The output is stuck for longer than the microphone's queue of 5 s.
+    # The output is stuck for longer than the microphone's queue of 5 s.
+    run("encode", "--mic", "--duration", 8, "-o", tmp_path / "clock", env=room.env)
     os.read(reader, 1 << 20)
     assert encoder.expect("progress", lambda line: line["overruns"])["gap_frames"] > 0
     os.close(blocker)
     os.close(reader)
+
+
+def test_one_channel_of_a_microphone(room, start, tmp_path):
+    sounds = [read_audio(path)[:47_000] for path in (SPEECH[0], CLIP)]
+    soundfile.write(tmp_path / "two.wav", np.column_stack(sounds), 16_000)
+    encoder = start("encode", "--mic", "--channel", 2, "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    room.play(tmp_path / "two.wav")
+    let_pass(encoder)
+    encoder.stop()
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
+
+
+def test_no_other_source_stands_in_for_one_that_has_gone(room, start, tmp_path):
+    usb = room.plug_in("usb")
+    room.pactl("set-default-source usb.monitor")
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    room.pactl(f"unload-module {usb}")
+    until(lambda: "has gone" in encoder.log)
+    room.play(SPEECH[0])
+    room.pactl("set-default-source room.monitor")
+    room.plug_in("other")
+    assert room.plug_in("usb") != usb
+    until(lambda: "is back: default (usb.monitor)" in encoder.log)
+    assert encoder.lines[-1]["spikes"] == 0
+    room.play(CLIP, "usb")
+    let_pass(encoder)
+    encoder.stop()
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
+
+
+def test_a_move_to_another_source_is_logged(room, start, tmp_path):
+    room.plug_in("other")
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    listener = room.pactl("list short source-outputs").stdout.split()[0]
+    room.pactl(f"move-source-output {listener} other.monitor")
+    until(lambda: "moved us from room.monitor to other.monitor" in encoder.log)
 
 
 def test_play_is_heard(room, start, tmp_path):

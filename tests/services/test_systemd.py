@@ -70,7 +70,9 @@ class Unit:
 
 
 @pytest.mark.parametrize("scope", SCOPES)
-def test_ready_then_fed_only_while_audio_flows(scope, room, start, short_path, ipc, caches):
+def test_the_watchdog_bites_only_an_encoder_without_sound(
+    scope, room, start, short_path, ipc, caches
+):
     config = short_path / "E/streamcode/config.toml"
     config.parent.mkdir(parents=True)
     config.write_text(
@@ -82,11 +84,14 @@ def test_ready_then_fed_only_while_audio_flows(scope, room, start, short_path, i
         assert [unit.notice(), unit.notice()] == ["READY=1", "WATCHDOG=1"]
     room.close()
     until(lambda: "has gone" in units[0].service.log)
+    until(lambda: units[0].notice(1) is None)
     for unit in units:
-        until(lambda unit=unit: unit.notice(1) is None)
-    for unit in units:
-        unit.service.stop()
-        assert unit.notice() == "STOPPING=1"
+        while unit.notice(0.001):
+            pass
+        assert unit is units[0] or [unit.notice() for _ in range(5)] == ["WATCHDOG=1"] * 5
+        unit.service.process.terminate()
+        until(lambda unit=unit: unit.notice() == "STOPPING=1")
+        unit.service.finish()
         unit.socket.close()
     assert Model.load(short_path / "S/streamcode-encoder/state.npz").learnt
     assert list((short_path / "C/streamcode-encoder").rglob("*.nbi"))

@@ -1,0 +1,105 @@
+"""Tying a recording's time, which is its sound card's, to the wall clock."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Integers
+from ..errors import SettingError
+from ..limits import MAX_FRAME, MAX_UNIX_US
+from ..packet import Packet
+from ..units import FRAME_US
+
+Anchor = tuple[int, int]
+"""A frame, and the wall clock at its start, in microseconds."""
+
+_SHORTEST_US, _LONGEST_US = 1_000_000, 5_000_000
+"""Of the stretches of wall-clock time that each give an anchor."""
+_LEAP_US = 100_000
+_MOST_DRIFT = 0.01
+
+
+def is_anchor(value: Any) -> bool:
+    whole = isinstance(value, list) and list(map(type, value)) == [int, int]
+    return whole and 0 <= value[0] <= MAX_FRAME and 0 <= value[1] <= MAX_UNIX_US
+
+
+class Anchoring:
+    """Finds anchors for a live run.
+
+    Sound can be held up on its way, but never hurried. So of a stretch of packets, the one that
+    came soonest for its place in the stream shows the offset between the clocks.
+    """
+
+    def __init__(self) -> None:
+        self._found: list[Anchor] = []
+        self._first: Anchor | None = None
+        self._last: Anchor = (0, 0)
+        self._offset_us = 0
+        self._stored_offset_us: int | None = None
+
+    def note(self, packet: Packet) -> None:
+        if packet.heard_unix_us is not None:
+            self._note(packet, packet.heard_unix_us)
+        if packet.last:
+            self._end_stretch()
+
+    def take(self) -> list[Anchor]:
+        """Those found since the last call."""
+        found, self._found = self._found, []
+        return found
+
+    def _note(self, packet: Packet, unix_us: int) -> None:
+        offset_us = unix_us - packet.end_us
+        if self._first:
+            due_us = _SHORTEST_US if self._stored_offset_us is None else _LONGEST_US
+            so_far_us = self._last[1] - self._first[1]
+            leaps = abs(offset_us - self._offset_us) > _LEAP_US and so_far_us >= _SHORTEST_US
+            if leaps or so_far_us >= due_us or abs(unix_us - self._last[1]) > _LONGEST_US:
+                self._end_stretch()
+        if self._first is None:
+            self._first, self._offset_us = (packet.start_frame + 1, unix_us), offset_us
+        self._last, self._offset_us = (packet.end_frame, unix_us), min(self._offset_us, offset_us)
+
+    def _end_stretch(self) -> None:
+        first, self._first = self._first, None
+        if first is None:
+            return
+        wall_us, sound_us = self._last[1] - first[1], (self._last[0] - first[0]) * FRAME_US
+        if sound_us > 1.5 * wall_us + _SHORTEST_US:
+            return  # It comes faster than anything could be heard.
+        before_us = self._stored_offset_us
+        has_leapt = before_us is not None and abs(self._offset_us - before_us) > _LEAP_US
+        if wall_us < _SHORTEST_US:  # Too short to tell more than that the last offset still held.
+            if before_us is None or has_leapt:
+                return
+            self._offset_us = before_us
+        frames = [first[0]] * has_leapt + [self._last[0]]
+        self._found += [(frame, frame * FRAME_US + self._offset_us) for frame in frames]
+        self._stored_offset_us = self._offset_us
+
+
+class Clock:
+    """What `read_clock` gives."""
+
+    def __init__(self, anchors: Integers, start_unix_us: int) -> None:
+        frames, places = np.unique(anchors[:, 0], return_index=True)
+        self.anchors = np.column_stack([frames * FRAME_US, anchors[places, 1]])
+        """As stored, (n, 2): the stream's time, and the wall clock then, in microseconds."""
+        self._times_us, unix_us = (
+            self.anchors if len(frames) else np.array([[0, start_unix_us]])
+        ).T
+        changes_us = np.diff(unix_us - self._times_us)
+        # Where the wall clock was set back, all before it was wrong by as much.
+        changes_us[changes_us < -_MOST_DRIFT * np.diff(self._times_us)] = 0
+        self._offsets_us = np.cumsum([0, *changes_us]).astype(np.float64)
+        self._base_us = int(unix_us[-1] - self._times_us[-1] - changes_us.sum())
+
+    def unix_us(self, times_us: ArrayLike) -> Integers:
+        """The wall clock at these times of the stream, in microseconds since 1970, UTC."""
+        times = np.asarray(times_us)
+        if times.dtype.kind not in "iuf" or not np.isfinite(times).all():
+            raise SettingError("times_us must be numbers: microseconds from the start of the run")
+        offsets_us = np.interp(times, self._times_us, self._offsets_us)
+        return np.rint(times + offsets_us).astype(np.int64) + self._base_us
