@@ -19,10 +19,10 @@ import zmq
 from dev_measure import Corpus, show
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
-from streamcode.arrays import Floats
 from streamcode.audio.reader import read_audio
-from streamcode.filterbank import Filterbank
-from streamcode.units import HOP
+from streamcode.base.arrays import Floats
+from streamcode.base.units import HOP
+from streamcode.frontend.filterbank import Filterbank
 
 WIRE_SECONDS = 60
 

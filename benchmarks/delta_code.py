@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from streamcode.arrays import Floats
-from streamcode.scoring import snr_db
+from streamcode.base.arrays import Floats
+from streamcode.views.scoring import snr_db
 
 
 @numba.njit

@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from streamcode import Decoder, Encoder, Packet
-from streamcode.arrays import Floats
 from streamcode.audio.reader import find_audio, read_audio
+from streamcode.base.arrays import Floats
+from streamcode.base.units import HOP, SAMPLE_RATE_HZ
 from streamcode.model import find_model
-from streamcode.scoring import snr_db
-from streamcode.units import HOP, SAMPLE_RATE_HZ
+from streamcode.views.scoring import snr_db
 
 
 @dataclass
@@ -63,7 +63,7 @@ def code(encoder: Encoder, samples: Floats) -> tuple[Packet, Floats, Floats]:
 
 
 def synthesise(bands: Floats) -> Floats:
-    from streamcode.audio.synthesis import Synthesiser
+    from streamcode.synthesis.synthesiser import Synthesiser
 
     synthesiser = Synthesiser()
     return np.concatenate([synthesiser.process(bands), synthesiser.flush()])

@@ -18,10 +18,10 @@ from scipy.fft import irfft, rfft
 from tqdm import trange
 
 from streamcode import Encoder
-from streamcode.arrays import Floats
-from streamcode.audio.spectrum import EXPONENT, TAPS, VERSION, Weights
-from streamcode.filterbank import BINS, HANN, mel_weights
-from streamcode.units import COMPRESSION, FFT_SIZE, FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ, WINDOW
+from streamcode.base.arrays import Floats
+from streamcode.base.units import COMPRESSION, FFT_SIZE, FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ, WINDOW
+from streamcode.frontend.filterbank import BINS, HANN, mel_weights
+from streamcode.synthesis.spectrum import EXPONENT, TAPS, VERSION, Weights
 
 SPIKE_RATES = (100, 200, 400, 400, 800)
 """A rate that appears twice codes the sound twice, differently, as its encoder goes on learning."""

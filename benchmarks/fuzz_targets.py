@@ -25,7 +25,7 @@ from streamcode.formats.recorder import Recorder
 from streamcode.formats.records import MAGIC, framed
 from streamcode.stream import protocol
 from streamcode.stream.assembler import Assembler
-from streamcode.tracking import Tracker
+from streamcode.views.tracking import Tracker
 from streamcode_recordings import SPEECH
 
 AS_IT_IS, CONTENT = b"\0", b"\1"

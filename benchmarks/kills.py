@@ -29,8 +29,8 @@ import soundfile
 from dev_measure import Corpus, code, looped, show, synthesise
 
 from streamcode import Decoder, Encoder, Model, read_spikes
+from streamcode.base.units import FRAME_RATE_HZ, SAMPLE_RATE_HZ
 from streamcode.datasets import SpikeDataset
-from streamcode.units import FRAME_RATE_HZ, SAMPLE_RATE_HZ
 from streamcode_services.cli import main as command
 
 REPORTS = "--json --report-every 0.1"

@@ -12,11 +12,11 @@ import numpy as np
 from dev_measure import Corpus, code, looped, show
 
 from streamcode import Decoder, Encoder, Model
-from streamcode.arrays import Floats
 from streamcode.audio.reader import find_audio, read_audio
+from streamcode.base.arrays import Floats
+from streamcode.base.units import FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ
 from streamcode.model import SHIPPED
-from streamcode.scoring import snr_db
-from streamcode.units import FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ
+from streamcode.views.scoring import snr_db
 from streamcode_recordings import FOLDER
 
 

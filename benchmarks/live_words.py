@@ -20,10 +20,10 @@ from processes import COMMAND
 from word_corpus import BIN_US, BINS, Words, quiet_room, word_counts
 
 from streamcode import Encoder, Model
-from streamcode.arrays import Floats
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.datasets import SpikeDataset
 from streamcode.model import find_model
-from streamcode.units import SAMPLE_RATE_HZ
 
 PAUSE_S = 2
 

@@ -17,8 +17,8 @@ from live_words import PAUSE_S, Judge
 from soak import an_hour, other_sounds
 
 from streamcode import Encoder, Packet
+from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.stream import protocol
-from streamcode.units import SAMPLE_RATE_HZ
 
 
 def is_exact(packet: Packet, start_us: int, end_us: int) -> bool:

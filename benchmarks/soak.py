@@ -20,9 +20,9 @@ from dev_measure import Corpus, looped, show
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
 from streamcode import Model, read_spikes
-from streamcode.arrays import Floats
 from streamcode.audio.reader import find_audio, read_audio
-from streamcode.units import DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 HOUR_FRAMES = 3600 * FRAME_RATE_HZ
 MEASURED_S = (60, 1200)

@@ -20,11 +20,20 @@ import numpy as np
 import scipy.fft
 from dev_measure import Corpus, show, synthesise
 
-from streamcode import Decoder, Encoder, Model, filterbank, readout
-from streamcode.arrays import Floats
+from streamcode import Decoder, Encoder, Model, readout
+from streamcode.base.arrays import Floats
+from streamcode.base.units import (
+    BANDS,
+    FFT_SIZE,
+    HIGHEST_HZ,
+    HOP,
+    LOWEST_HZ,
+    SAMPLE_RATE_HZ,
+    WINDOW,
+)
+from streamcode.frontend import filterbank
 from streamcode.networks import _kernels
 from streamcode.rules import RULES, error
-from streamcode.units import BANDS, FFT_SIZE, HIGHEST_HZ, HOP, LOWEST_HZ, SAMPLE_RATE_HZ, WINDOW
 
 
 def best_s(work: Callable[[], object], repeats: int = 5) -> float:

@@ -20,11 +20,12 @@ import word_classifier
 from dev_measure import Corpus, show
 from word_corpus import BIN_US, BINS, Words
 
-from streamcode import Model, drawing, encode_clip
-from streamcode.arrays import Floats
-from streamcode.filterbank import Filterbank
-from streamcode.scoring import snr_db
-from streamcode.units import SAMPLE_RATE_HZ
+from streamcode import Model, encode_clip
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode.frontend.filterbank import Filterbank
+from streamcode.views import drawing
+from streamcode.views.scoring import snr_db
 
 CONDITIONS = {"clean": np.inf, "10 dB": 10, "0 dB": 0}
 TRAINING = (("clean", 1), ("clean", 0.9), ("clean", 1.1), ("clean", 0.95), ("clean", 1.05))

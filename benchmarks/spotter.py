@@ -23,8 +23,8 @@ from dev_measure import Corpus, show
 from processes import ANY_PORT, endpoint_of, start
 from word_corpus import Words
 
-from streamcode.arrays import Floats
-from streamcode.units import SAMPLE_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
 
 LISTEN = Path(__file__).parents[1] / "examples/keywords/listen.py"
 PAUSE_S = 2

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from streamcode import Packet, windows
-from streamcode.arrays import Floats, Integers
 from streamcode.audio.reader import read_audio
+from streamcode.base.arrays import Floats, Integers
+from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.datasets.classes import in_order
 from streamcode.datasets.labels import Layout, find_clips
-from streamcode.units import SAMPLE_RATE_HZ
 
 BIN_US = 20_000
 BINS = 50

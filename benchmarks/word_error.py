@@ -13,8 +13,8 @@ import transformers
 from dev_measure import Corpus
 from tqdm import tqdm
 
-from streamcode.arrays import Floats
-from streamcode.units import SAMPLE_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
 
 RECOGNISER = "openai/whisper-base"
 LONGEST_S = 30

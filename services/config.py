@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from streamcode.text import decode_text
+from streamcode.base.text import decode_text
 
 SERVICES = ("encode", "decode", "monitor")
 _LARGEST_FILE = 1 << 20

@@ -8,8 +8,14 @@ from typing import Any
 
 import click
 
-from streamcode.limits import MAX_NAME_LENGTH, MAX_NEURONS, MAX_SPIKE_RATE, MIN_SPIKE_RATE, is_name
-from streamcode.units import DEFAULT_SPIKE_RATE
+from streamcode.base.limits import (
+    MAX_NAME_LENGTH,
+    MAX_NEURONS,
+    MAX_SPIKE_RATE,
+    MIN_SPIKE_RATE,
+    is_name,
+)
+from streamcode.base.units import DEFAULT_SPIKE_RATE
 
 
 class FiniteRange(click.FloatRange):

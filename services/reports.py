@@ -5,7 +5,7 @@ import logging
 import time
 from typing import Any
 
-from streamcode.units import FRAME_RATE_HZ
+from streamcode.base.units import FRAME_RATE_HZ
 
 log = logging.getLogger(__name__)
 

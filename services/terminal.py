@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 
-from streamcode.storage import ForgivingFile
+from streamcode.base.storage import ForgivingFile
 
 
 class _Printable(logging.Formatter):

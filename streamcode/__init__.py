@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .clips import encode_clip
+    from .datasets.coding import encode_clip
     from .decoder import Decoder
     from .encoder import Encoder
     from .errors import StreamcodeError
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .model import Model
     from .packet import Packet
     from .stream.subscriber import subscribe
-    from .windowing import Window, windows
+    from .views.windowing import Window, windows
 
 __all__ = [
     "Decoder",
@@ -38,12 +38,12 @@ _HOMES = {
     "Model": "model",
     "Packet": "packet",
     "StreamcodeError": "errors",
-    "Window": "windowing",
-    "encode_clip": "clips",
+    "Window": "views.windowing",
+    "encode_clip": "datasets.coding",
     "read_clock": "formats.spikes",
     "read_spikes": "formats.spikes",
     "subscribe": "stream.subscriber",
-    "windows": "windowing",
+    "windows": "views.windowing",
 }
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from .base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE
+from .base.units import DEFAULT_MAX_DRIFT
 from .errors import SettingError, StreamcodeError
-from .limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE
-from .units import DEFAULT_MAX_DRIFT
 
 _CODE_ID = re.compile(r"[0-9a-f]{12}-([0-9]{2,4}(\.[0-9]{1,4})?)")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .base.arrays import Floats
+from .base.limits import MAX_GAP_FRAMES
+from .base.units import BANDS
 from .errors import SettingError
-from .limits import MAX_GAP_FRAMES
 from .packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate
 from .readout import integrate, plain_smoothing, smooth
-from .units import BANDS
 
 
 class Decoder:

@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Integers
-from .compiled import kernel
-from .control import SEGMENT_FRAMES, Control
+from .base.arrays import Floats, Integers
+from .base.compiled import kernel
+from .base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .base.units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 from .errors import SettingError
-from .filterbank import Filterbank
-from .guard import Guard
-from .limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .frontend.control import SEGMENT_FRAMES, Control
+from .frontend.filterbank import Filterbank
 from .model import MATURE_FRAMES, Model, Tuning
 from .packet import WEIGHT_UNIT, Packet, ReadoutUpdate, Weights, join, to_weights
 from .rules import rule_named
+from .rules.guard import Guard
 from .rules.tether import Tether
-from .units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 _PUBLISH_FRACTION = 0.04
 """A neuron's readout is published again when it has moved by this part of its length."""

@@ -11,10 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Floats
-from .control import RATE_EXPONENT
-from .errors import FormatError, StreamcodeError
-from .limits import (
+from .base.arrays import Floats
+from .base.limits import (
     MAX_GAIN,
     MAX_MODEL_BYTES,
     MAX_NEURONS,
@@ -22,12 +20,14 @@ from .limits import (
     MIN_SPIKE_RATE,
     check_range,
 )
+from .base.storage import replacing
+from .base.units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+from .errors import FormatError, StreamcodeError
+from .frontend.control import RATE_EXPONENT
 from .packet import TAPS
 from .readout import plain_smoothing
 from .rules import RULES, rule_named
 from .rules.tether import Tether
-from .storage import replacing
-from .units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 FORMAT_VERSION = 1
 SHIPPED = (*RULES, "large")

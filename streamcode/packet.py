@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Integers
+from .base.arrays import Floats, Integers
+from .base.units import FRAME_US
 from .errors import SettingError
-from .units import FRAME_US
 
 EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
 TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])

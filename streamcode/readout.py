@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .arrays import Floats, Integers
-from .compiled import inlined, kernel
+from .base.arrays import Floats, Integers
+from .base.compiled import inlined, kernel
+from .base.units import BANDS
 from .packet import LOOK_AHEAD, TAPS
-from .units import BANDS
 
 _NEGLIGIBLE = np.float32(1e-12)  # Left to leak, an estimate would turn denormal, and slow.
 

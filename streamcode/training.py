@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
-from .control import SEGMENT_FRAMES, Control
+from .base.arrays import Floats
+from .base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .base.spool import Spool
+from .base.units import BANDS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 from .errors import StreamcodeError
-from .limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from .frontend.control import SEGMENT_FRAMES, Control
 from .model import MATURE_FRAMES, Model, Tuning
 from .readout import SmoothingFit, integrate
 from .rules import rule_named
 from .rules.base import Rule
-from .spool import Spool
-from .units import BANDS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 
 _SHORTEST_PASS_FRAMES = 120 * FRAME_RATE_HZ
 """Less sound than this is repeated within a pass."""

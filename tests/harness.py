@@ -17,7 +17,7 @@ import pytest
 
 from streamcode import Decoder
 from streamcode.audio.reader import read_audio
-from streamcode.scoring import snr_db
+from streamcode.views.scoring import snr_db
 from streamcode_recordings import FOLDER, SPEECH, WORDS
 
 ROOT = Path(__file__).parents[1]

@@ -94,6 +94,7 @@ def convert(
 
     from tqdm import tqdm
 
+    from streamcode.base.storage import check_writable, refuse_overwrite
     from streamcode.datasets import SpikeDataset
     from streamcode.datasets.convert import Conversion
     from streamcode.datasets.job import Job
@@ -103,7 +104,6 @@ def convert(
     from streamcode.formats.kinds import DATASET
     from streamcode.formats.outputs import Output
     from streamcode.model import find_model
-    from streamcode.storage import check_writable, refuse_overwrite
 
     from ..workers import checked_address, cluster, local
 

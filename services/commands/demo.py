@@ -43,9 +43,9 @@ def demo(
       streamcode demo
       streamcode demo --monitor --untrained
     """
+    from streamcode.base.storage import check_writable
     from streamcode.errors import require
     from streamcode.formats.kinds import WAV
-    from streamcode.storage import check_writable
 
     from ..demo import run
 

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from streamcode.audio.pcm import SAMPLE_FORMATS
+from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, SAMPLE_RATE_HZ
 from streamcode.rules import RULES
-from streamcode.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, SAMPLE_RATE_HZ
 
 from .. import options
 from ..config import configurable, outranks

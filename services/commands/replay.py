@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from streamcode.limits import MAX_FRAMES
-from streamcode.units import FRAME_RATE_HZ
+from streamcode.base.limits import MAX_FRAMES
+from streamcode.base.units import FRAME_RATE_HZ
 
 from .. import options
 

@@ -42,12 +42,12 @@ def reproduce(
     require("matplotlib", extra="plot", purpose="drawing")
     from tqdm import tqdm
 
-    from streamcode.drawing import check_picture_path, save
+    from streamcode.base.storage import writing
     from streamcode.experiments.outcome import Setup
     from streamcode.experiments.speech import read_speech
     from streamcode.formats.kinds import PICTURE
     from streamcode.formats.outputs import Output
-    from streamcode.storage import writing
+    from streamcode.views.drawing import check_picture_path, save
     from streamcode_recordings import SPEECH
 
     paths = {name: output / f"{name}.png" for name in figures or FIGURES}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from streamcode.base.units import BANDS, DEFAULT_NEURONS
 from streamcode.rules import RULES
-from streamcode.units import BANDS, DEFAULT_NEURONS
 
 from .. import options, terminal
 
@@ -51,11 +51,11 @@ def train(
 
     from streamcode import training
     from streamcode.audio.reader import find_audio, read_blocks
-    from streamcode.filterbank import Filterbank
+    from streamcode.base.spool import Spool
+    from streamcode.base.storage import check_writable, refuse_overwrite
     from streamcode.formats.kinds import MODEL
     from streamcode.formats.outputs import Output
-    from streamcode.spool import Spool
-    from streamcode.storage import check_writable, refuse_overwrite
+    from streamcode.frontend.filterbank import Filterbank
 
     files = find_audio(audio)
     refuse_overwrite([output], files)

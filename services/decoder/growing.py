@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from streamcode.base.storage import check_writable, free_name, replacing, writing
+from streamcode.base.units import BANDS, SAMPLE_RATE_HZ
 from streamcode.formats.kinds import SIGNATURE
 from streamcode.formats.outputs import Output
-from streamcode.storage import check_writable, free_name, replacing, writing
-from streamcode.units import BANDS, SAMPLE_RATE_HZ
 
 log = logging.getLogger(__name__)
 

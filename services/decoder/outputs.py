@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
-from streamcode.arrays import Floats
+from streamcode.base.arrays import Floats
+from streamcode.base.units import HOP
 from streamcode.formats.outputs import Output
-from streamcode.units import HOP
 
 from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
 
@@ -40,7 +40,7 @@ class Outputs:
         self._bands = self._wav = self._speaker = self._synthesiser = None
         with ExitStack() as stack:
             if self._play or wav:
-                from streamcode.audio.synthesis import Synthesiser
+                from streamcode.synthesis.synthesiser import Synthesiser
 
                 self._synthesiser = Synthesiser()
                 self._synthesiser.flush()  # Compiles it.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode.arrays import Floats
 from streamcode.audio.reader import check_audio, find_audio, read_blocks
-from streamcode.filterbank import Filterbank
-from streamcode.units import BANDS, FRAME_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import BANDS, FRAME_RATE_HZ
+from streamcode.frontend.filterbank import Filterbank
 
 log = logging.getLogger(__name__)
 

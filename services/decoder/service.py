@@ -9,15 +9,15 @@ from itertools import takewhile
 from pathlib import Path
 
 from streamcode import Packet, read_spikes, subscribe
+from streamcode.base.storage import refuse_overwrite
+from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import SettingError, StreamcodeError
 from streamcode.formats.kinds import BANDS_NPY, WAV
 from streamcode.formats.outputs import Output
 from streamcode.formats.spikes import Recording
 from streamcode.readout import compile_readout
-from streamcode.storage import refuse_overwrite
 from streamcode.stream.subscriber import Subscription
-from streamcode.tracking import Decoded, Tracker
-from streamcode.units import FRAME_RATE_HZ
+from streamcode.views.tracking import Decoded, Tracker
 
 from .. import terminal
 from ..notify import Notifier

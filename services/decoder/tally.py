@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from streamcode import Packet
-from streamcode.scoring import Score
-from streamcode.tracking import Decoded
-from streamcode.units import FRAME_RATE_HZ
+from streamcode.base.units import FRAME_RATE_HZ
+from streamcode.views.scoring import Score
+from streamcode.views.tracking import Decoded
 
 from ..reports import Figures, rate
 

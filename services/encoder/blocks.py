@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcode.arrays import Floats
-from streamcode.units import HOP, SAMPLE_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import HOP, SAMPLE_RATE_HZ
 
 Idle = Callable[[bool], None]
 """A source calls this often while it waits for sound, and says whether it has stalled."""

@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from streamcode.arrays import Floats
 from streamcode.audio.pipe import read_pipe
 from streamcode.audio.reader import check_audio, find_audio, read_blocks, read_named_pipe
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.errors import SettingError
-from streamcode.units import SAMPLE_RATE_HZ
 
 from ..publishing import Pacer
 from ..stopping import Stop

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from streamcode import Encoder, Model, Packet
+from streamcode.base.storage import check_output, refuse_overwrite
+from streamcode.base.units import DEFAULT_NEURONS, FRAME_RATE_HZ, SAMPLE_RATE_HZ
 from streamcode.errors import SettingError, StreamcodeError
 from streamcode.formats.kinds import RECORDING, STATE
 from streamcode.formats.outputs import Output
 from streamcode.formats.recorder import Recorder
 from streamcode.model import find_model
-from streamcode.storage import check_output, refuse_overwrite
 from streamcode.stream.publisher import Publisher
-from streamcode.units import DEFAULT_NEURONS, FRAME_RATE_HZ, SAMPLE_RATE_HZ
 
 from .. import terminal
 from ..notify import Notifier

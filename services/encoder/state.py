@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from streamcode import Encoder, Model
+from streamcode.base.storage import remove_scratch, try_lock, writing
 from streamcode.errors import FormatError, StreamcodeError
-from streamcode.storage import remove_scratch, try_lock, writing
 
 log = logging.getLogger(__name__)
 

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from streamcode import drawing, read_spikes
+from streamcode import read_spikes
+from streamcode.base.storage import refuse_overwrite
+from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import StreamcodeError
 from streamcode.formats.kinds import PICTURE
 from streamcode.formats.outputs import Output
-from streamcode.storage import refuse_overwrite
-from streamcode.units import FRAME_RATE_HZ
-from streamcode.view import Picture, Point, View
+from streamcode.views import drawing
+from streamcode.views.view import Picture, Point, View
 
 from .. import terminal
 from ..decoder.reference import Reference

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from streamcode import Packet
-from streamcode.filterbank import band_centres_hz
+from streamcode.base.units import FRAME_RATE_HZ
+from streamcode.frontend.filterbank import band_centres_hz
 from streamcode.stream.subscriber import Subscription
-from streamcode.units import FRAME_RATE_HZ
-from streamcode.view import View
+from streamcode.views.view import View
 
 _WINDOW_FRAMES = 6 * FRAME_RATE_HZ
 _POINTS = 180

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcode.arrays import Floats
 from streamcode.audio.conditioner import Conditioner
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.audio.problems import reading
+from streamcode.base.arrays import Floats
+from streamcode.base.limits import MAX_FRAMES
+from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import StreamcodeError
-from streamcode.limits import MAX_FRAMES
-from streamcode.units import FRAME_RATE_HZ
 
 from ..encoder.blocks import Block, Idle
 from ..stopping import Stop

@@ -3,10 +3,10 @@
 import numpy as np
 import soxr
 
-from streamcode.arrays import Floats
 from streamcode.audio.muting import c_stderr_muted
+from streamcode.base.arrays import Floats
+from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.errors import StreamcodeError
-from streamcode.units import SAMPLE_RATE_HZ
 
 from . import portaudio
 

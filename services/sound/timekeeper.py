@@ -7,8 +7,8 @@ in a burst. So late blocks are held until the device has caught up, or has plain
 import time
 from typing import NamedTuple
 
-from streamcode.arrays import Floats
-from streamcode.units import FRAME_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.base.units import FRAME_RATE_HZ
 
 _LATE_S = 0.04
 _STEADY_S = 0.25

@@ -1,1 +1,1 @@
-"""Sound in and out: reading files and pipes, and turning bands back into sound."""
+"""Files and pipes to samples."""

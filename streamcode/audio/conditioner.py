@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.units import SAMPLE_RATE_HZ
 from ..errors import SettingError
-from ..units import SAMPLE_RATE_HZ
 from .mixdown import Mixdown
 from .offset import OffsetRemover
 from .resampling import LiveResampler, SoxrResampler

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..errors import FormatError, require
 
 # Formats that hold their own audio. Playlists would have FFmpeg open other files and addresses.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Doubles, Floats
-from ..compiled import kernel
+from ..base.arrays import Doubles, Floats
+from ..base.compiled import kernel
 
 _SEGMENTS_PER_S = 100
 _FORGETTING = 1 - 1 / (10 * _SEGMENTS_PER_S)  # Polarity is judged on the last ten seconds.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
 from . import wav
 from .conditioner import Conditioner, check_shape

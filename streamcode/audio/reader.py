@@ -13,9 +13,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
-from ..storage import writing
 from . import wav
 from .conditioner import Conditioner, check_shape
 from .lengths import is_cut_off, is_understated

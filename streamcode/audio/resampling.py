@@ -5,9 +5,9 @@ import math
 import numpy as np
 import soxr
 
-from ..arrays import Floats
-from ..compiled import kernel
-from ..units import HIGHEST_HZ, SAMPLE_RATE_HZ
+from ..base.arrays import Floats
+from ..base.compiled import kernel
+from ..base.units import HIGHEST_HZ, SAMPLE_RATE_HZ
 
 LIVE_DELAY_S = 0.003
 _KAISER_BETA = 7.5  # About 76 dB of rejection.

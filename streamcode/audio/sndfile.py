@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .muting import c_stderr_muted
 
 _BLOCK_VALUES = 1 << 16

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..audio.problems import collecting_warnings, reading
 from ..audio.reader import read_pieces
-from ..clips import encode_clip
+from ..base.arrays import Floats, Integers
+from ..base.units import FRAME_US, HOP, SAMPLE_RATE_HZ
 from ..encoder import Encoder
 from ..errors import StreamcodeError, WriteError
 from ..model import Model, Tuning
-from ..units import FRAME_US, HOP, SAMPLE_RATE_HZ
 from .clip import WHOLE, Span
+from .coding import encode_clip
 
 _ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
 _CODING = 2

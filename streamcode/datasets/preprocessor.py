@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..base.units import DEFAULT_SPIKE_RATE, FRAME_US, SAMPLE_RATE_HZ
 from ..errors import SettingError
-from ..units import DEFAULT_SPIKE_RATE, FRAME_US, SAMPLE_RATE_HZ
 
 if TYPE_CHECKING:
     from ..model import Model

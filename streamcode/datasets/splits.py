@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..audio.problems import reading
+from ..base.text import decode_text
 from ..errors import FormatError, StreamcodeError
-from ..text import decode_text
 from .clip import Clip, tidy_path
 from .folders import folder_at
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Doubles
-from ..drawing import new_figure
+from ..base.arrays import Doubles
 from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..views.drawing import new_figure
 from . import measures, panels
 from .outcome import Claim, Outcome, Setup, falls
 from .signals import Noise

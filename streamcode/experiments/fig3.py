@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Doubles
-from ..drawing import new_figure
+from ..base.arrays import Doubles
 from ..networks import DaleNetwork, Dynamics, FeedforwardRule, RecurrentRule
+from ..views.drawing import new_figure
 from . import measures, panels, spike_timing
 from .outcome import Claim, Outcome, Setup, falls
 from .signals import Noise

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Doubles
-from ..drawing import new_figure
+from ..base.arrays import Doubles
 from ..networks import FeedforwardRule, Network, RecurrentRule
+from ..views.drawing import new_figure
 from . import fig2, measures, panels
 from .outcome import Claim, Outcome, Setup, falls
 from .signals import Noise

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from ..drawing import draw_bands, new_figure
-from ..units import FRAME_RATE_HZ
+from ..base.units import FRAME_RATE_HZ
+from ..views.drawing import draw_bands, new_figure
 from . import panels
 from .outcome import Claim, Outcome, Setup, falls
 from .speech import CURRENT_WINDOW_S, Response, Study

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..drawing import draw_weights, new_figure
-from ..view import by_preferred_band
+from ..views.drawing import draw_weights, new_figure
+from ..views.view import by_preferred_band
 from .outcome import Claim, Outcome, Setup, falls
 from .speech import NEW_BANDS, Stage, Study
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..arrays import Doubles, Floats
+from ..base.arrays import Doubles, Floats
 from ..networks import Activity, Network
 from .signals import Noise, signal_of
 

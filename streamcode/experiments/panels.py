@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Doubles, Floats
-from ..drawing import draw_spikes
+from ..base.arrays import Doubles, Floats
 from ..networks import Activity
+from ..views.drawing import draw_spikes
 from .measures import ANGLES, smoothed_currents
 
 EXCITATORY, INHIBITORY = "tab:orange", "tab:blue"

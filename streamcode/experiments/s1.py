@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Doubles
-from ..drawing import new_figure
+from ..base.arrays import Doubles
 from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..views.drawing import new_figure
 from . import measures, panels
 from .outcome import Claim, Outcome, Setup
 from .signals import Noise

@@ -8,7 +8,7 @@ from scipy.signal import oaconvolve
 from scipy.signal.windows import gaussian
 from scipy.stats import ortho_group
 
-from ..arrays import Doubles, Floats
+from ..base.arrays import Doubles, Floats
 from ..networks import Dynamics
 from ..networks.activity import leaky_sum
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from .. import training
-from ..arrays import Doubles, Floats
 from ..audio.reader import find_audio, read_audio
+from ..base.arrays import Doubles, Floats
+from ..base.units import BANDS, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
 from ..errors import StreamcodeError
-from ..filterbank import Filterbank
+from ..frontend.filterbank import Filterbank
 from ..networks import Activity
 from ..rules.paper import PaperRule
-from ..scoring import snr_db
-from ..units import BANDS, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+from ..views.scoring import snr_db
 from . import measures
 from .outcome import Setup
 

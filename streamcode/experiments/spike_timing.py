@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Doubles
+from ..base.arrays import Doubles
 from ..networks import Dynamics, FeedforwardRule, Network, RecurrentRule
 
 _DYNAMICS = Dynamics(step_s=0.001, leak_hz=50, spikes_per_step=2)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Integers
+from ..base.arrays import Integers
+from ..base.limits import MAX_FRAME, MAX_UNIX_US
+from ..base.units import FRAME_US
 from ..errors import SettingError
-from ..limits import MAX_FRAME, MAX_UNIX_US
 from ..packet import Packet
-from ..units import FRAME_US
 
 Anchor = tuple[int, int]
 """A frame, and the wall clock at its start, in microseconds."""

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.spool import Spool
+from ..base.storage import check_writable, refuse_overwrite
 from ..errors import SettingError
 from ..packet import EVENT_DTYPE, TONIC_DTYPE, tonic_events
-from ..spool import Spool
-from ..storage import check_writable, refuse_overwrite
 from . import heidelberg, kinds, nwb
 from .exported import Exported
 from .outputs import Output

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Integers
-from ..spool import Spool
+from ..base.arrays import Integers
+from ..base.spool import Spool
 from .spikes import Recording
 
 

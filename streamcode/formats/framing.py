@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ..limits import MAX_MESSAGE_BYTES
+from ..base.limits import MAX_MESSAGE_BYTES
 from .records import HEAD, MARK
 
 _READ_BYTES = 1 << 16

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Doubles, Floats, Integers
+from ..base.arrays import Doubles, Floats, Integers
+from ..base.storage import ForgivingFile
 from ..errors import require
-from ..storage import ForgivingFile
 
 VERSION = 1
 _LONGEST_ROW = 250_000

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..audio.signatures import AUDIO_EXTENSIONS
+from ..base.units import BANDS
 from ..errors import SettingError
-from ..units import BANDS
 from . import heidelberg
 from .records import MAGIC
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Doubles, Integers
+from ..base.arrays import Doubles, Integers
+from ..base.units import FRAME_US
 from ..codes import stated_code
 from ..errors import SettingError, require
-from ..units import FRAME_US
 from . import heidelberg, kinds
 from .exported import Exported
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..storage import free_name, replacing
+from ..base.storage import free_name, replacing
 from .kinds import Kind
 
 log = logging.getLogger(__name__)

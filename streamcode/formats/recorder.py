@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 from typing import BinaryIO
 
+from ..base.storage import replacing, try_lock, writing
 from ..errors import StreamcodeError
 from ..packet import Packet, join
-from ..storage import replacing, try_lock, writing
 from .anchors import Anchoring
 from .kinds import RECORDING
 from .outputs import Output

@@ -9,11 +9,11 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
+from ..base.units import BANDS
 from ..errors import FormatError
-from ..limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
 from ..packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
-from ..units import BANDS
 from . import rice
 from .anchors import Anchor, is_anchor
 

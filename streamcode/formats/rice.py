@@ -6,7 +6,7 @@ both halves are read and written by whole-array operations.
 
 import numpy as np
 
-from ..arrays import Integers
+from ..base.arrays import Integers
 from ..errors import FormatError
 
 _MOST_LOW_BITS = 32

@@ -11,9 +11,9 @@ from typing import Self
 import msgpack
 import numpy as np
 
+from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
 from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
-from ..limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
 from ..packet import Packet, join
 from .anchors import Clock
 from .framing import Records, bits_apart

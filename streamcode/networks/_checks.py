@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..errors import SettingError
 
 _LARGEST = 1e15  # The product of two such values still fits float32.

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..compiled import inlined
+from ..base.arrays import Floats
+from ..base.compiled import inlined
 from ._state import Cells, Constants, Equation1, Equation2, Inputs, Single, Synapses
 
 ZERO = Single(0)

@@ -1,7 +1,7 @@
 """The time loops of the two networks."""
 
-from ..arrays import Floats, Integers
-from ..compiled import Function, inlined, kernel
+from ..base.arrays import Floats, Integers
+from ..base.compiled import Function, inlined, kernel
 from ._equations import (
     ONE,
     ZERO,

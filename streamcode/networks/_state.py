@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .settings import Dynamics, FeedforwardRule, RecurrentRule
 
 Single = np.float32

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Doubles, Floats, Integers
-from ..compiled import kernel
+from ..base.arrays import Doubles, Floats, Integers
+from ..base.compiled import kernel
 from ..errors import SettingError
 from ._checks import as_floats, check_count
 from .settings import Dynamics

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Doubles, Floats, Integers
+from ..base.arrays import Doubles, Floats, Integers
 from ..errors import SettingError, StreamcodeError
 from ._checks import as_floats, check_count, check_number
 from ._kernels import run_single

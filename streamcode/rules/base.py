@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ..arrays import Floats, Integers
-from ..limits import MAX_NEURONS
+from ..base.arrays import Floats, Integers
+from ..base.limits import MAX_NEURONS
 
 
 class Rule(ABC):

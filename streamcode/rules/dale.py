@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.units import BANDS, FRAME_RATE_HZ
 from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network
 from ..networks.network import random_directions
-from ..units import BANDS, FRAME_RATE_HZ
 from .local import LocalRule
 from .paper import PaperRule
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..compiled import inlined, kernel
+from ..base.arrays import Floats, Integers
+from ..base.compiled import inlined, kernel
+from ..base.units import BANDS, FRAME_RATE_HZ
 from ..readout import leak
-from ..units import BANDS, FRAME_RATE_HZ
 from .base import Rule
 
 LEAK_PER_S = 10.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..compiled import kernel
-from ..units import BANDS
+from ..base.arrays import Floats, Integers
+from ..base.compiled import kernel
+from ..base.units import BANDS
 
 _BATCH_FRAMES = 200
 _MEMORY_BATCHES = 200

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
+from ..base.units import BANDS, FRAME_RATE_HZ
 from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
-from ..units import BANDS, FRAME_RATE_HZ
 from .base import Rule
 from .least_squares import LeastSquaresReadout
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.units import BANDS, FRAME_RATE_HZ
 from ..networks import Dynamics, FeedforwardRule, RecurrentRule
 from ..networks.network import random_directions
-from ..units import BANDS, FRAME_RATE_HZ
 from .local import LocalRule
 
 

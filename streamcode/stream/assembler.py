@@ -3,9 +3,9 @@
 import logging
 from dataclasses import dataclass, field, replace
 
-from ..arrays import Floats
+from ..base.arrays import Floats
+from ..base.limits import MAX_GAP_FRAMES
 from ..errors import FormatError
-from ..limits import MAX_GAP_FRAMES
 from ..packet import Packet, ReadoutUpdate
 from .protocol import READOUT, REFERENCE, SPIKES, Fields, Message
 

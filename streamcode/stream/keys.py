@@ -7,8 +7,8 @@ from pathlib import Path
 import zmq
 import zmq.auth
 
+from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
-from ..storage import writing
 
 PathLike = str | os.PathLike[str]
 _LARGEST_FILE = 1 << 16

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from ..base.limits import MAX_MESSAGE_BYTES
 from ..errors import StreamcodeError
-from ..limits import MAX_MESSAGE_BYTES
 from ..packet import Packet
 from .assembler import Assembler
 from .endpoints import Endpoint

@@ -6,9 +6,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import FormatError
-from ..limits import (
+from ..base.arrays import Floats, Integers
+from ..base.limits import (
     MAX_FRAME,
     MAX_FRAMES,
     MAX_GAIN,
@@ -17,8 +16,9 @@ from ..limits import (
     MAX_SPIKES,
     is_name,
 )
+from ..base.units import BANDS, FRAME_US
+from ..errors import FormatError
 from ..packet import TAPS, Packet, ReadoutUpdate
-from ..units import BANDS, FRAME_US
 
 VERSION = 1
 SPIKES, READOUT, REFERENCE, STATUS = TOPICS = (b"spikes", b"readout", b"bands", b"status")

@@ -10,9 +10,9 @@ from typing import Any
 
 import zmq
 
+from ..base.units import FRAME_US
 from ..errors import SettingError, StreamcodeError
 from ..packet import Packet, ReadoutUpdate
-from ..units import FRAME_US
 from . import protocol
 from .draining import Connections
 from .endpoints import Endpoint

@@ -12,10 +12,10 @@ from harness import ANY_PORT, CLIP, LOSSLESS, SPEECH, decoded, events, run, spee
 
 from streamcode import Encoder, Model, read_spikes
 from streamcode.audio.reader import read_audio
-from streamcode.filterbank import Filterbank
+from streamcode.frontend.filterbank import Filterbank
 from streamcode.rules import RULES
-from streamcode.scoring import snr_db
 from streamcode.stream import protocol
+from streamcode.views.scoring import snr_db
 
 
 def test_the_demo_reports_and_leaves_a_wav(tmp_path):

@@ -11,8 +11,8 @@ from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run, until
 
 from streamcode import read_spikes
 from streamcode.audio.reader import read_audio
-from streamcode.filterbank import Filterbank
-from streamcode.scoring import snr_db
+from streamcode.frontend.filterbank import Filterbank
+from streamcode.views.scoring import snr_db
 
 
 def likeness_db(path, estimate):

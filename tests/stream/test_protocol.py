@@ -11,11 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from malformed import VALUES, damaged
 
-from streamcode import Encoder, Model, limits
+from streamcode import Encoder, Model
+from streamcode.base import limits
 from streamcode.stream import protocol
 from streamcode.stream.assembler import Assembler
-from streamcode.tracking import Tracker
-from streamcode.view import View
+from streamcode.views.tracking import Tracker
+from streamcode.views.view import View
 
 
 @cache

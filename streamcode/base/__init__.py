@@ -1,0 +1,1 @@
+"""What every part builds on: units, limits, array types, compilation and safe writing."""

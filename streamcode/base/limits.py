@@ -1,0 +1,33 @@
+"""Limits on settings, messages and files. docs/protocol.md states them for users."""
+
+from ..errors import SettingError
+
+MAX_NEURONS = 4096
+MIN_SPIKE_RATE = 10
+MAX_SPIKE_RATE = 5000
+MAX_MESSAGE_BYTES = 1 << 20
+MAX_FRAMES = 2000
+"""Frames in one message, or in one record of a file."""
+MAX_SPIKES = 100_000
+"""Spikes in one message, or in one record of a file."""
+MAX_GAP_FRAMES = 120_000
+"""The longest run of lost frames that a decoder fills in: ten minutes."""
+MAX_FRAME = 1 << 40
+"""The latest frame of a run: 174 years, and its microseconds are exact in a double."""
+MAX_UNIX_US = 1 << 57
+"""The latest time on the wall clock: in the year 6536."""
+MAX_GAIN = 2.0**16
+"""Gain lies between this and its inverse."""
+MAX_NAME_LENGTH = 200
+MAX_MODEL_BYTES = 1 << 30
+
+
+def check_range(name: str, value: float, low: float, high: float) -> None:
+    """Refuse a setting outside its range, NaN included."""
+    if not low <= value <= high:
+        raise SettingError(f"{name} must be from {low} to {high}, not {value}")
+
+
+def is_name(value: object) -> bool:
+    """Whether this may name a stream or a run: it will be written to logs and terminals."""
+    return isinstance(value, str) and len(value) <= MAX_NAME_LENGTH and value.isprintable()

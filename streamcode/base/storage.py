@@ -1,0 +1,126 @@
+"""Writing files so that a crash or a full disk leaves the earlier file whole."""
+
+import glob
+import io
+import itertools
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import StreamcodeError, WriteError
+
+
+class ForgivingFile(io.FileIO):
+    """Takes note of a failed write, for a writer that could not recover if it were told."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data)
+        try:
+            while left:
+                left = left[super().write(left) or 0 :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        return 0 if self.failure else super().truncate(size)
+
+
+@contextmanager
+def writing(path: object) -> Iterator[None]:
+    """Report a failure of the operating system as a failure to write `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(f"{path}: cannot write: {error.strerror or error}") from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path, with the same extension, that replaces `path` once it is written."""
+    with writing(path):
+        scratch = _make_scratch(path)
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(path, scratch)
+            scratch.replace(os.path.realpath(path))
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def try_lock(file: IO, *, shared: bool = False) -> bool:
+    """Lock an open file until it is closed. False if another holds it; not every disk can tell."""
+    import portalocker
+
+    kind = portalocker.LockFlags.SHARED if shared else portalocker.LockFlags.EXCLUSIVE
+    try:
+        portalocker.lock(file, kind | portalocker.LockFlags.NON_BLOCKING)
+    except portalocker.LockException as error:
+        return not isinstance(error, portalocker.AlreadyLocked)
+    return True
+
+
+def free_name(path: Path) -> Path:
+    """NAME.1.EXT, or the next number that is free."""
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def check_writable(path: Path) -> None:
+    """Raise now, rather than after long work, if `path` cannot be replaced."""
+    with writing(path):
+        _make_scratch(path).unlink()
+
+
+def check_output(path: Path) -> None:
+    """Like `check_writable`, for an output that may also be a pipe or a device."""
+    if path.is_dir() or path.is_file() or not path.exists():
+        check_writable(path)
+
+
+def remove_scratch(path: Path) -> None:
+    """Remove what killed writers of `path` left behind. No one else may be writing it."""
+    pattern = _scratch_for(path, "?" * 8, escape=glob.escape)
+    for scratch in pattern.parent.glob(pattern.name):
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch_for(path: Path, token: str, escape: Callable[[str], str] = str) -> Path:
+    target = Path(os.path.realpath(path))
+    return target.parent / f".{escape(target.stem[:60])}.{token}.part{escape(path.suffix)}"
+
+
+def _make_scratch(path: Path) -> Path:
+    if path.exists() and not path.is_file():
+        raise StreamcodeError(f"{path}: cannot write: it is not a regular file")
+    scratch = _scratch_for(path, secrets.token_hex(4))
+    scratch.touch(exist_ok=False)
+    return scratch
+
+
+def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Raise if an output is also an input, or another output, under any name."""
+    taken = {_identity(path): "an input" for path in inputs if path is not None}
+    for path in outputs:
+        if path is None:
+            continue
+        if role := taken.get(_identity(path)):
+            raise StreamcodeError(f"{path}: this is also {role}; choose another name to write to")
+        taken[_identity(path)] = "another output"
+
+
+def _identity(path: Path) -> tuple[int, int] | str:
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

@@ -1,0 +1,42 @@
+"""A whole clip to its spikes, as a dataset holds them."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..audio.conditioner import Conditioner
+from ..audio.reader import read_audio
+from ..base.units import DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
+from ..encoder import Encoder
+from ..errors import SettingError
+from ..model import Model
+from ..packet import Packet
+
+
+def encode_clip(
+    clip: ArrayLike | str | os.PathLike[str],
+    model: Model | None = None,
+    *,
+    sample_rate_hz: float = SAMPLE_RATE_HZ,
+    spike_rate: float = DEFAULT_SPIKE_RATE,
+    seed: int = 0,
+) -> Packet:
+    """Code a clip as `streamcode convert` does: as a frozen live encoder that knows its level.
+
+    Args:
+        clip: An audio file, or floats from -1 to 1 of shape (samples,) or (samples, channels).
+        model: By default, the shipped model of the `error` rule.
+        sample_rate_hz: That of the floats. A file states its own.
+    """
+    encoder = Encoder(model, spike_rate=spike_rate, learn=False, seed=seed)
+    if isinstance(clip, str | os.PathLike):
+        return encoder.process_clip(read_audio(clip))
+    samples = np.asarray(clip)
+    if samples.ndim == 2 and 0 < len(samples) < samples.shape[1]:
+        raise SettingError(f"a clip must be of shape (samples, channels), not {samples.shape}")
+    if samples.ndim == 2 or samples.dtype.kind == "f" or sample_rate_hz != SAMPLE_RATE_HZ:
+        block = samples[:, None] if samples.ndim == 1 else samples
+        conditioner = Conditioner(sample_rate_hz, block.shape[-1] if block.ndim else 1)
+        samples = np.concatenate([conditioner.process(block), conditioner.flush()])
+    return encoder.process_clip(samples)

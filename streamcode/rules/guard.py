@@ -1,0 +1,73 @@
+"""The guard against forgetting, for weights that no tight tether holds.
+
+Hours of rain or music teach those weights rain or music. So now and then the weights as they are
+and the weights as they were trained both code the same half second, frozen. When the trained ones
+are clearly better, the network goes back to them and learns on from there.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.units import BANDS
+from ..readout import integrate
+from .base import Rule
+
+_EVERY_SEGMENTS = 10
+_SPECIALISED_DB = 0.4
+_ALERT_SEGMENTS = 20
+"""Weights that have gained on some sound, or long learnt unwatched, may have lost on speech. For
+this many segments from then on, every one is weighed."""
+_SETTLING_FRAMES = 20
+_DB_PER_DECADE = 10.5  # What ten times the spikes buy on speech: it makes unequal rates comparable.
+_ALLOWANCE_DB = 0.15
+_LARGEST_STEP_DB = 1.0
+_EVIDENCE_DB = 1.2
+
+
+class Guard:
+    """Sums the evidence for the trained weights, and never lets it fall below zero (CUSUM)."""
+
+    def __init__(self, trained: Mapping[str, Floats], seed: int, *, alert: bool = False) -> None:
+        self._trained, self._seed = trained, seed
+        self._segments = self._unweighed = 0
+        self._alert_until = _ALERT_SEGMENTS * alert
+        self._evidence_db = self._gained_db = 0.0
+
+    def pass_over(self) -> None:
+        """Take note of a segment of steady sound, which teaches but is not weighed."""
+        self._unweighed += 1
+        if self._unweighed >= _ALERT_SEGMENTS:
+            self._alert_until = self._segments + _ALERT_SEGMENTS
+
+    def prefers_trained(self, rule: Rule, bands: Floats, steps: Floats) -> bool:
+        """Weigh one more segment of active sound."""
+        self._segments += 1
+        alert = self._evidence_db > 0 or self._segments < self._alert_until
+        if self._segments % _EVERY_SEGMENTS and not alert:
+            return False
+        self._unweighed = 0
+        now, trained = (
+            _cost_db(type(rule)(weights, self._seed), bands, steps)
+            for weights in (rule.weights(), self._trained)
+        )
+        self._gained_db += 0.1 * (trained - now - self._gained_db)
+        if self._gained_db > _SPECIALISED_DB:
+            self._alert_until = self._segments + _ALERT_SEGMENTS
+        step_db = min(now - trained - _ALLOWANCE_DB, _LARGEST_STEP_DB)
+        self._evidence_db = max(self._evidence_db + step_db, 0.0)
+        if self._evidence_db < _EVIDENCE_DB:
+            return False
+        self._evidence_db = self._gained_db = 0.0
+        return True
+
+
+def _cost_db(rule: Rule, bands: Floats, steps: Floats) -> float:
+    frames, neurons = rule.run(bands, steps, 0.0)
+    at_rest = np.zeros(BANDS, np.float32)
+    estimates = integrate(at_rest, rule.retention, rule.readout(), steps, frames, neurons)
+    error = float(np.square(bands - estimates)[_SETTLING_FRAMES:].sum())
+    spikes = len(frames) - np.searchsorted(frames, _SETTLING_FRAMES)
+    return 10 * math.log10(error + 1e-12) + _DB_PER_DECADE * math.log10(spikes + 10)

@@ -1,0 +1,1 @@
+"""Bands back to sound."""

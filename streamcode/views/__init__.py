@@ -1,0 +1,1 @@
+"""Ways to look at a stream: windows of counts, scores and pictures."""

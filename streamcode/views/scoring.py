@@ -1,0 +1,44 @@
+"""Coding error: the signal's variance about each band's mean, over the squared error."""
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.units import BANDS
+
+
+class Score:
+    """Running sums for the signal-to-noise ratio of any number of frames."""
+
+    def __init__(self) -> None:
+        self._frames = 0
+        self._mean = np.zeros(BANDS)
+        self._spread = self._error = 0.0
+
+    def add(self, signal: Floats, estimate: Floats) -> None:
+        """Add frames, (frames, 25) each."""
+        if not len(signal):
+            return
+        values = signal.astype(np.float64)
+        mean = values.mean(axis=0)
+        shift, total = mean - self._mean, self._frames + len(values)
+        self._spread += float(np.square(values - mean).sum())
+        self._spread += float(shift @ shift) * self._frames * len(values) / total
+        self._error += float(np.square(values - estimate).sum())
+        self._mean += shift * len(values) / total
+        self._frames = total
+
+    @property
+    def snr_db(self) -> float | None:
+        """None where there is no ratio: no frames, or a signal that never moves."""
+        if self._spread <= 0 or self._error <= 0:
+            return None
+        return 10 * math.log10(self._spread / self._error)
+
+
+def snr_db(signal: Floats, estimate: Floats) -> float:
+    """The ratio for one stretch of frames; NaN where there is none."""
+    score = Score()
+    score.add(signal, estimate)
+    return math.nan if score.snr_db is None else score.snr_db

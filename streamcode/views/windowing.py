@@ -1,0 +1,128 @@
+"""Packets of any sizes to windows of one size, as a network takes them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Integers
+from ..base.limits import MAX_GAP_FRAMES
+from ..base.units import FRAME_US
+from ..errors import SettingError
+from ..packet import Packet
+
+_GAP, _LOST = 0, 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Window:
+    """Spike counts over a fixed time."""
+
+    counts: Integers
+    """(bins, neurons)."""
+    gap: NDArray[np.bool_]
+    """For each bin: the encoder heard nothing in some of it, or its run had ended."""
+    lost: NDArray[np.bool_]
+    """For each bin: some of it never reached us, or came before we joined."""
+    start_us: int
+    end_us: int
+    stream: str
+    run: str
+
+
+def windows(
+    packets: Iterable[Packet], *, window_us: int, bin_us: int = FRAME_US, step_us: int | None = None
+) -> Iterator[Window]:
+    """Each window of a subscription or a recording, as soon as its last frame has come.
+
+    Windows start at multiples of `step_us` from the start of the run, whatever the packets' sizes.
+    By default they follow one another. Each stream and run has windows of its own.
+    """
+    step_us = window_us if step_us is None else step_us
+    _check_multiple("bin_us", bin_us, FRAME_US)
+    _check_multiple("window_us", window_us, bin_us)
+    _check_multiple("step_us", step_us, bin_us)
+    return _windows(packets, *(int(each) // FRAME_US for each in (window_us, bin_us, step_us)))
+
+
+def _check_multiple(name: str, value: int, unit: int) -> None:
+    if not isinstance(value, int | np.integer) or value < 1 or value % unit:
+        raise SettingError(f"{name} must be a whole multiple of {unit}, not {value!r}")
+
+
+def _windows(packets: Iterable[Packet], *sizes: int) -> Iterator[Window]:
+    cutters: dict[str, _Cutter] = {}
+    for packet in packets:
+        if packet.stream in cutters and not cutters[packet.stream].goes_on_with(packet):
+            yield from cutters.pop(packet.stream).finish(_LOST)
+        if packet.stream not in cutters:
+            cutters[packet.stream] = _Cutter(packet, *sizes)
+        yield from cutters[packet.stream].take(packet)
+        if packet.last:
+            yield from cutters.pop(packet.stream).finish(_GAP)
+    for cutter in cutters.values():
+        yield from cutter.finish(_LOST)
+
+
+class _Cutter:
+    """Fills one run's windows. Sizes are in frames."""
+
+    def __init__(self, first: Packet, window: int, bin: int, step: int) -> None:
+        self._window, self._bin, self._step = window, bin, step
+        self._about = (first.stream, first.run, first.neuron_count)
+        self._start = self._frame = first.start_frame // step * step
+        self._given_until = self._start
+        self._counts = np.zeros((window // bin, first.neuron_count), np.int64)
+        self._marks = np.zeros((2, window // bin), bool)
+
+    def goes_on_with(self, packet: Packet) -> bool:
+        same = (packet.stream, packet.run, packet.neuron_count) == self._about
+        return same and 0 <= packet.start_frame - self._frame <= MAX_GAP_FRAMES
+
+    def take(self, packet: Packet) -> Iterator[Window]:
+        yield from self._advance(packet.start_frame, _LOST)
+        yield from self._advance(packet.end_frame, _GAP if packet.gap else None, packet)
+
+    def finish(self, mark: int) -> Iterator[Window]:
+        """One more window, if there are frames that none has held yet."""
+        if self._frame > max(self._given_until, self._start):
+            yield from self._advance(self._start + self._window, mark)
+
+    def _advance(
+        self, until: int, mark: int | None, packet: Packet | None = None
+    ) -> Iterator[Window]:
+        while self._frame < until:
+            start, stop = max(self._frame, self._start), min(until, self._start + self._window)
+            if start < stop and mark is not None:
+                first, last = (
+                    (start - self._start) // self._bin,
+                    (stop - 1 - self._start) // self._bin,
+                )
+                self._marks[mark, first : last + 1] = True
+            if start < stop and packet is not None:
+                offset = packet.start_frame
+                spikes = slice(*packet.spike_frames.searchsorted((start - offset, stop - offset)))
+                bins = (packet.spike_frames[spikes] + (offset - self._start)) // self._bin
+                np.add.at(self._counts, (bins, packet.spike_neurons[spikes]), 1)
+            self._frame = stop
+            if stop == self._start + self._window:
+                yield self._next_window()
+
+    def _next_window(self) -> Window:
+        window = Window(
+            counts=self._counts,
+            gap=self._marks[_GAP],
+            lost=self._marks[_LOST],
+            start_us=self._start * FRAME_US,
+            end_us=self._frame * FRAME_US,
+            stream=self._about[0],
+            run=self._about[1],
+        )
+        shift = self._step // self._bin
+        kept = max(len(self._counts) - shift, 0)
+        counts, marks = np.zeros_like(self._counts), np.zeros_like(self._marks)
+        counts[:kept], marks[:, :kept] = self._counts[shift:], self._marks[:, shift:]
+        self._counts, self._marks = counts, marks
+        self._start, self._given_until = self._start + self._step, self._frame
+        return window

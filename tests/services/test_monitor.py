@@ -1,0 +1,132 @@
+"""The monitor page in Chromium, against real services, and the same panels as a picture."""
+
+import http.client
+import shutil
+import signal
+from contextlib import closing
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from harness import PATIENCE_S, SPEECH, need, run, speech, until
+from matplotlib.image import imread
+from playwright.sync_api import expect, sync_playwright
+
+from streamcode import Encoder
+from streamcode.stream.publisher import Publisher
+from streamcode.views.view import View
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+BRIGHT_PART = """canvas => {
+    const pixels = canvas.getContext("2d")
+        .getImageData(70, 10, canvas.width - 90, canvas.height - 40).data;
+    return pixels.filter((value, i) => i % 4 < 3 && value > 120).length / pixels.length;
+}"""
+
+
+@pytest.fixture
+def page():
+    need("chromium")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page, faults = browser.new_page(), []
+        page.on("pageerror", faults.append)
+        yield page
+        browser.close()
+    assert not faults
+
+
+def shows(page, state):
+    expect(page.locator("body")).to_have_attribute("data-state", state)
+
+
+def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
+    name, requested = "<img src=x onerror=alert(1)> & co", []
+    monitor = start("monitor", ipc, "--port", 0)
+    url = monitor.expect("ready")["url"]
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(url)
+    shows(page, "absent")
+    assert page.locator("#raster").evaluate(BRIGHT_PART) == 0
+
+    encoder = start("encode", *SPEECH * 9, "--publish", ipc, "--name", name)
+    shows(page, "live")
+    for panel in ("signal", "raster", "estimate", "readout", "quality", "rates"):
+        until(lambda panel=panel: page.locator(f"#{panel}").evaluate(BRIGHT_PART) > 0.0005)
+    assert float(page.inner_text("#snr")) > 10
+    assert page.inner_text("#stream") == name
+    assert page.locator("img").count() == 0
+
+    encoder.process.send_signal(signal.SIGSTOP)
+    shows(page, "stalled")
+    encoder.kill()
+    shows(page, "absent")
+    encoder = start("encode", *SPEECH * 9, "--publish", ipc)
+    shows(page, "restarted")
+    expect(page.locator("#restarts")).to_have_text("1")
+    monitor.stop()
+    shows(page, "unreachable")
+    start("monitor", ipc, "--port", urlsplit(url).port)
+    shows(page, "live")
+    encoder.stop()
+    shows(page, "ended")
+    assert all(each.startswith(url) for each in requested)
+
+
+def test_the_page_tells_of_loss(page, start, ipc):
+    page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
+    packets = Encoder().process(speech(2)).pieces(20)
+    with closing(Publisher(ipc, stream="test")) as publisher:
+        until(lambda: publisher.serve() or publisher.subscribers)
+        for packet in packets[:5] + packets[8:]:
+            publisher.publish(packet)
+        shows(page, "lossy")
+        expect(page.locator("#lost")).to_have_text("60")
+
+
+def test_other_sites_are_refused(start, ipc):
+    port = urlsplit(start("monitor", ipc, "--port", 0).expect("ready")["url"]).port
+
+    def status(path, **headers):
+        with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().status
+
+    for path in ("/", "/view"):
+        assert status(path) == status(path, Origin=f"http://127.0.0.1:{port}") == 200
+        assert status(path, Host="localhost:9000") == 200
+        for host in (f"other.example:{port}", "localhost.other.example", ""):
+            assert status(path, Host=host) == 403
+        for origin in ("http://other.example", "null", "http://127.0.0.1:1"):
+            assert status(path, Origin=origin) == 403
+
+
+def test_the_raster_is_sorted_by_preferred_frequency():
+    ranks = []
+    for frequency_hz in (300, 1500, 5000):
+        tone = 0.3 * np.sin(2 * np.pi * frequency_hz * np.arange(16_000) / 16_000)
+        view = View(200, None)
+        view.take(Encoder().process(tone))
+        ranks.append(np.median(view.picture().spike_ranks))
+    assert ranks[0] < ranks[1] < ranks[2]
+
+
+def test_the_view_lines_up_input_and_estimate():
+    view, packet = View(300, None), Encoder().process(speech(7))
+    for piece in packet.pieces(7):
+        view.take(piece)
+    picture = view.picture()
+    np.testing.assert_array_equal(picture.signal, packet.bands[picture.start_frame :][:300])
+    shown = packet.cut(picture.start_frame, picture.start_frame + 300)
+    np.testing.assert_array_equal(picture.spike_frames, shown.spike_frames)
+    assert len(view.points) == 7
+    assert view.points[-1].snr_db > 15
+
+
+def test_plot_draws_a_recording_whatever_its_name(tmp_path):
+    run("encode", SPEECH[0], "--name", r"$\frac{ 話", "-o", "talk.spikes", cwd=tmp_path)
+    run("plot", "talk.spikes", cwd=tmp_path)
+    run("plot", "talk.spikes", "--reference", SPEECH[0], "-o", "full.png", cwd=tmp_path)
+    bare, full = (imread(tmp_path / name)[80:200, 100:800, :3] for name in ("talk.png", "full.png"))
+    assert full.mean() < 0.6 < 0.9 < bare.mean()
