@@ -19,15 +19,13 @@ import zmq
 from dev_measure import Corpus, show
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
-from streamcode.audio.reader import read_audio
-from streamcode.base.arrays import Floats
+from streamcode import Filterbank, read_audio
 from streamcode.base.units import HOP
-from streamcode.frontend.filterbank import Filterbank
 
 WIRE_SECONDS = 60
 
 
-def through_spikes(folder: Path, spike_rate: int) -> tuple[float, Floats]:
+def through_spikes(folder: Path, spike_rate: int) -> tuple[float, np.ndarray]:
     with tempfile.TemporaryDirectory() as scratch:
         spikes, wav = Path(scratch, "a.spikes"), Path(scratch, "a.wav")
         seconds = summary_of(start("encode", folder, "-o", spikes, "--spike-rate", spike_rate))[
@@ -37,7 +35,7 @@ def through_spikes(folder: Path, spike_rate: int) -> tuple[float, Floats]:
         return spikes.stat().st_size * 8 / seconds, read_audio(wav)
 
 
-def through_codec2(samples: Floats, mode: str) -> Floats:
+def through_codec2(samples: np.ndarray, mode: str) -> np.ndarray:
     """Its delay is found from the bands, to the millisecond, and taken out."""
     data = (soxr.resample(samples, 16_000, 8000).clip(-1, 1) * 32767).astype("<i2").tobytes()
     for program in ("c2enc", "c2dec"):
@@ -82,7 +80,7 @@ def main() -> None:
         examiner = Examiner(corpus, args.transcripts)
         show("original", **examiner.score(corpus.samples))
 
-    def report(name: str, bits_per_s: float, heard: Floats) -> None:
+    def report(name: str, bits_per_s: float, heard: np.ndarray) -> None:
         words = examiner.score(heard) if examiner else {}
         show(name, bits_per_s=round(bits_per_s), stoi=round(corpus.stoi(heard), 3), **words)
 

@@ -3,12 +3,11 @@
 import numba
 import numpy as np
 
-from streamcode.base.arrays import Floats
-from streamcode.views.scoring import snr_db
+from streamcode import snr_db
 
 
 @numba.njit
-def _track(bands: Floats, step: float, margin: float, out: Floats) -> int:
+def _track(bands: np.ndarray, step: float, margin: float, out: np.ndarray) -> int:
     """Each band steps up or down, once a frame at most, when it is off by over `margin`."""
     events = 0
     for band in range(bands.shape[1]):
@@ -21,13 +20,13 @@ def _track(bands: Floats, step: float, margin: float, out: Floats) -> int:
     return events
 
 
-def estimate(bands: Floats, step: float, margin: float) -> Floats:
+def estimate(bands: np.ndarray, step: float, margin: float) -> np.ndarray:
     out = np.empty_like(bands)
     _track(bands, step, margin, out)
     return out
 
 
-def best_snr_db(bands: Floats, events: float) -> float:
+def best_snr_db(bands: np.ndarray, events: float) -> float:
     """The best over a grid of settings, for at most this many events."""
     out, best = np.empty_like(bands), -np.inf
     steps = np.geomspace(bands.max(), bands.max() / 100, 60)

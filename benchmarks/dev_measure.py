@@ -14,12 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode import Decoder, Encoder, Packet
-from streamcode.audio.reader import find_audio, read_audio
-from streamcode.base.arrays import Floats
-from streamcode.base.units import HOP, SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ, Decoder, Encoder, Packet, read_audio, snr_db
+from streamcode.audio.reader import find_audio
+from streamcode.base.units import HOP
 from streamcode.model import find_model
-from streamcode.views.scoring import snr_db
 
 
 @dataclass
@@ -27,7 +25,7 @@ class Corpus:
     """A folder's files, joined."""
 
     files: list[Path]
-    samples: Floats
+    samples: np.ndarray
     edges: list[int]
 
     @classmethod
@@ -40,30 +38,30 @@ class Corpus:
     def seconds(self) -> float:
         return len(self.samples) / SAMPLE_RATE_HZ
 
-    def snr_db(self, bands: Floats, estimate: Floats) -> float:
+    def snr_db(self, bands: np.ndarray, estimate: np.ndarray) -> float:
         spans = [slice(start // HOP, stop // HOP) for start, stop in pairwise(self.edges)]
         return float(np.mean([snr_db(bands[span], estimate[span]) for span in spans]))
 
-    def stoi(self, decoded: Floats) -> float:
+    def stoi(self, decoded: np.ndarray) -> float:
         from pystoi import stoi
 
         spans = [slice(start, min(stop, len(decoded))) for start, stop in pairwise(self.edges)]
         return float(np.mean([stoi(self.samples[s], decoded[s], SAMPLE_RATE_HZ) for s in spans]))
 
 
-def looped(samples: Floats, seconds: float) -> Floats:
+def looped(samples: np.ndarray, seconds: float) -> np.ndarray:
     return np.resize(samples, round(seconds * SAMPLE_RATE_HZ))
 
 
-def code(encoder: Encoder, samples: Floats) -> tuple[Packet, Floats, Floats]:
+def code(encoder: Encoder, samples: np.ndarray) -> tuple[Packet, np.ndarray, np.ndarray]:
     """The packet for some samples, their bands, and the decoder's estimate of those."""
     packet, decoder = encoder.process(samples), Decoder()
     assert packet.bands is not None
     return packet, packet.bands, np.concatenate([decoder.process(packet), decoder.flush()])
 
 
-def synthesise(bands: Floats) -> Floats:
-    from streamcode.synthesis.synthesiser import Synthesiser
+def synthesise(bands: np.ndarray) -> np.ndarray:
+    from streamcode import Synthesiser
 
     synthesiser = Synthesiser()
     return np.concatenate([synthesiser.process(bands), synthesiser.flush()])

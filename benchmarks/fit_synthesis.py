@@ -17,10 +17,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft
 from tqdm import trange
 
-from streamcode import Encoder
-from streamcode.base.arrays import Floats
-from streamcode.base.units import COMPRESSION, FFT_SIZE, FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ, WINDOW
-from streamcode.frontend.filterbank import BINS, HANN, mel_weights
+from streamcode import FRAME_RATE_HZ, SAMPLE_RATE_HZ, Encoder
+from streamcode.base.units import COMPRESSION, FFT_SIZE, HOP, WINDOW
+from streamcode.frontend.fft import BINS
+from streamcode.frontend.filterbank import HANN
+from streamcode.frontend.mel import mel_weights
 from streamcode.synthesis.spectrum import EXPONENT, TAPS, VERSION, Weights
 
 SPIKE_RATES = (100, 200, 400, 400, 800)
@@ -34,7 +35,7 @@ BAND_LOSS = 2.0
 """The weight of the spectrum's own bands. Matching bins alone would leave noise too quiet."""
 
 
-def generate_sound(random: np.random.Generator) -> Floats:
+def generate_sound(random: np.random.Generator) -> np.ndarray:
     """A second of one to three notes, whistles or noises, each steady or struck, over hiss."""
     times = np.arange(SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ
     sound = 10 ** random.uniform(-5, -2) * random.normal(size=len(times))
@@ -54,7 +55,7 @@ def generate_sound(random: np.random.Generator) -> Floats:
     return (0.05 * sound).astype(np.float32)
 
 
-def compressed_spectra(samples: Floats) -> Floats:
+def compressed_spectra(samples: np.ndarray) -> np.ndarray:
     """What the network should give for each of the filterbank's frames."""
     windows = sliding_window_view(np.pad(samples, (WINDOW - HOP, 0)), WINDOW)[::HOP]
     blocks = np.array_split(windows, len(windows) // 4096 + 1)
@@ -64,7 +65,7 @@ def compressed_spectra(samples: Floats) -> Floats:
 class Examples:
     """Frames to learn from. Each is scaled by the level around it, so quiet speakers count too."""
 
-    def __init__(self, samples: Floats, random: np.random.Generator) -> None:
+    def __init__(self, samples: np.ndarray, random: np.random.Generator) -> None:
         encoders = {rate: Encoder(spike_rate=rate) for rate in SPIKE_RATES}
         heard = []
         for rate in SPIKE_RATES:

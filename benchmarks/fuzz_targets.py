@@ -16,9 +16,18 @@ import numpy as np
 import openpyxl
 import soundfile
 
-from streamcode import Decoder, Encoder, Model, Packet, StreamcodeError, read_clock, read_spikes
+from streamcode import (
+    Decoder,
+    Encoder,
+    Model,
+    Packet,
+    StreamcodeError,
+    read_audio,
+    read_blocks,
+    read_clock,
+    read_spikes,
+)
 from streamcode.audio.pipe import read_pipe
-from streamcode.audio.reader import read_audio, read_blocks
 from streamcode.datasets.labels import Layout, find_clips
 from streamcode.formats.framing import Records
 from streamcode.formats.recorder import Recorder

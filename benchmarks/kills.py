@@ -28,8 +28,7 @@ import numpy as np
 import soundfile
 from dev_measure import Corpus, code, looped, show, synthesise
 
-from streamcode import Decoder, Encoder, Model, read_spikes
-from streamcode.base.units import FRAME_RATE_HZ, SAMPLE_RATE_HZ
+from streamcode import FRAME_RATE_HZ, SAMPLE_RATE_HZ, Decoder, Encoder, Model, read_spikes
 from streamcode.datasets import SpikeDataset
 from streamcode_services.cli import main as command
 

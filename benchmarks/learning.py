@@ -11,12 +11,10 @@ from pathlib import Path
 import numpy as np
 from dev_measure import Corpus, code, looped, show
 
-from streamcode import Decoder, Encoder, Model
-from streamcode.audio.reader import find_audio, read_audio
-from streamcode.base.arrays import Floats
-from streamcode.base.units import FRAME_RATE_HZ, HOP, SAMPLE_RATE_HZ
+from streamcode import FRAME_RATE_HZ, SAMPLE_RATE_HZ, Decoder, Encoder, Model, read_audio, snr_db
+from streamcode.audio.reader import find_audio
+from streamcode.base.units import HOP
 from streamcode.model import SHIPPED
-from streamcode.views.scoring import snr_db
 from streamcode_recordings import FOLDER
 
 
@@ -26,7 +24,7 @@ class Link:
     def __init__(self, model: Model, **options: object) -> None:
         self._encoder, self._decoder = Encoder(model, **options), Decoder()
 
-    def hear(self, samples: Floats, last_s: float) -> tuple[float, float]:
+    def hear(self, samples: np.ndarray, last_s: float) -> tuple[float, float]:
         """The SNR and the spike rate over the last seconds."""
         packet, frames = self._encoder.process(samples), round(last_s * FRAME_RATE_HZ)
         estimate, bands = self._decoder.process(packet), packet.bands[: -Decoder.delay_frames]
@@ -66,7 +64,7 @@ def at_other_levels(corpus: Corpus, model: Model) -> None:
         )
 
 
-def on_a_new_sound(name: str, samples: Floats, model: Model) -> None:
+def on_a_new_sound(name: str, samples: np.ndarray, model: Model) -> None:
     """The 30 s after a minute of it."""
     figures = {}
     for kind, learn in (("learning", True), ("frozen", False)):
@@ -88,7 +86,7 @@ def kept_by_the_bound(folder: Path) -> None:
         show("gain on new sounds", model=name, **gains)
 
 
-def after_hours(name: str, samples: Floats, hours: float, corpus: Corpus, model: Model) -> None:
+def after_hours(name: str, samples: np.ndarray, hours: float, corpus: Corpus, model: Model) -> None:
     """Seconds 10 to 20 of speech, from ten starting points, against the shipped model's."""
     link, minutes = Link(model), looped(samples, 600)
     for _ in range(round(6 * hours)):

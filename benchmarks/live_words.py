@@ -19,9 +19,7 @@ from dev_measure import Corpus, looped, show
 from processes import COMMAND
 from word_corpus import BIN_US, BINS, Words, quiet_room, word_counts
 
-from streamcode import Encoder, Model
-from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ, Encoder, Model
 from streamcode.datasets import SpikeDataset
 from streamcode.model import find_model
 
@@ -61,7 +59,7 @@ class Judge:
         return np.array([np.mean(right), counts.sum() / len(counts)])
 
 
-def after(encoder: Encoder, sound: Floats, times: int) -> Encoder:
+def after(encoder: Encoder, sound: np.ndarray, times: int) -> Encoder:
     for _ in range(times):
         encoder.process(sound)
     return encoder

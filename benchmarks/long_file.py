@@ -14,7 +14,7 @@ import soundfile
 from dev_measure import Corpus, looped, show
 from processes import COMMAND
 
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ
 
 
 def cost(*arguments: object) -> dict[str, float]:

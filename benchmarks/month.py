@@ -16,8 +16,7 @@ from dev_measure import Corpus, show
 from live_words import PAUSE_S, Judge
 from soak import an_hour, other_sounds
 
-from streamcode import Encoder, Packet
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ, Encoder, Packet
 from streamcode.stream import protocol
 
 

@@ -7,7 +7,9 @@ subscribers are sockets of this one process, which reads them in turn, and every
 """
 
 import argparse
+import os
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 
@@ -34,9 +36,9 @@ def help_s() -> float:
     return time.perf_counter() - began
 
 
-def first_spike_s(folder: Path) -> float:
+def first_spike_s(folder: Path, **variables: str) -> float:
     began = time.perf_counter()
-    encoder = start("encode", folder, ANY_PORT, "--wait-for=1")
+    encoder = start("encode", folder, ANY_PORT, "--wait-for=1", env=os.environ | variables)
     with zmq.Context() as context, connect(context, endpoint_of(encoder)) as socket:
         while not msgpack.unpackb(socket.recv_multipart()[1])["neurons"]:
             pass
@@ -77,6 +79,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help=f"at least {SECONDS} s of speech")
     parser.add_argument("--mic", action="store_true", help="take the live sound from a microphone")
     args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as empty:
+        show("first start", seconds=round(first_spike_s(args.folder, NUMBA_CACHE_DIR=empty), 1))
     first_spike_s(args.folder)  # Warms the cache.
     show("--help", median_s=round(np.median([help_s() for _ in range(9)]), 2))
     show(

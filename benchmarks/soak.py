@@ -19,20 +19,21 @@ import psutil
 from dev_measure import Corpus, looped, show
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
-from streamcode import Model, read_spikes
-from streamcode.audio.reader import find_audio, read_audio
-from streamcode.base.arrays import Floats
-from streamcode.base.units import DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
+from streamcode import FRAME_RATE_HZ, Model, read_audio, read_spikes
+from streamcode.audio.reader import find_audio
+from streamcode.base.units import DEFAULT_SPIKE_RATE
 
 HOUR_FRAMES = 3600 * FRAME_RATE_HZ
 MEASURED_S = (60, 1200)
 
 
-def other_sounds(folder: Path) -> list[Floats]:
+def other_sounds(folder: Path) -> list[np.ndarray]:
     return [*map(read_audio, find_audio([folder])), np.zeros(1, np.float32)]
 
 
-def an_hour(speech: Floats, others: list[Floats], random: np.random.Generator) -> Iterator[Floats]:
+def an_hour(
+    speech: np.ndarray, others: list[np.ndarray], random: np.random.Generator
+) -> Iterator[np.ndarray]:
     yield looped(np.roll(speech, random.integers(len(speech))), MEASURED_S[1])
     for choice in random.integers(len(others), size=8):
         yield looped(others[choice], 300) * 10 ** (random.uniform(-20, 6) / 20)

@@ -8,20 +8,17 @@ import os
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
 
 import argparse
-import re
 import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import librosa
-import numba
 import numpy as np
 import scipy.fft
 from dev_measure import Corpus, show, synthesise
 
-from streamcode import Decoder, Encoder, Model, readout
-from streamcode.base.arrays import Floats
+from streamcode import Decoder, Encoder, Filterbank, Model
 from streamcode.base.units import (
     BANDS,
     FFT_SIZE,
@@ -31,9 +28,7 @@ from streamcode.base.units import (
     SAMPLE_RATE_HZ,
     WINDOW,
 )
-from streamcode.frontend import filterbank
-from streamcode.networks import _kernels
-from streamcode.rules import RULES, error
+from streamcode.rules import RULES
 
 
 def best_s(work: Callable[[], object], repeats: int = 5) -> float:
@@ -45,36 +40,38 @@ def best_s(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
-def times_real_time(work: Callable[[], object], samples: Floats) -> int:
+def times_real_time(work: Callable[[], object], samples: np.ndarray) -> int:
     return round(len(samples) / SAMPLE_RATE_HZ / best_s(work))
 
 
-def in_chunks(model: Model, samples: Floats) -> None:
+def in_chunks(model: Model, samples: np.ndarray, size: int = 2 * HOP) -> None:
     encoder = Encoder(model)
-    for start in range(0, len(samples), 2 * HOP):
-        encoder.process(samples[start : start + 2 * HOP])
+    for start in range(0, len(samples), size):
+        encoder.process(samples[start : start + size])
 
 
-def beside_spectrograms(samples: Floats) -> None:
+def beside_spectrograms(samples: np.ndarray) -> None:
     shape = {"n_fft": FFT_SIZE, "win_length": WINDOW, "hop_length": HOP, "n_mels": BANDS}
     span = {"sr": SAMPLE_RATE_HZ, "fmin": LOWEST_HZ, "fmax": HIGHEST_HZ}
-    windows = np.resize(samples, (128, FFT_SIZE))
+    windows, model = np.resize(samples, (128, FFT_SIZE)), Model.shipped()
     speeds = {
-        "encoder": lambda: Encoder().process(samples),
+        "whole": lambda: Encoder(model).process(samples),
+        "blocks_of_20_ms": lambda: in_chunks(model, samples, 4 * HOP),
+        "filterbank": lambda: Filterbank().process(samples),
         "melspectrogram": lambda: librosa.feature.melspectrogram(y=samples, **shape, **span),
         "bare_ffts": lambda: [
             scipy.fft.rfft(windows)[0, 0] for _ in range(len(samples) // HOP // 128)
         ],
     }
     rounds = [[best_s(work, 1) for work in speeds.values()] for _ in range(15)]  # In turn.
-    ours, mel, ffts = (round(len(samples) / SAMPLE_RATE_HZ / s) for s in np.min(rounds, axis=0))
-    show("times real time", encoder=ours, melspectrogram=mel, bare_ffts=ffts)
-    show(
-        "our time over theirs", melspectrogram=round(mel / ours, 2), bare_ffts=round(ffts / ours, 2)
-    )
+    least_s = dict(zip(speeds, np.min(rounds, axis=0), strict=True))
+    seconds = len(samples) / SAMPLE_RATE_HZ
+    show("times real time", **{name: round(seconds / s) for name, s in least_s.items()})
+    for other in ("melspectrogram", "bare_ffts"):
+        show(f"over {other}", **{name: round(s / least_s[other], 2) for name, s in least_s.items()})
 
 
-def each_model(samples: Floats) -> None:
+def each_model(samples: np.ndarray) -> None:
     """In the silence, all that leaks would turn denormal within seconds."""
     silence = np.r_[samples[: 3 * SAMPLE_RATE_HZ], np.zeros(len(samples), np.float32)]
     minute = samples[: 60 * SAMPLE_RATE_HZ]
@@ -96,7 +93,7 @@ def each_model(samples: Floats) -> None:
         )
 
 
-def growth(samples: Floats) -> None:
+def growth(samples: np.ndarray) -> None:
     """Memory is the peak of what Python and NumPy allocate, the returned packet included."""
     for name, repeats in (("error", 1), ("error", 10), ("large", 1)):
         model, sound = Model.shipped(name), np.tile(samples, repeats)
@@ -109,18 +106,7 @@ def growth(samples: Floats) -> None:
         show("growth", **size, seconds=round(seconds, 2), peak_mb=round(peak / 1e6, 1))
 
 
-def vectorisation() -> None:
-    """Counts packed float32 arithmetic in each hot kernel's machine code, x86 or ARM."""
-    packed = r"\bv?(?:add|sub|mul|fmadd\d+)ps\b|\bf(?:add|sub|mul|mla)\b.*\.4s"
-    hot = (filterbank._cut_windows, filterbank._mel_bands, error._run, readout.smooth)
-    for kernel in (*hot, _kernels.run_single, _kernels.run_dale):
-        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # Cached code has no listing.
-        fresh.compile(kernel.signatures[0])
-        listing = fresh.inspect_asm(fresh.signatures[0])
-        show("vector instructions", kernel=kernel.__name__, count=len(re.findall(packed, listing)))
-
-
-def beside_lauscher(clip: Floats) -> None:
+def beside_lauscher(clip: np.ndarray) -> None:
     from lauscher.audiowaves import MonoAudioWave
     from lauscher.transformations.wave2spike import Wave2Spike
 
@@ -147,7 +133,6 @@ def main() -> None:
     beside_spectrograms(samples)
     each_model(samples)
     growth(samples)
-    vectorisation()
     if args.lauscher:
         beside_lauscher(samples[: 2 * SAMPLE_RATE_HZ])
 

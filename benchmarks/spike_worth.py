@@ -20,12 +20,8 @@ import word_classifier
 from dev_measure import Corpus, show
 from word_corpus import BIN_US, BINS, Words
 
-from streamcode import Model, encode_clip
-from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
-from streamcode.frontend.filterbank import Filterbank
+from streamcode import SAMPLE_RATE_HZ, Filterbank, Model, encode_clip, snr_db
 from streamcode.views import drawing
-from streamcode.views.scoring import snr_db
 
 CONDITIONS = {"clean": np.inf, "10 dB": 10, "0 dB": 0}
 TRAINING = (("clean", 1), ("clean", 0.9), ("clean", 1.1), ("clean", 0.95), ("clean", 1.05))
@@ -33,12 +29,14 @@ TRAINING += (("10 dB", 1), ("10 dB", 1.07), ("0 dB", 0.97))
 """The versions of each training clip: a condition, and a speed."""
 FITTED_CLIPS = 400
 _CODES = {"ours": "streamcode", "delta": "delta code"}
-Coder = Callable[[Floats], np.ndarray]
+Coder = Callable[[np.ndarray], np.ndarray]
 """A second of sound to (bins, channels)."""
 _sound: dict = {}  # Workers inherit it.
 
 
-def version(words: Words, noises: Floats, condition: str, speed: float, seed: int) -> Floats:
+def version(
+    words: Words, noises: np.ndarray, condition: str, speed: float, seed: int
+) -> np.ndarray:
     times = np.arange(SAMPLE_RATE_HZ)
     places = (times - times.mean()) * speed + times.mean()
     clips = np.array([np.interp(places, times, clip, 0, 0) for clip in words.samples], np.float32)
@@ -47,21 +45,21 @@ def version(words: Words, noises: Floats, condition: str, speed: float, seed: in
     return clips + scales[:, None].astype(np.float32) * noise
 
 
-def levelled_bands(clip: Floats) -> Floats:
+def levelled_bands(clip: np.ndarray) -> np.ndarray:
     """Our encoder evens out the level, so the others get that too."""
     bands = Filterbank().process(clip)
     return bands / max(np.sqrt(np.percentile(np.square(bands).mean(axis=1), 90)), 1e-6)
 
 
-def uncoded(clip: Floats) -> np.ndarray:
+def uncoded(clip: np.ndarray) -> np.ndarray:
     return levelled_bands(clip).reshape(BINS, -1, 25).mean(axis=1).astype(np.float16)
 
 
-def ours(model: Model, spike_rate: float, clip: Floats) -> np.ndarray:
+def ours(model: Model, spike_rate: float, clip: np.ndarray) -> np.ndarray:
     return encode_clip(clip, model, spike_rate=spike_rate).dense(bin_us=BIN_US)[0].astype(np.uint8)
 
 
-def delta(margin: float, step: float, clip: Floats) -> np.ndarray:
+def delta(margin: float, step: float, clip: np.ndarray) -> np.ndarray:
     """Each band has a channel for steps up, and one for steps down."""
     estimate = delta_code.estimate(levelled_bands(clip), step, margin * step)
     moves = np.diff(estimate, axis=0, prepend=0)
@@ -69,7 +67,7 @@ def delta(margin: float, step: float, clip: Floats) -> np.ndarray:
     return events.reshape(BINS, -1, events.shape[1]).sum(axis=1, dtype=np.uint8)
 
 
-def fit_ours(model: Model, clips: Floats, events: int) -> float:
+def fit_ours(model: Model, clips: np.ndarray, events: int) -> float:
     """The spike rate that gives so many events a clip."""
     rate = float(events)
     for _ in range(6):
@@ -77,7 +75,7 @@ def fit_ours(model: Model, clips: Floats, events: int) -> float:
     return rate
 
 
-def fit_delta(clips: Floats, events: int) -> Coder:
+def fit_delta(clips: np.ndarray, events: int) -> Coder:
     """The step that gives so many events a clip, with the margin that codes them best."""
     signals, fits = [levelled_bands(clip) for clip in clips], []
     for margin in (0.6, 0.7, 0.8, 0.9, 1.0):

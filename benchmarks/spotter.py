@@ -23,15 +23,14 @@ from dev_measure import Corpus, show
 from processes import ANY_PORT, endpoint_of, start
 from word_corpus import Words
 
-from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ
 
 LISTEN = Path(__file__).parents[1] / "examples/keywords/listen.py"
 PAUSE_S = 2
 PATIENCE_S = 0.5
 
 
-def listen(samples: Floats, weights: Path, *options: str) -> list[subprocess.Popen]:
+def listen(samples: np.ndarray, weights: Path, *options: str) -> list[subprocess.Popen]:
     """The encoder and the listener, running."""
     with tempfile.NamedTemporaryFile(suffix=".wav") as file:
         soundfile.write(file.name, samples, SAMPLE_RATE_HZ, "FLOAT")
@@ -42,7 +41,7 @@ def listen(samples: Floats, weights: Path, *options: str) -> list[subprocess.Pop
     return [encoder, listener]
 
 
-def named(samples: Floats, weights: Path, *options: str) -> list[tuple[float, str]]:
+def named(samples: np.ndarray, weights: Path, *options: str) -> list[tuple[float, str]]:
     processes = listen(samples, weights, "--fast", *options)
     lines = list(map(json.loads, processes[1].stdout))
     if any(process.wait() for process in processes):
@@ -50,14 +49,14 @@ def named(samples: Floats, weights: Path, *options: str) -> list[tuple[float, st
     return [(line["time_s"], line["word"]) for line in lines]
 
 
-def span_s(clip: Floats) -> tuple[float, float]:
+def span_s(clip: np.ndarray) -> tuple[float, float]:
     powers = np.square(clip).reshape(100, -1).mean(axis=1)
     over_background = min(4 * np.percentile(powers, 20), powers.max() / 4)
     loud = np.flatnonzero(powers >= max(powers.max() / 10**2.5, over_background))
     return loud[0] / 100, (loud[-1] + 1) / 100
 
 
-def score_words(name: str, words: Words, lead: Floats, weights: Path, *options: str) -> None:
+def score_words(name: str, words: Words, lead: np.ndarray, weights: Path, *options: str) -> None:
     heard, delays = named(np.r_[lead, words.stream(PAUSE_S)], weights, *options), []
     heard = [(time_s - len(lead) / SAMPLE_RATE_HZ, word) for time_s, word in heard]
     for index, (clip, label) in enumerate(zip(words.samples, words.labels, strict=True)):

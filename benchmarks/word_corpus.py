@@ -5,10 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode import Packet, windows
-from streamcode.audio.reader import read_audio
-from streamcode.base.arrays import Floats, Integers
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ, Packet, read_audio, windows
 from streamcode.datasets.classes import in_order
 from streamcode.datasets.labels import Layout, find_clips
 
@@ -20,9 +17,9 @@ ROOM_NOISE = 3e-4
 
 @dataclass
 class Words:
-    samples: Floats
+    samples: np.ndarray
     """(clips, 16000): each padded or cut to a second."""
-    labels: Integers
+    labels: np.ndarray
     classes: list[str]
 
     @classmethod
@@ -41,13 +38,13 @@ class Words:
         order = np.random.default_rng(seed).permutation(len(self.labels))
         return Words(self.samples[order], self.labels[order], self.classes)
 
-    def stream(self, pause_s: int) -> Floats:
+    def stream(self, pause_s: int) -> np.ndarray:
         """The clips in a row. If there are pauses, all of it is in the noise of a quiet room."""
         samples = np.pad(self.samples, ((0, 0), (0, pause_s * SAMPLE_RATE_HZ))).ravel()
         return samples + quiet_room(len(samples)) if pause_s else samples
 
 
-def quiet_room(samples: int) -> Floats:
+def quiet_room(samples: int) -> np.ndarray:
     return ROOM_NOISE * np.random.default_rng(0).standard_normal(samples, np.float32)
 
 

@@ -9,12 +9,12 @@ from itertools import pairwise
 from pathlib import Path
 
 import jiwer
+import numpy as np
 import transformers
 from dev_measure import Corpus
 from tqdm import tqdm
 
-from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import SAMPLE_RATE_HZ
 
 RECOGNISER = "openai/whisper-base"
 LONGEST_S = 30
@@ -38,7 +38,7 @@ class Examiner:
         self._whisper = transformers.WhisperForConditionalGeneration.from_pretrained(RECOGNISER)
         self._said = [self._processor.tokenizer.normalize(said[path.stem]) for path in corpus.files]
 
-    def score(self, samples: Floats) -> dict[str, float]:
+    def score(self, samples: np.ndarray) -> dict[str, float]:
         """Substitutions, deletions and insertions in all files, over the words said."""
         heard = [self._hear(samples[start:stop]) for start, stop in tqdm(self._spans, unit="file")]
         counts = jiwer.process_words(self._said, heard)
@@ -47,7 +47,7 @@ class Examiner:
             "word_error_percent": round(100 * counts.wer, 2),
         }
 
-    def _hear(self, samples: Floats) -> str:
+    def _hear(self, samples: np.ndarray) -> str:
         inputs = self._processor(samples, sampling_rate=SAMPLE_RATE_HZ, return_tensors="pt")
         tokens = self._whisper.generate(inputs.input_features, language="en", task="transcribe")
         tokenizer = self._processor.tokenizer

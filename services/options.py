@@ -165,6 +165,9 @@ publishing = _together(
     ),
     click.option("--insecure", is_flag=True, help="Publish beyond loopback without CURVE."),
 )
+stream = click.option(
+    "--stream", type=Name(), metavar="NAME", help="Which to take, if the encoder has several."
+)
 client_keys = _together(
     click.option("--key", type=Path, metavar="FILE", help="For CURVE: our .key_secret file."),
     click.option("--server-key", type=Path, metavar="FILE", help="For CURVE: the encoder's .key."),

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamcode.errors import SettingError
-from streamcode.stream.keys import read_allowed, read_pair
-from streamcode.stream.publisher import Curve, Publisher
+from streamcode.stream.outlet import Outlet
+from streamcode.stream.publisher import Publisher, curve_of
 
 from .stopping import Stop
 
 log = logging.getLogger(__name__)
 
-_SETTLING_S = 0.1  # For a subscriber's other topics, which may follow its first.
 _FURTHEST_BEHIND_S = 1.0
 
 
@@ -29,32 +28,31 @@ class Publishing:
     allow: tuple[Path, ...]
     insecure: bool
 
-    def open(self, stream: str, stop: Stop) -> Publisher | None:
+    def open(self, stop: Stop, *, several: bool = False) -> Publisher | None:
         if self.publish is None:
             if self.wait_for or self.key or self.allow:
                 raise SettingError("--wait-for, --key and --allow need --publish")
             return None
-        if bool(self.key) != bool(self.allow):
-            raise SettingError("CURVE needs both --key and --allow")
-        return Publisher(
+        outlet = Outlet(
             self.publish,
-            stream=stream,
             lossless=self.fast,
-            curve=Curve(read_pair(self.key)[1], read_allowed(self.allow)) if self.key else None,
+            several=several,
+            curve=curve_of(self.key, list(self.allow)),
             insecure=self.insecure,
             give_up=lambda: bool(stop),
         )
+        return Publisher(outlet)
 
     def wait(
         self, publisher: Publisher, stop: Stop, meanwhile: Callable[[], None] = lambda: None
     ) -> None:
+        def is_stopped() -> bool:
+            meanwhile()
+            return bool(stop)
+
         if self.wait_for:
             log.info("Waiting for %d subscriber(s) to the spikes", self.wait_for)
-            while publisher.subscribers < self.wait_for and not stop:
-                publisher.serve(0.1)
-                meanwhile()
-            time.sleep(_SETTLING_S)
-            publisher.serve()
+            publisher.wait_for(self.wait_for, until=is_stopped)
 
 
 class Pacer:

@@ -8,40 +8,67 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .audio.reader import read_audio, read_blocks
+    from .base.units import FRAME_RATE_HZ, SAMPLE_RATE_HZ
     from .datasets.coding import encode_clip
     from .decoder import Decoder
-    from .encoder import Encoder
+    from .encoder import ArrayEncoder, Encoder
     from .errors import StreamcodeError
+    from .formats.recorder import record
     from .formats.spikes import read_clock, read_spikes
+    from .frontend.filterbank import Filterbank
     from .model import Model
     from .packet import Packet
+    from .stream.publisher import publish
     from .stream.subscriber import subscribe
+    from .synthesis.synthesiser import Synthesiser
+    from .views.scoring import snr_db
     from .views.windowing import Window, windows
 
 __all__ = [
+    "FRAME_RATE_HZ",
+    "SAMPLE_RATE_HZ",
+    "ArrayEncoder",
     "Decoder",
     "Encoder",
+    "Filterbank",
     "Model",
     "Packet",
     "StreamcodeError",
+    "Synthesiser",
     "Window",
     "encode_clip",
+    "publish",
+    "read_audio",
+    "read_blocks",
     "read_clock",
     "read_spikes",
+    "record",
+    "snr_db",
     "subscribe",
     "windows",
 ]
 
 _HOMES = {
+    "FRAME_RATE_HZ": "base.units",
+    "SAMPLE_RATE_HZ": "base.units",
+    "ArrayEncoder": "encoder",
     "Decoder": "decoder",
     "Encoder": "encoder",
+    "Filterbank": "frontend.filterbank",
     "Model": "model",
     "Packet": "packet",
     "StreamcodeError": "errors",
+    "Synthesiser": "synthesis.synthesiser",
     "Window": "views.windowing",
     "encode_clip": "datasets.coding",
+    "publish": "stream.publisher",
+    "read_audio": "audio.reader",
+    "read_blocks": "audio.reader",
     "read_clock": "formats.spikes",
     "read_spikes": "formats.spikes",
+    "record": "formats.recorder",
+    "snr_db": "views.scoring",
     "subscribe": "stream.subscriber",
     "windows": "views.windowing",
 }

@@ -95,6 +95,19 @@ class Packet:
     in_step: bool = True
     """The receiver holds the same readout as the encoder."""
 
+    @classmethod
+    def ending(cls, frame: int, neuron_count: int) -> "Packet":
+        """Internal: a run's last packet, which holds no frames."""
+        none = np.empty(0, np.int64)
+        return cls(
+            start_frame=frame,
+            neuron_count=neuron_count,
+            gains=np.empty(0, np.float32),
+            spike_frames=none,
+            spike_neurons=none,
+            last=True,
+        )
+
     @property
     def frames(self) -> int:
         return len(self.gains)
@@ -172,17 +185,18 @@ class Packet:
         return changed.nonzero()[0]
 
 
-def join(packets: Sequence[Packet]) -> Packet:
-    """Packets that follow one another, as one. The reference bands are left out."""
+def join(packets: Sequence[Packet], *, bands: bool = False) -> Packet:
+    """Packets that follow one another, as one. With `bands`, each must have those."""
     first = packets[0]
+    starts = [packet.start_frame - first.start_frame for packet in packets]
+    frames = np.concatenate([packet.spike_frames for packet in packets])
+    frames += np.repeat(starts, [len(packet.spike_frames) for packet in packets])
     return replace(
         first,
         gains=np.concatenate([packet.gains for packet in packets]),
-        spike_frames=np.concatenate(
-            [packet.spike_frames + (packet.start_frame - first.start_frame) for packet in packets]
-        ),
+        spike_frames=frames,
         spike_neurons=np.concatenate([packet.spike_neurons for packet in packets]),
         readouts=tuple(update for packet in packets for update in packet.readouts),
-        bands=None,
+        bands=np.concatenate([packet.bands for packet in packets]) if bands else None,
         last=packets[-1].last,
     )

@@ -96,6 +96,7 @@ class _Trainer:
             frames, neurons = rule.run(segment, steps, float(plasticity))
             control.count(len(segment), frames)
             control.end_segment()
+            rule.end_segment(segment, steps, float(plasticity))
             readout = rule.readout()
             rule.adopt(readout)
             if fit:

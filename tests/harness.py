@@ -15,9 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamcode import Decoder
-from streamcode.audio.reader import read_audio
-from streamcode.views.scoring import snr_db
+from streamcode import Decoder, read_audio, snr_db
 from streamcode_recordings import FOLDER, SPEECH, WORDS
 
 ROOT = Path(__file__).parents[1]

@@ -27,14 +27,15 @@ class Room:
         command = ["pactl", *line.split()]
         return subprocess.run(command, env=self.env, capture_output=True, text=True, check=check)
 
-    def plug_in(self, name):
+    def plug_in(self, name, options=""):
         """Another room. Gives the number of the module to unload."""
-        line = f"load-module module-null-sink sink_name={name} rate=48000 norewinds=1"
+        line = f"load-module module-null-sink sink_name={name} rate=48000 norewinds=1 {options}"
         return int(self.pactl(line).stdout)
 
     def close(self):
         self.server.terminate()
         self.server.wait()
 
-    def play(self, path, where="room"):
-        subprocess.run(["paplay", "-d", where, path], env=self.env, check=True, timeout=PATIENCE_S)
+    def play(self, path, where="room", *options):
+        command = ["paplay", "-d", where, *options, path]
+        subprocess.run(command, env=self.env, check=True, timeout=PATIENCE_S)

@@ -2,8 +2,8 @@
 
 import json
 import re
-from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -11,11 +11,10 @@ import pynwb
 import pytest
 from harness import ANY_PORT, CLIP, FROZEN, LOSSLESS, PATIENCE_S, refusal, run, speech, summary
 
-from streamcode import Encoder, Model, StreamcodeError, read_spikes, subscribe
+from streamcode import Encoder, Model, StreamcodeError, publish, read_spikes, subscribe
 from streamcode.codes import stated_code
 from streamcode.formats.export import export
 from streamcode.model import SHIPPED
-from streamcode.stream.publisher import Publisher
 
 PINNED = {
     "error": {
@@ -135,18 +134,17 @@ def test_a_late_subscriber_gets_no_packet_of_another_code(start):
 def test_packets_wait_for_their_status(code_id, ipc, monkeypatch):
     packets = Encoder().process(speech(1)).pieces(50)
     with (
-        closing(Publisher(ipc, stream="test")) as publisher,
+        publish(ipc, SimpleNamespace(about={"code_id": code_id, "max_drift": 0.25})) as publisher,
         subscribe(ipc, code_id=DEFAULT, timeout_s=PATIENCE_S) as subscription,
     ):
-        publisher.status |= {"code_id": code_id, "max_drift": 0.25}
         with monkeypatch.context() as patch:
-            patch.setattr(publisher, "_send_status", lambda: None)
+            patch.setattr("streamcode.stream.publisher._Stream.send_status", lambda _: None)
             while not publisher.subscribers:
                 publisher.serve(0.05)
             for packet in packets[:3]:
-                publisher.publish(packet)
+                publisher.send(packet)
             assert subscription.poll(0.3) is None
-        publisher.publish(replace(packets[3], last=True))
+        publisher.send(replace(packets[3], last=True))
         if code_id == DEFAULT:
             assert [packet.start_frame for packet in subscription] == [0, 50, 100, 150]
         else:

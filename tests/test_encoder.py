@@ -9,9 +9,8 @@ from harness import decoded, events, figures, speech
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamcode import Decoder, Encoder, Model, StreamcodeError
+from streamcode import ArrayEncoder, Decoder, Encoder, Model, StreamcodeError, snr_db
 from streamcode.rules import RULES
-from streamcode.views.scoring import snr_db
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -67,7 +66,7 @@ def test_both_ends_finish_with_the_same_readout():
     estimate = np.concatenate([decoder.process(packet) for packet in packets])
     assert estimate.shape == (2000, 25)
     assert len(packets[0].readouts) > 10
-    np.testing.assert_array_equal(decoder.readout * 512, encoder._published)
+    np.testing.assert_array_equal(decoder.readout * 512, encoder._run.readout.weights)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -78,6 +77,19 @@ def test_a_copy_forks_and_a_reset_starts_over(rule):
     np.testing.assert_array_equal(fork.process(speech(2)).events, encoder.process(speech(2)).events)
     encoder.reset()
     np.testing.assert_array_equal(encoder.process(speech(1.3)).events, first.events)
+
+
+def test_each_channel_of_an_array_is_coded_as_if_alone():
+    samples = np.column_stack([speech(2), 0.1 * speech(2)[::-1], np.zeros(32_000)])
+    array = ArrayEncoder(3, name="mic", spike_rate=200)
+    steps = [array.process(samples[:999]), array.process(samples[999:]), array.skip(9)]
+    for channel, packets in enumerate(zip(*steps, array.flush(), strict=True)):
+        alone = Encoder(spike_rate=200).process(samples[:, channel])
+        np.testing.assert_array_equal(events(packets), alone.events)
+        assert {packet.stream for packet in packets} == {f"mic-{channel + 1}"}
+        assert packets[-1].end_us == 2_045_000
+    first, second = (each.model().learnt for each in ArrayEncoder(array.models()).encoders[:2])
+    assert (first.weights["readout"] != second.weights["readout"]).any()
 
 
 def test_a_gap_keeps_its_place_in_time():
@@ -115,6 +127,9 @@ def test_dense_bins_are_fixed_whatever_the_packets(cut, bin_us):
         (lambda: Encoder(spike_rate=float("nan")), "spike_rate"),
         (lambda: Encoder(max_drift=-1), "max_drift"),
         (lambda: Encoder(max_drift=float("nan")), "max_drift"),
+        (lambda: ArrayEncoder(0), "channels"),
+        (lambda: ArrayEncoder(2.5), "whole number"),
+        (lambda: ArrayEncoder(2).process(np.zeros((2, 10))), "of shape"),
         (lambda: Encoder("error"), "must be a Model"),
         (lambda: Model.shipped("best"), "shipped models are"),
         (lambda: Model.untrained(neurons=5000), "from 1 to 4096"),

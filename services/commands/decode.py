@@ -19,6 +19,7 @@ from ..config import configurable
 @options.reference
 @options.channel
 @click.option("--once", is_flag=True, help="Exit when the run ends, rather than wait for the next.")
+@options.stream
 @options.client_keys
 @options.reports
 def decode(**given: Any) -> None:

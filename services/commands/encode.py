@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from streamcode.audio.pcm import SAMPLE_FORMATS
-from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, SAMPLE_RATE_HZ
+from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM, SAMPLE_RATE_HZ
 from streamcode.rules import RULES
 
 from .. import options
@@ -23,7 +23,18 @@ from ..config import configurable, outranks
 )
 @click.option("--mic", is_flag=True, help="Listen to a microphone.")
 @click.option("--device", metavar="NAME", help="Its number, or a part of its name.")
+@click.option(
+    "--device-channels",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Open so many of its channels.  [default: two, or as many as are needed]",
+)
 @options.channel
+@click.option(
+    "--each-channel",
+    is_flag=True,
+    help="Code every channel as a stream of its own, NAME-1 and so on, with files of its own.",
+)
 @click.option(
     "--block-ms",
     type=click.IntRange(5, 100),
@@ -35,7 +46,7 @@ from ..config import configurable, outranks
 @click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
 @options.force
 @options.publishing
-@click.option("--name", type=options.Name(), default="audio", help="The name of the stream.")
+@click.option("--name", type=options.Name(), default=DEFAULT_STREAM, help="The name of the stream.")
 @click.option("--no-bands", is_flag=True, help="Do not publish the reference bands.")
 @click.option("--duration", type=options.SECONDS, metavar="S", help="Stop after so much sound.")
 @options.spike_rate
@@ -89,16 +100,21 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     \b
     Examples:
       streamcode encode --mic --state learnt.npz
+      streamcode encode --mic --device Array --each-channel
       streamcode encode talk.flac -o talk.spikes
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
       arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
     """
     _choose(given, "inputs", "mic", "give audio files or --mic, not both")
     _choose(given, "model", "untrained", "give --model or --untrained, not both")
+    _choose(given, "channel", "each_channel", "give --channel or --each-channel, not both")
+    if given.pop("each_channel"):
+        given["channel"] = "each"
     if not given["inputs"] and not given["mic"]:
         raise click.UsageError("give audio files, a folder, - for standard input, or --mic")
-    if given["device"] and not given["mic"] and not outranks("inputs", "device"):
-        raise click.UsageError("--device needs --mic")
+    for option in ("device", "device_channels"):
+        if given[option] and not given["mic"] and not outranks("inputs", option):
+            raise click.UsageError(f"--{option.replace('_', '-')} needs --mic")
     if given["neurons"] and not given["untrained"]:
         raise click.UsageError("--neurons needs --untrained; a trained model has its own size")
     if given["mic"] and given["fast"]:
@@ -108,7 +124,8 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     if given["publish"] is None and given["output"] is None:
         given["publish"] = options.DEFAULT_ENDPOINT
 
-    from ..encoder.service import Settings, run
+    from ..encoder.service import run
+    from ..encoder.settings import Settings
 
     raw = {"rate_hz": raw_rate, "channels": raw_channels, "sample_format": raw_format}
     run(Settings(raw=raw, **given))

@@ -19,6 +19,7 @@ from ..config import configurable
     help="The page's port on 127.0.0.1; 0 takes a free one.",
 )
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
+@options.stream
 @options.client_keys
 @click.option("--json", "as_json", is_flag=True, help="Print the page's address as a JSON line.")
 def monitor(**given: Any) -> None:

@@ -28,7 +28,6 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
       streamcode replay talk.spikes --publish ipc:///tmp/spikes --fast --wait-for 1
     """
     import time
-    from contextlib import closing
     from dataclasses import replace
 
     from streamcode import read_spikes
@@ -41,28 +40,22 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
     given["publish"] = given["publish"] or options.DEFAULT_ENDPOINT
     settings = Publishing(**given)
     packets = read_spikes(recording)
-    publisher = settings.open(packets.header["stream"] if name is None else name, stop)
+    publisher = settings.open(stop)
     assert publisher is not None
     frames = spikes = 0
-    with closing(publisher):
+    with publisher:
         about = {key: packets.header[key] for key in _ABOUT}
-        publisher.status |= about
+        publisher.add(packets.header["stream"] if name is None else name, lambda: about)
         text = f"Publishing on {publisher.endpoint}"
         reporter.event("ready", text, endpoint=publisher.endpoint, **about)
         settings.wait(publisher, stop)
-        sent = None
-        try:
-            size = MAX_FRAMES if settings.fast else _PACED_FRAMES
-            for piece in (piece for packet in packets for piece in packet.pieces(size)):
-                if not settings.fast:
-                    pacer.wait((piece.lost_frames + piece.frames) / FRAME_RATE_HZ, stop)
-                sent = replace(piece, heard_unix_us=time.time_ns() // 1000)
-                publisher.publish(sent)
-                frames, spikes = frames + piece.frames, spikes + piece.spike_count
-                if stop:
-                    break
-        finally:
-            if sent and not sent.last:
-                publisher.publish(replace(sent.cut(sent.frames, sent.frames), last=True))
+        size = MAX_FRAMES if settings.fast else _PACED_FRAMES
+        for piece in (piece for packet in packets for piece in packet.pieces(size)):
+            if not settings.fast:
+                pacer.wait((piece.lost_frames + piece.frames) / FRAME_RATE_HZ, stop)
+            publisher.send(replace(piece, heard_unix_us=time.time_ns() // 1000))
+            frames, spikes = frames + piece.frames, spikes + piece.spike_count
+            if stop:
+                break
     summary = {"seconds": frames / FRAME_RATE_HZ, "spikes": spikes}
     reporter.summary(summary | {"spike_rate": rate(spikes, frames)})

@@ -16,6 +16,7 @@ from streamcode.formats.kinds import BANDS_NPY, WAV
 from streamcode.formats.outputs import Output
 from streamcode.formats.spikes import Recording
 from streamcode.readout import compile_readout
+from streamcode.stream.roster import Choice
 from streamcode.stream.subscriber import Subscription
 from streamcode.views.tracking import Decoded, Tracker
 
@@ -43,6 +44,7 @@ class Settings:
     reference: tuple[Path, ...]
     channel: int | None
     once: bool
+    stream: str | None
     key: Path | None
     server_key: Path | None
     as_json: bool
@@ -55,8 +57,8 @@ def run(settings: Settings) -> None:
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
     loop = _Loop(settings, reporter)
     is_endpoint = "://" in settings.source
-    if not is_endpoint and (settings.key or settings.server_key):
-        raise SettingError("--key and --server-key are for an endpoint, not a file")
+    if not is_endpoint and (settings.stream or settings.key or settings.server_key):
+        raise SettingError("--stream, --key and --server-key are for an endpoint, not a file")
     inputs = [None if is_endpoint else Path(settings.source), settings.key, settings.server_key]
     refuse_overwrite([settings.bands, settings.wav], inputs + loop.reference_files)
     bands, wav = (
@@ -104,6 +106,7 @@ def run(settings: Settings) -> None:
 def _subscribe(settings: Settings) -> Subscription:
     return subscribe(
         settings.source,
+        streams=Choice.one(settings.stream),
         follow=not settings.once,
         bands=not settings.reference,
         key=settings.key,

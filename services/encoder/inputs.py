@@ -9,11 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from streamcode.audio.conditioner import EACH, ChannelChoice
 from streamcode.audio.pipe import read_pipe
 from streamcode.audio.reader import check_audio, find_audio, read_blocks, read_named_pipe
 from streamcode.base.arrays import Floats
 from streamcode.base.units import SAMPLE_RATE_HZ
-from streamcode.errors import SettingError
+from streamcode.errors import SettingError, StreamcodeError
 
 from ..publishing import Pacer
 from ..stopping import Stop
@@ -33,7 +36,7 @@ class Inputs:
         names: Sequence[Path],
         *,
         paced: bool,
-        channel: int | None,
+        channel: ChannelChoice,
         block_ms: int,
         raw: dict[str, Any],
     ) -> None:
@@ -47,9 +50,15 @@ class Inputs:
                 raise SettingError("- reads audio from a pipe, but there is none")
             else:
                 self.files.append(STDIN)
-        for path in self.files:
-            if path is not STDIN:
-                check_audio(path, channel)
+        counts = {check_audio(path, channel): path for path in self.files if path is not STDIN}
+        known = [count for count in counts if count and channel == EACH]
+        if len(known) > 1:
+            raise StreamcodeError(
+                f"{counts[known[0]]} has {known[0]} channels, but {counts[known[1]]} has "
+                f"{known[1]}; --each-channel needs the same number throughout"
+            )
+        self.streams = known[0] if known else 1
+        """As far as can be told before the first sound."""
         self.repeatable = all(map(_is_regular, self.files))
 
     def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
@@ -70,13 +79,10 @@ class Inputs:
         return read_blocks(path, self._channel)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
-        for samples in blocks:
-            size = self._block_samples if self._paced else len(samples)
-            for start in range(0, len(samples), size):
-                piece = samples[start : start + size]
-                if self._paced:
-                    pacer.wait(len(piece) / SAMPLE_RATE_HZ, stop)
-                yield Block(piece, time.time_ns() // 1000)
+        for samples in _of_size(blocks, self._block_samples) if self._paced else blocks:
+            if self._paced:
+                pacer.wait(len(samples) / SAMPLE_RATE_HZ, stop)
+            yield Block(samples, time.time_ns() // 1000)
 
     def _from_pipe(self, blocks: Iterator[Floats], stop: Stop) -> Iterator[Block]:
         """A live pipe comes in bursts, by a clock of its own, and is never held up by this pace."""
@@ -85,6 +91,20 @@ class Inputs:
             if self._paced:
                 pacer.wait(len(samples) / SAMPLE_RATE_HZ, stop)
             yield Block(samples, time.time_ns() // 1000)
+
+
+def _of_size(blocks: Iterator[Floats], size: int) -> Iterator[Floats]:
+    held = np.empty(0, np.float32)
+    for block in blocks:
+        if len(held) and held.shape[1:] == block.shape[1:]:
+            block = np.concatenate([held, block])
+        elif len(held):
+            yield held
+        whole = len(block) - len(block) % size
+        yield from (block[start : start + size] for start in range(0, whole, size))
+        held = block[whole:]
+    if len(held):
+        yield held
 
 
 def _is_regular(path: Path) -> bool:

@@ -14,12 +14,12 @@ log = logging.getLogger(__name__)
 
 
 class StateFile:
-    """Locks PATH.lock for as long as the process lives."""
+    """Locks PATH.lock for as long as the process lives. `phase` brings the first save forward."""
 
-    def __init__(self, path: Path, *, every_s: float) -> None:
+    def __init__(self, path: Path, *, every_s: float, phase: float) -> None:
         self._path, self._every_s = path, every_s
         self._saver: threading.Thread | None = None
-        self._saved_at = time.monotonic()
+        self._saved_at = time.monotonic() - phase * every_s
         if path.exists() and not path.is_file():
             raise StreamcodeError(f"{path}: the state must be a regular file")
         with writing(path):

@@ -11,6 +11,7 @@ from aiohttp import web
 from streamcode import subscribe
 from streamcode.errors import StreamcodeError
 from streamcode.readout import compile_readout
+from streamcode.stream.roster import Choice
 from streamcode.stream.subscriber import Subscription
 
 from ..notify import Notifier
@@ -25,6 +26,7 @@ _HOST = "127.0.0.1"
 def run(
     *,
     endpoint: str,
+    stream: str | None,
     port: int,
     open_browser: bool,
     key: Path | None,
@@ -33,7 +35,14 @@ def run(
 ) -> None:
     stop = Stop()
     compile_readout()
-    with subscribe(endpoint, follow=True, bands=True, key=key, server_key=server_key) as packets:
+    with subscribe(
+        endpoint,
+        streams=Choice.one(stream),
+        follow=True,
+        bands=True,
+        key=key,
+        server_key=server_key,
+    ) as packets:
         watch = Watch(packets, endpoint)
         asyncio.run(_serve(watch, packets, port, open_browser, as_json, stop))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcode import Packet
 from streamcode.base.units import FRAME_RATE_HZ
-from streamcode.frontend.filterbank import band_centres_hz
+from streamcode.frontend.mel import band_centres_hz
 from streamcode.stream.subscriber import Subscription
 from streamcode.views.view import View
 

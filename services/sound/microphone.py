@@ -5,18 +5,18 @@ import logging
 import queue
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 
-from streamcode.audio.conditioner import Conditioner
+from streamcode.audio.conditioner import EACH, ChannelChoice, conditioner_for
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.audio.problems import reading
 from streamcode.base.arrays import Floats
 from streamcode.base.limits import MAX_FRAMES
 from streamcode.base.units import FRAME_RATE_HZ
-from streamcode.errors import StreamcodeError
+from streamcode.errors import SettingError, StreamcodeError
 
 from ..encoder.blocks import Block, Idle
 from ..stopping import Stop
@@ -38,7 +38,9 @@ class Microphone:
 
     repeatable = False
 
-    def __init__(self, device: str | None, *, channel: int | None, block_ms: int) -> None:
+    def __init__(
+        self, device: str | None, *, channel: ChannelChoice, channels: int | None, block_ms: int
+    ) -> None:
         self.overruns, self._channel, self._block_s = 0, channel, block_ms / 1000
         self._stream: Any = None
         self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
@@ -46,6 +48,13 @@ class Microphone:
         self._found = portaudio.find(device, "input")
         self._identity = portaudio.Identity.of(self._found, portaudio.inputs())
         self._source, self._timekeeper = SourceWatch(), Timekeeper()
+        self._channels, self._order = channels or 0, list[int]()
+        if not channels:
+            self._choose_channels()
+        if self._channels > self._found["max_input_channels"]:
+            most = self._found["max_input_channels"]
+            raise SettingError(f"{self.name} has {most} channel(s), not {self._channels}")
+        self.streams = self._channels if channel == EACH else 1
         self._condition_for(self._found)
 
     @property
@@ -86,13 +95,41 @@ class Microphone:
                 yield from self._await_return(stop)
                 yield from self._listen(stop, idle, resumed=True)
 
+    def _choose_channels(self) -> None:
+        """A sound server's device claims 32 channels, so its source is asked how many it has."""
+        most = self._found["max_input_channels"]
+        self._channels = min(most, 2)
+        if self._channel is None:
+            return
+        self._try_out()
+        if not self._source.given:
+            self._channels = most if self._channel == EACH else min(most, max(self._channel, 2))
+            return
+        self._channels = min(most, len(self._source.given))
+        self._try_out()
+        given, taken = self._source.given, self._source.taken
+        if sorted(given) == sorted(taken):
+            self._order = [taken.index(position) for position in given]
+        elif len(given) > 1:
+            raise StreamcodeError(
+                f"the sound server would mix the channels of {self._source.name}. Give its card as "
+                f"--device, or pipe it: parec -d {self._source.name} --no-remap --channels "
+                f"{len(given)} --rate 16000 --latency-msec 20 | streamcode encode - "
+                f"--raw-channels {len(given)}"
+            )
+
+    def _try_out(self) -> None:
+        self._rate_hz = round(self._found["default_samplerate"])
+        with closing(self):
+            self.open()
+        self._queue = queue.SimpleQueue()
+
     def _condition_for(self, device: dict[str, Any]) -> None:
         """Hardware may refuse 16 kHz or mono, so it runs at its own rate."""
         self._rate_hz = round(device["default_samplerate"])
-        self._channels = min(device["max_input_channels"], max(self._channel or 0, 2))
         silence = np.zeros((self._rate_hz // 10, self._channels), np.float32)
         with reading(f"the microphone {self.name!r}"):
-            fresh = Conditioner(self._rate_hz, self._channels, live=True, channel=self._channel)
+            fresh = conditioner_for(self._rate_hz, self._channels, self._channel, live=True)
         copy.deepcopy(fresh).process(silence)  # Compiles it.
         self._conditioner = fresh
 
@@ -134,7 +171,8 @@ class Microphone:
         if isinstance(item, int):
             yield from (Block.gap(min(left, MAX_FRAMES)) for left in range(item, 0, -MAX_FRAMES))
         elif item.samples is not None:
-            yield Block(self._conditioner.process(item.samples), item.unix_us)
+            samples = item.samples[:, self._order] if self._order else item.samples
+            yield Block(self._conditioner.process(samples), item.unix_us)
 
     def _is_active(self) -> bool:
         with suppress(portaudio.load().PortAudioError):

@@ -21,6 +21,9 @@ class SourceWatch:
 
     def __init__(self) -> None:
         self.name: str | None = None
+        self.given: list[str] = []
+        self.taken: list[str] = []
+        """The positions of the source's channels and of ours. The server mixes them to fit."""
         self.is_gone = False
         self._stopped = threading.Event()
 
@@ -74,19 +77,22 @@ class SourceWatch:
     def _look(self, server: Any, stopped: threading.Event) -> bool:
         """Whether we listen through this server."""
         ours = [
-            each.source
+            each
             for each in server.source_output_list()
             if each.proplist.get("application.process.id") == str(os.getpid())
         ]
-        names = {source.index: source.name for source in server.source_list()}
+        sources = server.source_list()
+        names = {source.index: source.name for source in sources}
         if stopped.is_set():
             return False
         if self.name and self.name not in names.values():
             self.is_gone = True
-        elif ours and (heard := names.get(ours[-1], self.name)) != self.name:
+        elif ours and (heard := names.get(ours[-1].source, self.name)) != self.name:
             if self.name:
                 log.warning("The sound server has moved us from %s to %s", self.name, heard)
             self.name = heard
+        if ours and (source := next((s for s in sources if s.index == ours[-1].source), None)):
+            self.given, self.taken = source.channel_list, ours[-1].channel_list
         return bool(ours)
 
 

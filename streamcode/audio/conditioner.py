@@ -1,5 +1,7 @@
 """Audio of any rate and channel count in, 16 kHz mono out."""
 
+from typing import Final, Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,10 +15,13 @@ from .resampling import LiveResampler, SoxrResampler
 LOWEST_RATE_HZ = 1_000
 HIGHEST_RATE_HZ = 1_536_000
 MOST_CHANNELS = 1024
+EACH: Final = "each"
+ChannelChoice = int | Literal["each"] | None
+"""One channel, counted from 1; each, as (samples, channels); or their mean."""
 _LOUDEST = 1e10  # Room for floats on a 32-bit scale; the resampler's sums still fit float32.
 
 
-def check_shape(rate_hz: float, channels: int, channel: int | None = None) -> None:
+def check_shape(rate_hz: float, channels: int, channel: ChannelChoice = None) -> None:
     """Raise unless audio of this rate and channel count can be conditioned."""
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise SettingError(
@@ -24,8 +29,16 @@ def check_shape(rate_hz: float, channels: int, channel: int | None = None) -> No
         )
     if not 1 <= channels <= MOST_CHANNELS:
         raise SettingError(f"there must be from 1 to {MOST_CHANNELS} channels, not {channels}")
-    if channel is not None and not 1 <= channel <= channels:
+    if channel not in (None, EACH) and channel not in range(1, channels + 1):
         raise SettingError(f"it has {channels} channel(s), counted from 1, so no channel {channel}")
+
+
+def conditioner_for(
+    rate_hz: float, channels: int, channel: ChannelChoice, *, live: bool = False
+) -> "Conditioner | ArrayConditioner":
+    if channel == EACH:
+        return ArrayConditioner(rate_hz, channels, live=live)
+    return Conditioner(rate_hz, channels, live=live, channel=channel)
 
 
 class Conditioner:
@@ -55,16 +68,18 @@ class Conditioner:
                 f"a block must be floats of shape (n, {self._channels}), "
                 f"not {block.dtype} of shape {block.shape}"
             )
-        self._taken += len(block)
-        block = block[:, self._chosen]
-        usable = np.where(np.abs(block) <= np.float32(_LOUDEST), block, 0)
-        mono = self._mixdown.process(usable.astype(np.float32, copy=False))
-        return self._resample(self._offset.process(mono))
+        return self.process_mono(self._mixdown.process(_usable(block[:, self._chosen])))
+
+    def process_mono(self, samples: Floats) -> Floats:
+        """The part that follows the mixing down."""
+        self._taken += len(samples)
+        return self._resample(self._offset.process(samples))
 
     def flush(self) -> Floats:
         """End the stream. In all, n samples give ceil(n * 16000 / rate_hz)."""
-        owed = -(-self._taken * SAMPLE_RATE_HZ // self._rate_hz) - self._given
-        rest = self._resample(self._offset.process(self._mixdown.flush(), last=True))
+        last = self._mixdown.flush()
+        owed = -(-(self._taken + len(last)) * SAMPLE_RATE_HZ // self._rate_hz) - self._given
+        rest = self._resample(self._offset.process(last, last=True))
         if self._resampler:
             rest = np.concatenate([rest, self._resampler.flush()])[:owed]
         return np.pad(rest, (0, owed - len(rest)))
@@ -73,3 +88,22 @@ class Conditioner:
         samples = self._resampler.process(mono) if self._resampler else mono
         self._given += len(samples)
         return samples
+
+
+class ArrayConditioner:
+    """Gives (samples, channels), with each column as a `Conditioner` would give that channel."""
+
+    def __init__(self, rate_hz: float, channels: int, *, live: bool = False) -> None:
+        check_shape(rate_hz, channels)
+        self._each = [Conditioner(rate_hz, 1, live=live) for _ in range(channels)]
+
+    def process(self, block: Floats) -> Floats:
+        rows = np.ascontiguousarray(_usable(block).T)
+        return np.array(list(map(Conditioner.process_mono, self._each, rows))).T
+
+    def flush(self) -> Floats:
+        return np.array([each.flush() for each in self._each]).T
+
+
+def _usable(block: np.ndarray) -> Floats:
+    return np.where(np.abs(block) <= np.float32(_LOUDEST), block, 0).astype(np.float32, copy=False)

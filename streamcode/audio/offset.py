@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, State, new_state
 from ..base.compiled import kernel
 
 _LEAST_OFFSET = 0.006
@@ -18,7 +18,7 @@ _START_S = 0.025  # Held back, so that an offset that is there from the start ma
 _JUDGING_S = 0.1
 _CORNER_HZ = 8  # Two poles, which take 0.2 dB from the lowest band's lower edge.
 _NEGLIGIBLE = 1e-10  # Less would decay to denormal numbers, which are slow.
-_STATE = np.dtype([(name, "f8") for name in ("mean", "variance", "first", "second", "depth")])
+_AT_REST = new_state(mean=0.0, variance=0.0, first=0.0, second=0.0, depth=0.0)
 
 
 class OffsetRemover:
@@ -28,7 +28,7 @@ class OffsetRemover:
         self._start_samples = round(_START_S * rate_hz)
         self._rates = 1 / (_JUDGING_S * rate_hz), -math.expm1(-2 * math.pi * _CORNER_HZ / rate_hz)
         self._held: Floats | None = np.empty(0, np.float32)
-        self._state = np.zeros(1, _STATE)
+        self._state = _AT_REST.copy()
 
     def process(self, samples: Floats, *, last: bool = False) -> Floats:
         if self._held is not None:
@@ -43,11 +43,11 @@ class OffsetRemover:
 
 
 @kernel
-def _remove(samples: Floats, states: np.ndarray, judging: float, following: float) -> Floats:
+def _remove(samples: Floats, states: State, judging: float, following: float) -> Floats:
     """`first` follows the offset, and `second` what that lags by. `depth` fades the filter in."""
     state, out = states[0], np.empty(len(samples), np.float32)
-    mean, variance, depth = state["mean"], state["variance"], state["depth"]
-    first, second = state["first"], state["second"]
+    mean, variance, depth = state.mean, state.variance, state.depth
+    first, second = state.first, state.second
     for index in range(len(samples)):
         value = np.float64(samples[index])
         first += following * (value + _NEGLIGIBLE**2 - first)
@@ -63,6 +63,6 @@ def _remove(samples: Floats, states: np.ndarray, judging: float, following: floa
             value -= depth * (first + second)
             value = value if abs(value) > _NEGLIGIBLE else np.float64(0)
         out[index] = value
-    state["mean"], state["variance"], state["depth"] = mean, variance, depth
-    state["first"], state["second"] = first, second
+    state.mean, state.variance, state.depth = mean, variance, depth
+    state.first, state.second = first, second
     return out

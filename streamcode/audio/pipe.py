@@ -10,7 +10,7 @@ import soundfile
 from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
 from . import wav
-from .conditioner import Conditioner, check_shape
+from .conditioner import ChannelChoice, check_shape, conditioner_for
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
 from .problems import reading, warn
 from .signatures import identify, identify_within
@@ -26,7 +26,7 @@ def read_pipe(
     rate_hz: int = 16_000,
     channels: int = 1,
     sample_format: str = "s16le",
-    channel: int | None = None,
+    channel: ChannelChoice = None,
     name: str = "standard input",
 ) -> Iterator[Floats]:
     """16 kHz mono from a binary stream, as it arrives. A WAV header overrides the options."""
@@ -38,7 +38,7 @@ def read_pipe(
     return _read(Source(stream), Layout(rate_hz, channels, ENCODINGS[sample_format]), name, channel)
 
 
-def read_wavs(source: Source, name: object, channel: int | None = None) -> Iterator[Floats]:
+def read_wavs(source: Source, name: object, channel: ChannelChoice = None) -> Iterator[Floats]:
     """16 kHz mono from a WAV and any that follow it, as from `cat` or a long `arecord`."""
     while wav.is_next(source):
         header = wav.read_header(source)
@@ -50,7 +50,7 @@ def read_wavs(source: Source, name: object, channel: int | None = None) -> Itera
             warn(f"{name}: ended before the length in its header")
 
 
-def _read(source: Source, raw: Layout, name: str, channel: int | None) -> Iterator[Floats]:
+def _read(source: Source, raw: Layout, name: str, channel: ChannelChoice) -> Iterator[Floats]:
     with reading(name):
         container = identify(source.peek) or _joined_late(source, raw)
         if container is None:
@@ -72,8 +72,8 @@ def _joined_late(source: Source, raw: Layout) -> str | None:
     return next(filter(None, found), None)
 
 
-def _decode(pieces: Iterable[bytes], layout: Layout, channel: int | None) -> Iterator[Floats]:
-    conditioner = Conditioner(layout.rate_hz, layout.channels, channel=channel)
+def _decode(pieces: Iterable[bytes], layout: Layout, channel: ChannelChoice) -> Iterator[Floats]:
+    conditioner = conditioner_for(layout.rate_hz, layout.channels, channel)
     pending = b""
     for piece in pieces:
         pending += piece

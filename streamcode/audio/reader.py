@@ -17,7 +17,7 @@ from ..base.arrays import Floats
 from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
 from . import wav
-from .conditioner import Conditioner, check_shape
+from .conditioner import EACH, ChannelChoice, check_shape, conditioner_for
 from .lengths import is_cut_off, is_understated
 from .media import MediaDecoder
 from .pipe import read_wavs
@@ -32,29 +32,34 @@ PathLike = str | os.PathLike[str]
 _NOT_AUDIO = "not audio in a known format"
 
 
-def read_blocks(path: PathLike, channel: int | None = None) -> Iterator[Floats]:
+def read_blocks(path: PathLike, channel: ChannelChoice = None) -> Iterator[Floats]:
     """A file or named pipe as blocks of 16 kHz mono float32, in bounded memory.
 
-    It is the mean of the channels, or `channel` alone, counted from 1.
+    It is the mean of the channels, or `channel` alone, counted from 1. With `channel="each"`, a
+    block is of shape (samples, channels).
     """
     path = Path(path)
     with reading(path), path.open("rb", buffering=0) as file:
         yield from (_read_file if file.seekable() else _read_named_pipe)(file, path, channel)
 
 
-def read_named_pipe(pipe: Any, path: Path, channel: int | None = None) -> Iterator[Floats]:
+def read_named_pipe(pipe: Any, path: Path, channel: ChannelChoice = None) -> Iterator[Floats]:
     """Like `read_blocks`, from anything with `read` that stands for the pipe at `path`."""
     with reading(path):
         yield from _read_named_pipe(pipe, path, channel)
 
 
-def read_audio(path: PathLike) -> Floats:
-    """A whole file as 16 kHz mono float32."""
-    return np.concatenate([np.empty(0, np.float32), *read_blocks(path)])
+def read_audio(path: PathLike, channel: ChannelChoice = None) -> Floats:
+    """All of `read_blocks`, as one array."""
+    blocks = list(read_blocks(path, channel))
+    if len({block.shape[1:] for block in blocks}) > 1:
+        raise FormatError(f"{path}: its number of channels changes on the way")
+    none = (0, check_audio(path) or 0) if channel == EACH and not blocks else (0,)
+    return np.concatenate(blocks or [np.empty(none, np.float32)])
 
 
 def read_pieces(
-    pieces: Iterable[bytes], name: Path, channel: int | None = None
+    pieces: Iterable[bytes], name: Path, channel: ChannelChoice = None
 ) -> Iterator[Floats]:
     """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
     scratch = "the folder for temporary files (TMPDIR)"
@@ -68,8 +73,8 @@ def read_pieces(
         yield from _read_file(copy, name, channel)
 
 
-def check_audio(path: PathLike, channel: int | None = None) -> None:
-    """Raise what opening the file would raise. A pipe is left untouched."""
+def check_audio(path: PathLike, channel: ChannelChoice = None) -> int | None:
+    """Raise what opening the file would raise, or give its channels. A pipe is left untouched."""
     path = Path(path)
     with reading(path):
         if not stat.S_ISFIFO(path.stat().st_mode):
@@ -78,6 +83,8 @@ def check_audio(path: PathLike, channel: int | None = None) -> None:
                     raise FormatError(_NOT_AUDIO)
                 with closing(_open_decoder(file, path)) as decoder:
                     check_shape(decoder.rate_hz, decoder.channels, channel)
+                    return decoder.channels
+    return None
 
 
 def find_audio(paths: Iterable[PathLike]) -> list[Path]:
@@ -144,7 +151,7 @@ def _has_audio_name(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_EXTENSIONS
 
 
-def _read_named_pipe(file: BinaryIO, path: Path, channel: int | None) -> Iterator[Floats]:
+def _read_named_pipe(file: BinaryIO, path: Path, channel: ChannelChoice) -> Iterator[Floats]:
     """WAV is read as it arrives. Other formats may need seeking, so they go to disk first."""
     source = Source(file)
     container = identify(source.peek)
@@ -157,7 +164,7 @@ def _read_named_pipe(file: BinaryIO, path: Path, channel: int | None) -> Iterato
     yield from read_pieces(iter(source.take_ready, b""), path, channel)
 
 
-def _read_file(file: BinaryIO, path: Path, channel: int | None) -> Iterator[Floats]:
+def _read_file(file: BinaryIO, path: Path, channel: ChannelChoice) -> Iterator[Floats]:
     header = _wav_header(file)
     if header and header.layout and (header.open_ended or is_understated(file)):
         file.seek(0)
@@ -165,7 +172,7 @@ def _read_file(file: BinaryIO, path: Path, channel: int | None) -> Iterator[Floa
         return
     decoded = _decode(file, path)
     for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
-        conditioner = Conditioner(rate_hz, channels, channel=channel)
+        conditioner = conditioner_for(rate_hz, channels, channel)
         yield from filter(len, (conditioner.process(block) for _, block in run))
         yield from filter(len, [conditioner.flush()])
 

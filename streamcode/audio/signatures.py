@@ -1,4 +1,8 @@
-"""Telling audio containers from their first bytes, strictly enough that raw PCM never passes."""
+"""Telling audio containers from their first bytes, strictly enough that raw PCM never passes.
+
+Libraries such as `filetype` take two bytes for MP3, which quiet PCM often starts with, and cannot
+find a stream that is joined within a frame.
+"""
 
 import io
 import re

@@ -27,7 +27,7 @@ def cache_folder() -> Path | None:
     for place in [
         *([Path(chosen)] if chosen else []),
         _PACKAGE / "__pycache__",
-        Path(user, "numba"),
+        *([Path(user, "numba")] if os.path.isabs(user) else []),
     ]:
         with suppress(OSError):
             (place / name).mkdir(parents=True, exist_ok=True)

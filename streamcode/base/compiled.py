@@ -2,6 +2,7 @@
 
 import atexit
 import importlib
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -14,6 +15,7 @@ import numba
 from .cache import cache_folder, drop_if_damaged, seal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -21,7 +23,7 @@ def kernel(function: Function) -> Function:
 
     There is no `fastmath`: reordered sums would make spikes depend on how input is chunked.
     """
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT and (folder := cache_folder()):  # type: ignore[attr-defined]
         _cache_in(folder / f"{function.__module__}.{function.__name__}", compiled)
     return cast(Function, compiled)
@@ -54,14 +56,19 @@ def _cache_in(folder: Path, compiled: Any) -> None:
 
 
 def import_with_cache(module: str) -> ModuleType:
-    """Import another library's kernels, which insist on a cache folder, where there may be none."""
+    """Import librosa, which insists on a home and a cache folder, where there may be neither."""
     try:
         return importlib.import_module(module)
     except RuntimeError:
-        folder = tempfile.mkdtemp(prefix="streamcode-")
+        folder = os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="streamcode-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
         return importlib.import_module(module)
+
+
+def part(function: Function) -> Function:
+    """Compile a function for kernels alone. That is quicker, as Python needs no way into it."""
+    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 def inlined(function: Function) -> Function:

@@ -18,6 +18,8 @@ MAX_UNIX_US = 1 << 57
 """The latest time on the wall clock: in the year 6536."""
 MAX_GAIN = 2.0**16
 """Gain lies between this and its inverse."""
+MAX_STREAMS = 1024
+"""On one endpoint."""
 MAX_NAME_LENGTH = 200
 MAX_MODEL_BYTES = 1 << 30
 
@@ -31,3 +33,14 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
 def is_name(value: object) -> bool:
     """Whether this may name a stream or a run: it will be written to logs and terminals."""
     return isinstance(value, str) and len(value) <= MAX_NAME_LENGTH and value.isprintable()
+
+
+def check_name(name: str) -> str:
+    if not is_name(name):
+        raise SettingError(f"a stream's name must be up to {MAX_NAME_LENGTH} printable characters")
+    return name
+
+
+def stream_name(name: str, channel: int) -> str:
+    """That of one of several channels, counted from 1."""
+    return check_name(f"{name}-{channel}")

@@ -1,17 +1,20 @@
 """A whole clip to its spikes, as a dataset holds them."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..audio.conditioner import Conditioner
 from ..audio.reader import read_audio
-from ..base.units import DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
-from ..encoder import Encoder
+from ..base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, SAMPLE_RATE_HZ
 from ..errors import SettingError
+from ..frontend.filterbank import Filterbank
 from ..model import Model
 from ..packet import Packet
+from ..rules.learner import Learner
+from ..run import Run
 
 
 def encode_clip(
@@ -29,9 +32,16 @@ def encode_clip(
         model: By default, the shipped model of the `error` rule.
         sample_rate_hz: That of the floats. A file states its own.
     """
-    encoder = Encoder(model, spike_rate=spike_rate, learn=False, seed=seed)
+    learner = Learner(model, spike_rate, False, DEFAULT_MAX_DRIFT, seed)
     if isinstance(clip, str | os.PathLike):
-        return encoder.process_clip(read_audio(clip))
+        samples = read_audio(clip)
+    else:
+        samples = _conditioned(clip, sample_rate_hz)
+    learner.control.expect(Filterbank().process(samples))
+    return replace(Run(learner).process(samples), last=True)
+
+
+def _conditioned(clip: ArrayLike, sample_rate_hz: float) -> np.ndarray:
     samples = np.asarray(clip)
     if samples.ndim == 2 and 0 < len(samples) < samples.shape[1]:
         raise SettingError(f"a clip must be of shape (samples, channels), not {samples.shape}")
@@ -39,4 +49,4 @@ def encode_clip(
         block = samples[:, None] if samples.ndim == 1 else samples
         conditioner = Conditioner(sample_rate_hz, block.shape[-1] if block.ndim else 1)
         samples = np.concatenate([conditioner.process(block), conditioner.flush()])
-    return encoder.process_clip(samples)
+    return samples

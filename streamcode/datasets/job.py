@@ -20,7 +20,7 @@ from .clip import WHOLE, Span
 from .coding import encode_clip
 
 _ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
-_CODING = 2
+_CODING = 3
 """Raise this when the same weights come to give other spikes, so that none are resumed."""
 
 

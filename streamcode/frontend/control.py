@@ -7,11 +7,12 @@ Steady sound is never amplified, and a brake keeps it within its share of the ra
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Doubles, Floats
-from ..base.compiled import inlined, kernel
+from ..base.arrays import Floats, Integers, State, new_state
+from ..base.compiled import kernel, part
 from ..base.limits import MAX_GAIN
 from ..base.units import BANDS, FRAME_RATE_HZ
 from ..packet import GAINS_PER_OCTAVE
@@ -52,7 +53,25 @@ _GAIN_LIMIT = GAINS_PER_OCTAVE * math.log2(MAX_GAIN)
 _ACTIVE_SLACK, _STEADY_SLACK = 2 ** (4 / GAINS_PER_OCTAVE), 2 ** (1 / GAINS_PER_OCTAVE)
 
 _SOUNDING, _PAUSE, _QUIET, _LOUD = range(4)
-_FRAME, _SUM, _SQUARES, _HOLD, _BLOCKS, _PEAKS, _RECENT, _LEVEL, _ENVELOPE, _GAIN = range(10)
+"""The kinds of frame. The first two are of active sound."""
+_AT_REST = new_state(
+    active_step=0.0,
+    steady_step=0.0,
+    gain=0.0,
+    envelope=0.0,
+    level=0.0,
+    recent=0.0,  # The RMS of the last block. These three are relative to that of speech.
+    hold=0,  # Blocks for which sound still counts as active.
+    block_frames=0,
+    block_sum=0.0,
+    block_squares=0.0,
+    blocks=0,
+    means=np.full(_FLOOR_BLOCKS, np.inf),  # A ring, by `blocks`.
+    peaks=0,
+    squares=np.ones(_LEVEL_BLOCKS),  # A ring of the blocks that stood clear, by `peaks`.
+    kinds=np.zeros(SEGMENT_FRAMES, np.int8),  # Of the frames that last got gains.
+    tally=np.zeros((2, 4), np.int64),  # The segment's frames, and its spikes, of each kind.
+)
 
 
 class Control:
@@ -65,11 +84,8 @@ class Control:
         self._trim = _clip(math.log((trimmed or step) / step), _TRIM_RANGE)
         self._brake, self._duty = 0.0, _DUTY_RANGE[1]
         self._active_segments = self._steady_segments = 0
-        self._state = np.zeros(10)
-        self._means = np.full(_FLOOR_BLOCKS, np.inf)
-        self._squares = np.ones(_LEVEL_BLOCKS)
-        self._kinds = np.empty(SEGMENT_FRAMES, np.int64)
-        self._tally = np.zeros((2, 4))
+        self.state = _AT_REST.copy()
+        self._set_steps()
 
     @property
     def step(self) -> float:
@@ -79,32 +95,33 @@ class Control:
     def restart(self, step: float) -> None:
         """Trim around another step from now on."""
         self._step, self._trim = step, 0.0
+        self._set_steps()
 
     def expect(self, bands: Floats) -> None:
         """Start as if single sounds as loud as those of this clip had just been heard."""
         self._trim = self._duty = 0.0
+        self._set_steps()
         means = bands.mean(axis=1)
         if means.any():
             peaks = bands[means > _CONTRAST * np.percentile(means[means > 0], 10)]
             if len(peaks):
-                self._squares[:] = np.mean(np.square(peaks)) / _SPEECH_RMS**2
-                self._state[_LEVEL], self._state[_HOLD] = np.sqrt(self._squares[0]), _HOLD_BLOCKS
+                state = self.state[0]
+                state.squares[:] = np.mean(np.square(peaks)) / _SPEECH_RMS**2
+                state.level, state.hold = np.sqrt(state.squares[0]), _HOLD_BLOCKS
 
     def gains(self, bands: Floats) -> Floats:
         """The gains for the next frames. They must not run past the end of a segment."""
-        steady_step = self._step * math.exp(self._brake)
-        return _gains(
-            bands, self._state, self._means, self._squares, self.step, steady_step, self._kinds
-        )
+        return _gains(self.state, bands)
 
-    def count(self, frames: int, spike_frames: np.ndarray) -> None:
+    def count(self, frames: int, spike_frames: Integers) -> None:
         """Take note of the spikes in the frames of the last call to `gains`."""
-        _count(self._kinds, frames, spike_frames, self._tally)
+        _count(self.state, frames, spike_frames)
 
-    def end_segment(self) -> bool:
-        """Move the trim and the brake; tell whether the whole segment was active."""
-        (sounding, pause, quiet, loud), spikes = self._tally.tolist()
-        self._tally[:] = 0
+    def end_segment(self) -> tuple[bool, int]:
+        """Move the trim and the brake. Gives whether all the segment was active, and its spikes."""
+        tally = self.state["tally"][0]
+        (sounding, pause, quiet, loud), spikes = tally.tolist()
+        tally.fill(0)
         budget = self._spikes_per_frame * SEGMENT_FRAMES
         self._duty += _DUTY_RATE * (sounding / SEGMENT_FRAMES - self._duty)
         running = _clip((self._duty - _DUTY_RANGE[0]) / (_DUTY_RANGE[1] - _DUTY_RANGE[0]), (0, 1))
@@ -121,88 +138,98 @@ class Control:
         self._active_segments = self._active_segments + 1 if active else 0
         if self._active_segments >= _BRAKE_MEMORY_SEGMENTS:
             self._brake = 0.0
-        return active
+        self._set_steps()
+        return active, sum(spikes)
+
+    def _set_steps(self) -> None:
+        self.state["active_step"] = self.step
+        self.state["steady_step"] = self._step * math.exp(self._brake)
 
 
 def _clip(value: float, bounds: tuple[float, float]) -> float:
     return min(max(value, bounds[0]), bounds[1])
 
 
-@inlined
-def _close_block(state: Doubles, means: Doubles, squares: Doubles) -> None:
+@part
+def _close_block(state: Any) -> None:
     """Judge the last 50 ms against the floor, and add it to the level if it stands clear."""
-    mean = state[_SUM] / (_BLOCK_FRAMES * BANDS)
-    square = state[_SQUARES] / _BLOCK_FRAMES
+    mean, square = state.block_sum / (_BLOCK_FRAMES * BANDS), state.block_squares / _BLOCK_FRAMES
+    means, squares = state.means, state.squares
     # Digital silence is no floor, nor is the block that rises out of it.
-    usable = mean > 0 and state[_RECENT] > 0
-    means[int(state[_BLOCKS]) % _FLOOR_BLOCKS] = mean if usable else np.inf
+    means[state.blocks % _FLOOR_BLOCKS] = mean if mean > 0 and state.recent > 0 else np.inf
     lowest, highest = np.inf, 0.0
     for back in range(_FLAT_BLOCKS):
-        earlier = means[(int(state[_BLOCKS]) - back) % _FLOOR_BLOCKS]
+        earlier = means[(state.blocks - back) % _FLOOR_BLOCKS]
         lowest, highest = min(lowest, earlier), max(highest, earlier)
-    if highest < _FLATNESS * lowest:  # A noise has set in: it is the floor now.
-        for block in range(_FLOOR_BLOCKS):
+    is_flat, floor = highest < _FLATNESS * lowest, np.inf
+    for block in range(_FLOOR_BLOCKS):
+        if is_flat:  # A noise has set in: it is the floor now.
             means[block] = max(means[block], lowest)
-    state[_BLOCKS] += 1
-    state[_HOLD] = max(state[_HOLD] - 1, 0)
-    if mean > _CONTRAST * means.min():
-        squares[int(state[_PEAKS]) % _LEVEL_BLOCKS] = square
-        state[_LEVEL] = np.sqrt(squares.mean())
-        state[_PEAKS] += 1
-        state[_HOLD] = _HOLD_BLOCKS
-    state[_RECENT] = np.sqrt(square)
-    state[_SUM] = state[_SQUARES] = 0
+        floor = min(floor, means[block])
+    state.blocks += 1
+    state.hold -= state.hold > 0
+    if mean > _CONTRAST * floor:
+        squares[state.peaks % _LEVEL_BLOCKS], total = square, 0.0
+        for block in range(_LEVEL_BLOCKS):
+            total += squares[block]
+        state.level, state.hold = math.sqrt(total / _LEVEL_BLOCKS), _HOLD_BLOCKS
+        state.peaks += 1
+    state.recent = math.sqrt(square)
+    state.block_frames, state.block_sum, state.block_squares = 0, 0.0, 0.0
 
 
-@inlined
-def _choose_gain(state: Doubles, size: float, active_step: float, steady_step: float) -> int:
+@part
+def _choose_gain(state: Any, size: float) -> int:
     """Set the gain for a frame whose RMS is `size` times that of speech; give the frame's kind."""
-    released = max(state[_ENVELOPE] * _RELEASE, _LOWEST_LEVEL)
-    state[_ENVELOPE] = released + _ATTACK * max(size - released, 0.0)
-    if state[_HOLD] > 0:
-        envelope = max(state[_ENVELOPE], _LOWEST_ENVELOPE * state[_LEVEL])
+    released = max(state.envelope * _RELEASE, _LOWEST_LEVEL)
+    state.envelope = released + _ATTACK * max(size - released, 0.0)
+    if state.hold > 0:
+        envelope = max(state.envelope, _LOWEST_ENVELOPE * state.level)
         kind = _SOUNDING if size > _PAUSE_BELOW * envelope else _PAUSE
-        step, slack = active_step * _ENVELOPE_SCALE * envelope, _ACTIVE_SLACK
+        step, slack = state.active_step * _ENVELOPE_SCALE * envelope, _ACTIVE_SLACK
     else:
-        kind = _QUIET if state[_RECENT] < _QUIET_LEVEL else _LOUD
-        step, slack = steady_step * max(state[_RECENT], 1.0), _STEADY_SLACK
-    if not 1 / slack < step * state[_GAIN] < slack:
+        kind = _QUIET if state.recent < _QUIET_LEVEL else _LOUD
+        step, slack = state.steady_step * max(state.recent, 1.0), _STEADY_SLACK
+    if not 1 / slack < step * state.gain < slack:
         wanted = min(max(-GAINS_PER_OCTAVE * np.log2(step), -_GAIN_LIMIT), _GAIN_LIMIT)
-        state[_GAIN] = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
+        state.gain = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
     return kind
 
 
-@kernel
-def _gains(
-    bands: Floats,
-    state: Doubles,
-    means: Doubles,
-    squares: Doubles,
-    active_step: float,
-    steady_step: float,
-    kinds: np.ndarray,
-) -> Floats:
+@part
+def choose_gains(state: Any, bands: Floats) -> Floats:
+    """`Control.gains`, within a kernel."""
     gains = np.empty(len(bands), np.float32)
     for frame in range(len(bands)):
         total = total_squares = 0.0
         for band in range(BANDS):
             total += bands[frame, band]
             total_squares += bands[frame, band] * bands[frame, band]
-        square = total_squares / (BANDS * _SPEECH_RMS**2)
-        kinds[frame] = _choose_gain(state, np.sqrt(square), active_step, steady_step)
-        gains[frame] = state[_GAIN]
-        state[_SUM] += total
-        state[_SQUARES] += square
-        state[_FRAME] += 1
-        if state[_FRAME] == _BLOCK_FRAMES:
-            state[_FRAME] = 0
-            _close_block(state, means, squares)
+        square = total_squares / (BANDS * _SPEECH_RMS * _SPEECH_RMS)
+        state.kinds[frame] = _choose_gain(state, math.sqrt(square))
+        gains[frame] = state.gain
+        state.block_sum += total
+        state.block_squares += square
+        state.block_frames += 1
+        if state.block_frames == _BLOCK_FRAMES:
+            _close_block(state)
     return gains
 
 
-@kernel
-def _count(kinds: np.ndarray, frames: int, spike_frames: np.ndarray, tally: Doubles) -> None:
+@part
+def count_spikes(state: Any, frames: int, spike_frames: Integers) -> None:
+    """`Control.count`, within a kernel."""
     for frame in range(frames):
-        tally[0, kinds[frame]] += 1
-    for frame in spike_frames:
-        tally[1, kinds[frame]] += 1
+        state.tally[0, state.kinds[frame]] += 1
+    for spike in range(len(spike_frames)):
+        state.tally[1, state.kinds[spike_frames[spike]]] += 1
+
+
+@kernel
+def _gains(state: State, bands: Floats) -> Floats:
+    return choose_gains(state[0], bands)
+
+
+@kernel
+def _count(state: State, frames: int, spike_frames: Integers) -> None:
+    count_spikes(state[0], frames, spike_frames)

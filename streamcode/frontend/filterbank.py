@@ -1,123 +1,148 @@
 """The streaming filterbank: 16 kHz samples in, 25 compressed mel bands out."""
 
-from contextlib import suppress
 from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.fft import rfft
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats
-from ..base.cache import cache_folder, drop_if_damaged, seal
-from ..base.compiled import import_with_cache, kernel
-from ..base.storage import replacing
-from ..base.units import (
-    BANDS,
-    COMPRESSION,
-    FFT_SIZE,
-    HIGHEST_HZ,
-    HOP,
-    LOWEST_HZ,
-    SAMPLE_RATE_HZ,
-    WINDOW,
-)
-from ..errors import SettingError, StreamcodeError
+from ..base.arrays import Floats, State, new_state
+from ..base.compiled import kernel, part
+from ..base.lanes import LANES, load, store
+from ..base.units import BANDS, COMPRESSION, FFT_SIZE, HOP, WINDOW
+from ..errors import SettingError
+from .fft import BINS, GAIN, power_spectrum, transform
+from .mel import band_centres_hz, mel_weights
 
-BINS = FFT_SIZE // 2 + 1
 HANN = (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
-_BLOCK_FRAMES = 128  # A block's windows and spectra stay in the processor's cache.
+_WINDOW = HANN / np.float32(GAIN)
+_EARLIER_HOPS = WINDOW // HOP - 1
+_PIECE_SAMPLES = 1 << 16
 _LOUDEST = np.float32(1e5)  # Room for floats on a 16-bit scale; the power still fits float32.
 _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slow, powers.
+_ZERO, _INFINITY = np.float32(0), np.float32(np.inf)
 
-
-@cache
-def mel_weights() -> Floats:
-    """librosa's mel filters, (25, 257). They are kept on disk, as librosa takes seconds to load."""
-    if folder := cache_folder():
-        drop_if_damaged(folder)
-        with suppress(OSError, ValueError, EOFError):
-            return np.load(folder / "mel.npy")
-    weights = import_with_cache("librosa.filters").mel(
-        sr=SAMPLE_RATE_HZ, n_fft=FFT_SIZE, n_mels=BANDS, fmin=LOWEST_HZ, fmax=HIGHEST_HZ, norm=None
-    )
-    if folder:
-        with suppress(StreamcodeError), replacing(folder / "mel.npy") as scratch:
-            np.save(scratch, weights)
-        seal(folder)
-    return weights
-
-
-@cache
-def _spans() -> NDArray[np.uint32]:
-    """Each filter's first bin and its end. Unsigned indices spare numba a check for each use."""
-    return np.array([np.flatnonzero(row)[[0, -1]] + (0, 1) for row in mel_weights()], np.uint32)
-
-
-def band_centres_hz() -> Floats:
-    """The frequency at the centre of each band, (25,)."""
-    weights = mel_weights()
-    frequencies = np.fft.rfftfreq(FFT_SIZE, 1 / SAMPLE_RATE_HZ)
-    return (weights @ frequencies / weights.sum(axis=1)).astype(np.float32)
+# A float's exponent and the top of its mantissa are each raised by a table: within 3e-7 of `**`.
+_OF_EXPONENT = np.r_[0, 2 ** (COMPRESSION * np.arange(-126, 129))].astype(np.float32)
+_OF_MANTISSA = (np.linspace(1, 2, 257) ** COMPRESSION).astype(np.float32)
+_SLOPES = np.diff(_OF_MANTISSA) / np.float32(1 << 15)
 
 
 class Filterbank:
-    """Causal bands: frame i is a 25 ms Hann window that ends just before sample 80 (i + 1)."""
+    """Causal bands: frame i is a 25 ms Hann window that ends just before sample 80 (i + 1).
+
+    The bands do not depend on how the samples are split into calls.
+    """
 
     def __init__(self) -> None:
-        self._weights = mel_weights()
-        self._spans = _spans()
-        self._pending = np.zeros(WINDOW - HOP, np.float32)
-        self._windows = np.zeros((_BLOCK_FRAMES, FFT_SIZE), np.float32)
+        self.state = _at_rest().copy()
+
+    @property
+    def centres_hz(self) -> Floats:
+        """The frequency at the centre of each band, (25,)."""
+        return band_centres_hz()
 
     def process(self, samples: ArrayLike) -> Floats:
         """The frames that `samples` complete, (frames, 25). NaN and infinity count as silence."""
-        samples = np.asarray(samples)
-        if samples.ndim != 1 or samples.dtype.kind != "f":
-            raise SettingError(
-                f"samples must be one channel of floats from -1 to 1, "
-                f"not {samples.dtype} of shape {samples.shape}"
-            )
-        bands = np.empty(((len(self._pending) + len(samples) - WINDOW) // HOP + 1, BANDS), "f4")
-        done = 0
-        for start in range(0, len(samples), _BLOCK_FRAMES * HOP):
-            block = np.ascontiguousarray(samples[start : start + _BLOCK_FRAMES * HOP], np.float32)
-            self._pending, frames = _cut_windows(self._pending, block, HANN, self._windows)
-            if frames:
-                spectra = rfft(self._windows[:frames])
-                _mel_bands(spectra, self._weights, self._spans, bands[done : done + frames])
-                done += frames
-        return np.power(bands, COMPRESSION, out=bands)
+        samples = one_channel(samples)
+        starts = range(0, len(samples) or 1, _PIECE_SAMPLES)
+        pieces = (samples[start : start + _PIECE_SAMPLES].astype(np.float32) for start in starts)
+        return np.concatenate([_filter(self.state, piece) for piece in pieces])
+
+
+def one_channel(samples: ArrayLike) -> np.ndarray:
+    samples = np.asarray(samples)
+    if samples.ndim != 1 or samples.dtype.kind != "f":
+        raise SettingError(
+            f"samples must be one channel of floats from -1 to 1, "
+            f"not {samples.dtype} of shape {samples.shape}"
+        )
+    return samples
+
+
+@cache
+def _at_rest() -> State:
+    spans = [np.flatnonzero(row)[[0, -1]] + (0, 1) for row in mel_weights()]
+    weights = [row[start:stop] for row, (start, stop) in zip(mel_weights(), spans, strict=True)]
+    return new_state(
+        # A column for each hop, so that the same sample of eight frames lies side by side.
+        hops=np.zeros((HOP, 2 * LANES), np.float32),
+        waiting=0,  # Samples of a hop that is not complete.
+        spans=np.array(spans),  # Each filter's first bin and its end.
+        weights=np.concatenate(weights),
+    )
 
 
 @kernel
-def _cut_windows(pending: Floats, block: Floats, hann: Floats, out: Floats) -> tuple[Floats, int]:
-    """Write each complete window to `out`; give the samples still needed and the frame count."""
-    samples = np.empty(len(pending) + len(block), np.float32)
-    for i in range(len(pending)):
-        samples[i] = pending[i]
-    fresh = samples[len(pending) :]
-    for i in range(len(block)):
-        size = abs(block[i])
-        usable = (size > _QUIETEST) & (size < np.float32(np.inf))
-        fresh[i] = min(max(block[i], -_LOUDEST), _LOUDEST) if usable else np.float32(0)
-    frames = (len(samples) - WINDOW) // HOP + 1
+def _filter(state: State, samples: Floats) -> Floats:
+    return filter_samples(state[0], samples)
+
+
+@part
+def filter_samples(bank: Any, samples: Floats) -> Floats:
+    """`Filterbank.process`, within a kernel."""
+    bands = np.empty(((bank.waiting + len(samples)) // HOP, BANDS), np.float32)
+    work, power = np.empty((FFT_SIZE, LANES), np.float32), np.empty((BINS, LANES), np.float32)
+    taken = done = 0
+    while taken < len(samples):
+        taken, frames = _take(bank, samples, taken)
+        if frames:
+            _cut_windows(bank.hops, frames, work)
+            transform(work)
+            power_spectrum(work, power)
+            _sum_bands(bank, power, work)
+            _compress(work, bands, done, frames)
+            done += frames
+    return bands
+
+
+@part
+def _take(bank: Any, samples: Floats, taken: int) -> tuple[int, int]:
+    """Fill up to eight hops. Gives how many samples are taken by now, and the hops completed."""
+    hops, frames = bank.hops, 0
+    while frames < LANES and taken < len(samples):
+        waiting = bank.waiting
+        count = min(HOP - waiting, len(samples) - taken)
+        for index in range(count):
+            value = samples[np.uint64(taken + index)]  # Unsigned, to spare numba a check.
+            size = abs(value)
+            if not _QUIETEST < size < _LOUDEST:
+                value = (_LOUDEST if value > 0 else -_LOUDEST) if 1 < size < _INFINITY else _ZERO
+            hops[np.uint64(waiting + index), np.uint64(_EARLIER_HOPS + frames)] = value
+        taken += count
+        frames += waiting + count == HOP
+        bank.waiting = (waiting + count) % HOP
+    return taken, frames
+
+
+@part
+def _cut_windows(hops: Floats, frames: int, work: Floats) -> None:
+    """Then drop the hops that no later window holds."""
+    for place in range(HOP):
+        for hop in range(WINDOW // HOP):
+            store(work, hop * HOP + place, 0, load(hops, place, hop) * _WINDOW[hop * HOP + place])
+        store(hops, place, 0, load(hops, place, frames))
+    zeros = load(work, 0, 0) * _ZERO
+    for row in range(WINDOW, FFT_SIZE):
+        store(work, row, 0, zeros)
+
+
+@part
+def _sum_bands(bank: Any, power: Floats, out: Floats) -> None:
+    weight = 0
+    for band in range(BANDS):
+        total = load(power, 0, 0) * _ZERO
+        for index in range(bank.spans[band, 0], bank.spans[band, 1]):
+            total = total + load(power, index, 0) * bank.weights[np.uint64(weight)]
+            weight += 1
+        store(out, band, 0, total)
+
+
+@part
+def _compress(powers: Floats, bands: Floats, first: int, frames: int) -> None:
     for frame in range(frames):
-        source, window = samples[frame * HOP :], out[frame]
-        for i in range(WINDOW):
-            window[i] = source[i] * hann[i]
-    return samples[frames * HOP :], frames
-
-
-@kernel
-def _mel_bands(spectra: NDArray[np.complex64], mel: Floats, spans: np.ndarray, out: Floats) -> None:
-    """Each band's power, summed in a fixed order."""
-    power = np.empty(BINS, np.float32)
-    for frame in range(len(spectra)):
-        for index in range(BINS):
-            value = spectra[frame, index]
-            power[index] = value.real * value.real + value.imag * value.imag
         for band in range(BANDS):
-            total = np.float32(0)
-            for index in range(spans[band, 0], spans[band, 1]):
-                total += mel[band, index] * power[index]
-            out[frame, band] = total
+            bits = np.float32(powers[band, frame]).view(np.uint32)
+            top, rest = bits >> 15 & 0xFF, np.float32(bits & 0x7FFF)
+            raised = (_OF_MANTISSA[top] + _SLOPES[top] * rest) * _OF_EXPONENT[bits >> 23 & 0xFF]
+            bands[first + frame, band] = raised

@@ -33,9 +33,9 @@ def _uncounted(function: Function) -> Function:
 def run_single(
     current: Floats,
     clock: int,
+    outputs: tuple[Integers, Integers, Floats],
     state: tuple[Cells, Synapses, Inputs],
     settings: tuple[Constants, Equation1, Equation2],
-    outputs: tuple[Integers, Integers, Floats],
 ) -> int:
     """Run one population, whose neurons both excite and inhibit. Give the number of spikes."""
     cells, synapses, inputs = state
@@ -65,9 +65,9 @@ def run_single(
 def run_dale(
     current: Floats,
     clock: int,
+    outputs: tuple[Integers, Integers, Floats],
     state: tuple[Cells, Synapses, Inputs],
     settings: tuple[Constants, Equation1, Equation2],
-    outputs: tuple[Integers, Integers, Floats],
     relays: Inputs,
     relay: Equation2,
 ) -> int:

@@ -23,6 +23,8 @@ class DaleNetwork(Network):
     not synapses: they are negative, and do not learn. `options` are those of `Network`.
     """
 
+    _kernel = staticmethod(run_dale)
+
     def __init__(
         self,
         feedforward: ArrayLike,
@@ -82,12 +84,12 @@ class DaleNetwork(Network):
         super().reset(seed=seed)
         self._relays = Inputs.at_rest(self._relays.weights)
 
-    def _simulate(self, plasticity: float, *arguments: Any) -> int:
+    def parts(self, plasticity: float) -> tuple[Any, ...]:
         # The relay weights are a view of the recurrent ones. Copying a network cuts that tie.
         split = len(self.excitatory)
         self._relays = self._relays._replace(weights=self._synapses.weights[:split, split:])
         relay = self._equation2("relay_rule", plasticity)
-        return run_dale(*arguments, self._relays, relay)  # type: ignore[call-arg]
+        return *super().parts(plasticity), self._relays, relay
 
     @staticmethod
     def _fits(feedforward: Floats, size: int) -> bool:

@@ -27,6 +27,8 @@ class Network:
     between runs to change it.
     """
 
+    _kernel: Any = staticmethod(run_single)
+
     def __init__(
         self,
         feedforward: ArrayLike,
@@ -138,17 +140,10 @@ class Network:
         # Room for two populations; pages that stay unused are never touched.
         spikes = np.empty((2, 2 * len(current) * self._constants.spikes_per_step), np.int64)
         recordings = np.empty((3, len(current), len(recorded)), np.float32)
-        settings = (
-            self._constants,
-            Equation1.of(self._rule("recurrent_rule", RecurrentRule), plasticity),
-            self._equation2("feedforward_rule", plasticity),
-        )
-        state = (self._cells, self._synapses, self._inputs)
-        outputs = (spikes, recorded, recordings)
-        count = self._simulate(plasticity, current, self._clock, state, settings, outputs)
+        parts = self.parts(plasticity)
+        count = self._kernel(current, self._clock, (spikes, recorded, recordings), *parts)
         self._clock += len(current)
-        if not np.isfinite(self._cells.voltages).all():
-            raise StreamcodeError("the network diverged: lower the learning rates or the input")
+        self.check_finite()
         recordings[1:] /= self._constants.step_s
         return Activity(
             dynamics=self._dynamics,
@@ -160,8 +155,19 @@ class Network:
             inhibition=recordings[2],
         )
 
-    def _simulate(self, plasticity: float, *arguments: Any) -> int:
-        return run_single(*arguments)
+    def parts(self, plasticity: float) -> tuple[Any, ...]:
+        """Internal: the state and the settings, as the network's kernel takes them."""
+        settings = (
+            self._constants,
+            Equation1.of(self._rule("recurrent_rule", RecurrentRule), plasticity),
+            self._equation2("feedforward_rule", plasticity),
+        )
+        return (self._cells, self._synapses, self._inputs), settings
+
+    def check_finite(self) -> None:
+        """Internal: raise if the voltages have run away."""
+        if not np.isfinite(self._cells.voltages).all():
+            raise StreamcodeError("the network diverged: lower the learning rates or the input")
 
     def _rule(self, name: str, kind: type) -> Any:
         rule = getattr(self, name)

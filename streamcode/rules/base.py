@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_NEURONS
+from ..frontend.front import Coded, Front
 
 
 class Rule(ABC):
@@ -62,12 +63,19 @@ class Rule(ABC):
         return self.views()["readout"]
 
     @abstractmethod
+    def code(self, front: Front, samples: Floats, plasticity: float) -> Coded:
+        """Samples to spikes in one compiled call: `hear`, then as `run`, then `hand_over`."""
+
+    @abstractmethod
     def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
         """Code `bands` (frames, 25) with `steps` (frames,); give each spike's frame and neuron.
 
-        Spikes come in order of frame. They must not depend on how frames are split into calls.
-        `plasticity` scales every learning rate, and 0 freezes the weights.
+        The frames are a segment, or its start. Spikes come in order of frame. `plasticity` scales
+        every learning rate, and 0 freezes the weights.
         """
+
+    def end_segment(self, bands: Floats, steps: Floats, plasticity: float) -> None:  # noqa: B027
+        """Learn what is not learnt spike by spike, from the segment that has just been coded."""
 
     def adopt(self, readout: Floats) -> None:  # noqa: B027
         """Take note of the readout that decoders now hold: a rounded, slightly older one."""

@@ -6,15 +6,27 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.compiled import kernel
 from ..base.units import BANDS, FRAME_RATE_HZ
+from ..frontend.front import Coded, Front, hear
 from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network
+from ..networks._kernels import run_dale
 from ..networks.network import random_directions
-from .local import LocalRule
+from .local import NO_CLOCK, LocalRule, finish, prepare
 from .paper import PaperRule
+
+
+@kernel
+def _code(front: Front, samples: Floats, packed: Any) -> Coded:
+    feed, parts = packed.value
+    heard = hear(front, samples)
+    current, outputs = prepare(heard[0], heard[2], feed)
+    return finish(front, heard, outputs[0], run_dale(current, NO_CLOCK, outputs, *parts), feed)
 
 
 class DaleRule(LocalRule):
     name = "dale"
+    kernel = staticmethod(_code)
     dynamics = Dynamics(step_s=0.001, leak_hz=8, spikes_per_step=4, threshold_noise=0.005)
     retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
     schedule = PaperRule.schedule

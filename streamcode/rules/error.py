@@ -5,12 +5,15 @@ With F = Dᵀ and Ω = −F D, neuron k's voltage is D_k · (x − x̂), and its
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
-from ..base.compiled import inlined, kernel
+from ..base.compiled import kernel, part
+from ..base.lanes import LANES, load, store
 from ..base.units import BANDS, FRAME_RATE_HZ
+from ..frontend.front import Coded, Front, hand_over, hear
 from ..readout import leak
 from .base import Rule
 
@@ -25,9 +28,21 @@ RECRUITING_RATE = 0.05
 IDLE_ROUNDS = 10
 """A neuron is idle once the others have fired this many times each since its last spike."""
 MAX_SPIKES_PER_FRAME = 48
-_LANES = 32
 LONGEST_LESSON = np.float32(2.0)
 """An error longer than this teaches only its direction, so that no bang can wreck a weight."""
+
+
+_RETENTION = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
+_SWEEP = 4 * LANES
+
+
+class _Network(NamedTuple):
+    feedforward: Floats
+    """Fᵀ, and a last row of −thresholds. Neurons that never fire fill it up to whole sweeps."""
+    estimate: Floats
+    learnt: Floats
+    last_spikes: Integers
+    """The number of each neuron's last spike, and then the count of all spikes."""
 
 
 class ErrorRule(Rule):
@@ -35,7 +50,7 @@ class ErrorRule(Rule):
 
     name = "error"
     tethered = ("readout",)
-    retention = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
+    retention = _RETENTION
     schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
 
     @classmethod
@@ -44,96 +59,94 @@ class ErrorRule(Rule):
         return {"readout": readout.astype(np.float32)}
 
     def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
-        self._estimate = np.zeros(BANDS, np.float32)
-        self._learnt = weights["readout"].copy()
-        self._last_spikes = np.zeros(len(self._learnt) + 1, np.int64)
-        self.adopt(self._learnt)
-        self.tethered_plasticity = TETHERED_PLASTICITY * max(len(self._learnt) / 100, 1) ** 0.5
+        learnt, neurons = weights["readout"].copy(), len(weights["readout"])
+        self._network = _Network(
+            feedforward=np.zeros((BANDS + 1, -(-neurons // _SWEEP) * _SWEEP), np.float32),
+            estimate=np.zeros(BANDS, np.float32),
+            learnt=learnt,
+            last_spikes=np.zeros(neurons + 1, np.int64),
+        )
+        self.adopt(learnt)
+        self.tethered_plasticity = TETHERED_PLASTICITY * max(neurons / 100, 1) ** 0.5
         self.pull_per_spike = DEAD_ZONE * LEARNING_RATE * self.tethered_plasticity
 
     def views(self) -> dict[str, Floats]:
-        return {"readout": self._learnt}
+        return {"readout": self._network.learnt}
 
     def adopt(self, readout: Floats) -> None:
-        self._feedforward, self._thresholds = _laid_out(readout)
+        _lay_out(readout, self._network.feedforward)
+
+    def code(self, front: Front, samples: Floats, plasticity: float) -> Coded:
+        return _code(front, samples, self._network, LEARNING_RATE * plasticity, self.recruiting)
 
     def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
-        return _run(
-            bands,
-            steps,
-            self._feedforward,
-            self._thresholds,
-            self._estimate,
-            self._learnt,
-            self._last_spikes,
-            self.retention,
-            LEARNING_RATE * plasticity,
-            self.recruiting,
-        )
+        rate = LEARNING_RATE * plasticity
+        spikes, count = _run(bands, steps, self._network, rate, self.recruiting)
+        return spikes[0, :count], spikes[1, :count]
 
 
 @kernel
-def _laid_out(readout: Floats) -> tuple[Floats, Floats]:
-    """Fᵀ and the thresholds, filled up to whole vectors with neurons that never fire."""
-    width = -(-len(readout) // _LANES) * _LANES
-    feedforward = np.zeros((BANDS, width), np.float32)
-    thresholds = np.full(width, SPIKE_COST, np.float32)
-    for band in range(BANDS):
-        for neuron in range(len(readout)):
-            feedforward[band, neuron] = readout[neuron, band]
-        for neuron in range(width):
-            thresholds[neuron] += feedforward[band, neuron] ** 2 * np.float32(0.5)
-    return feedforward, thresholds
+def _lay_out(readout: Floats, feedforward: Floats) -> None:
+    """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
+    for neuron in range(len(readout)):
+        threshold = SPIKE_COST
+        for band in range(BANDS):
+            feedforward[band, neuron] = weight = readout[neuron, band]
+            threshold += weight * weight * np.float32(0.5)
+        feedforward[BANDS, neuron] = -threshold
 
 
-@inlined
-def _furthest_over_threshold(
-    feedforward: Floats, thresholds: Floats, error: Floats, excess: Floats, bits: np.ndarray
-) -> int:
-    """V = F (x − x̂), with neurons on the inner axis. Gives −1 if none is over threshold.
+@part
+def _excess(feedforward: Floats, error: Floats, out: Floats) -> None:
+    """V − T, with V = F (x − x̂), for four vectors of neurons in each sweep over the bands."""
+    for first in range(0, feedforward.shape[1], _SWEEP):
+        second, third, fourth = first + LANES, first + 2 * LANES, first + 3 * LANES
+        a, b = load(feedforward, BANDS, first), load(feedforward, BANDS, second)
+        c, d = load(feedforward, BANDS, third), load(feedforward, BANDS, fourth)
+        for band in range(BANDS):
+            a = a + load(feedforward, band, first) * error[band]
+            b = b + load(feedforward, band, second) * error[band]
+            c = c + load(feedforward, band, third) * error[band]
+            d = d + load(feedforward, band, fourth) * error[band]
+        store(out, 0, first, a)
+        store(out, 0, second, b)
+        store(out, 0, third, c)
+        store(out, 0, fourth, d)
 
-    `bits` is `excess` seen as integers: positive floats keep their order, and `max` vectorises.
+
+@part
+def _furthest_over(excess: Floats) -> int:
+    """The neuron furthest over its threshold, or −1.
+
+    Seen as integers, positive floats keep their order, and the search for the largest vectorises.
     """
-    for neuron in range(len(excess)):
-        excess[neuron] = -thresholds[neuron]
-    for band in range(0, BANDS, 5):  # Five bands a sweep: a fifth of the loads and stores.
-        e0, e1, e2 = error[band], error[band + 1], error[band + 2]
-        e3, e4 = error[band + 3], error[band + 4]
-        for neuron in range(len(excess)):
-            excess[neuron] += (
-                feedforward[band, neuron] * e0
-                + feedforward[band + 1, neuron] * e1
-                + feedforward[band + 2, neuron] * e2
-                + feedforward[band + 3, neuron] * e3
-                + feedforward[band + 4, neuron] * e4
-            )
     furthest = np.int32(0)
-    for neuron in range(len(bits)):
-        furthest = max(furthest, bits[neuron])
+    for neuron in range(excess.shape[1]):
+        bits = np.float32(excess[0, neuron]).view(np.int32)
+        furthest = bits if bits > furthest else furthest
     if furthest > 0:
-        for neuron in range(len(bits)):
-            if bits[neuron] == furthest:
+        for neuron in range(excess.shape[1]):
+            if np.float32(excess[0, neuron]).view(np.int32) == furthest:
                 return neuron
     return -1
 
 
-@inlined
+@part
 def _learn_readout(weights: Floats, neuron: int, error: Floats, rate: float) -> None:
     """Pull the spiking neuron's readout toward the coding error just before its spike."""
     squares = np.float32(0)
     for band in range(BANDS):
         squares += error[band] * error[band]
-    shrink = min(np.float32(1), LONGEST_LESSON / np.sqrt(squares))
+    shrink = LONGEST_LESSON / np.sqrt(squares) if squares > LONGEST_LESSON**2 else np.float32(1)
     for band in range(BANDS):
         weights[neuron, band] += np.float32(rate) * (shrink * error[band] - weights[neuron, band])
 
 
-@inlined
+@part
 def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) -> None:
     """Each neuron in turn listens in on a spike. If it has long been idle, it learns from it too.
 
     Without this, a new kind of sound would be left to the few neurons that happen to suit it.
-    `last_spikes` holds the number of each neuron's last spike, and then the count of all spikes.
     """
     last_spikes[-1] += 1
     last_spikes[winner] = last_spikes[-1]
@@ -142,29 +155,22 @@ def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) 
         _learn_readout(learnt, neuron, error, RECRUITING_RATE)
 
 
-@kernel
-def _run(
-    bands: Floats,
-    steps: Floats,
-    feedforward: Floats,
-    thresholds: Floats,
-    estimate: Floats,
-    learnt: Floats,
-    last_spikes: Integers,
-    retention: float,
-    rate: float,
-    recruiting: bool,
-) -> tuple[Integers, Integers]:
-    spikes = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64)
-    error, excess = np.empty(BANDS, np.float32), np.empty(len(thresholds), np.float32)
-    bits, count = excess.view(np.int32), 0
+@part
+def _fire(
+    bands: Floats, steps: Floats, network: _Network, rate: float, recruiting: bool
+) -> tuple[Integers, int]:
+    """A row of frames, one of neurons, and how many spikes they hold."""
+    feedforward, estimate, learnt, last_spikes = network
+    spikes, count = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64), 0
+    error, excess = np.empty(BANDS, np.float32), np.empty((1, feedforward.shape[1]), np.float32)
     for frame in range(len(bands)):
         step, gain = steps[frame], np.float32(1) / steps[frame]
-        leak(estimate, retention)
+        leak(estimate, _RETENTION)
         for _ in range(MAX_SPIKES_PER_FRAME):
             for band in range(BANDS):
                 error[band] = (bands[frame, band] - estimate[band]) * gain
-            neuron = _furthest_over_threshold(feedforward, thresholds, error, excess, bits)
+            _excess(feedforward, error, excess)
+            neuron = _furthest_over(excess)
             if neuron < 0:
                 break
             if rate > 0:
@@ -175,4 +181,18 @@ def _run(
                 estimate[band] += step * feedforward[band, neuron]
             spikes[0, count], spikes[1, count] = frame, neuron
             count += 1
-    return spikes[0, :count].copy(), spikes[1, :count].copy()
+    return spikes, count
+
+
+@kernel
+def _run(
+    bands: Floats, steps: Floats, network: _Network, rate: float, recruiting: bool
+) -> tuple[Integers, int]:
+    return _fire(bands, steps, network, rate, recruiting)
+
+
+@kernel
+def _code(front: Front, samples: Floats, network: _Network, rate: float, recruiting: bool) -> Coded:
+    bands, gains, steps, _ = hear(front, samples)
+    spikes, count = _fire(bands, steps, network, rate, recruiting)
+    return hand_over(front, bands, gains, spikes, count)

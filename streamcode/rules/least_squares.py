@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
+from ..base.arrays import Floats
 from ..base.compiled import kernel
 from ..base.units import BANDS
 
@@ -31,11 +31,12 @@ class LeastSquaresReadout:
         """Drop the evidence for the weights, as they have been replaced."""
         self._gram[:] = 0
 
-    def learn(
-        self, bands: Floats, steps: Floats, frames: Integers, neurons: Integers, plasticity: float
-    ) -> None:
-        """Frames count in units of their step, so that loud sound weighs no more than quiet."""
-        traces = _traces(self._trace, self._retention, steps, frames, neurons)
+    def learn(self, bands: Floats, steps: Floats, counts: Floats, plasticity: float) -> None:
+        """`counts` holds the spikes, (frames, neurons).
+
+        Frames count in units of their step, so that loud sound weighs no more than quiet.
+        """
+        traces = _traces(self._trace, self._retention, steps, counts)
         targets = bands / steps[:, None]
         while len(traces):
             count = min(len(traces), _BATCH_FRAMES - self._filled)
@@ -55,19 +56,14 @@ class LeastSquaresReadout:
 
 
 @kernel
-def _traces(
-    trace: Floats, retention: float, steps: Floats, frames: Integers, neurons: Integers
-) -> Floats:
+def _traces(trace: Floats, retention: float, steps: Floats, counts: Floats) -> Floats:
     """Each neuron's leaky sum of steps, over the present step: (frames, neurons)."""
     out = np.empty((len(steps), len(trace)), np.float32)
-    spike = 0
     for frame in range(len(steps)):
+        step = steps[frame]
         for neuron in range(len(trace)):
             kept = trace[neuron] * np.float32(retention)
-            trace[neuron] = kept if kept > np.float32(1e-9) else np.float32(0)
-        while spike < len(frames) and frames[spike] == frame:
-            trace[neurons[spike]] += steps[frame]
-            spike += 1
-        for neuron in range(len(trace)):
-            out[frame, neuron] = trace[neuron] / steps[frame]
+            kept = kept if kept > np.float32(1e-9) else np.float32(0)
+            trace[neuron] = kept = kept + step * counts[frame, neuron]
+            out[frame, neuron] = kept / step
     return out

@@ -4,14 +4,16 @@ import logging
 from dataclasses import dataclass, field, replace
 
 from ..base.arrays import Floats
-from ..base.limits import MAX_GAP_FRAMES
+from ..base.limits import MAX_GAP_FRAMES, MAX_STREAMS
 from ..errors import FormatError
 from ..packet import Packet, ReadoutUpdate
 from .protocol import READOUT, REFERENCE, SPIKES, Fields, Message
+from .roster import Choice, Roster
 
 log = logging.getLogger(__name__)
 
 _MOST_RUNS = 64
+"""Beyond the streams that the encoder says it has."""
 _MOST_PENDING = 16
 _MOST_WARNINGS = 10
 
@@ -73,10 +75,10 @@ class _Run:
 class Assembler:
     """Takes messages in the order of their arrival. It knows no socket."""
 
-    def __init__(self, source: str) -> None:
-        self.malformed = 0
-        self.status: Fields = {}
-        """The latest status message."""
+    def __init__(self, source: str, choice: Choice | None = None) -> None:
+        self.malformed, self.roster = 0, Roster(choice or Choice())
+        self.status: dict[str, Fields] = {}
+        """Each stream's latest status message, in the latest run."""
         self._source = source
         self._runs: dict[tuple[str, str], _Run] = {}
 
@@ -102,10 +104,14 @@ class Assembler:
             log.warning("%s: message refused: %s%s", self._source, reason, more)
 
     def _take(self, message: Message) -> Packet | None:
+        if message.topic == SPIKES:
+            self.roster.note(message.stream, message.run, message.fields.get("stream_count"))
+        if not self.roster.wants(message.stream):
+            return None
         key = message.stream, message.run
         run = self._runs.pop(key) if key in self._runs else _Run()
         self._runs[key] = run  # The latest used is last.
-        if len(self._runs) > _MOST_RUNS:
+        if len(self._runs) > _MOST_RUNS + self.roster.count:
             del self._runs[next(iter(self._runs))]
         if message.topic == SPIKES:
             return run.complete(message.packet(), message.revision())
@@ -114,5 +120,9 @@ class Assembler:
         elif message.topic == REFERENCE:
             run.reference = message.reference()
         else:
-            self.status = run.status = message.fields
+            if next(iter(self.status.values()), message.fields)["run"] != message.run:
+                self.status = {}
+            run.status = message.fields
+            if message.stream in self.status or len(self.status) < MAX_STREAMS:
+                self.status[message.stream] = message.fields
         return None

@@ -23,9 +23,10 @@ class CodeGate:
         """The oldest packet, if it is known to be of the code. Raises if it is of another."""
         while self._held and self._code_id:
             status = self._assembler.status_of(self._held[0])
-            if status is None and self._assembler.status_of(self._held[-1]):
+            is_over = self._held[0].run != self._held[-1].run
+            if status is None and is_over and self._assembler.status_of(self._held[-1]):
                 self._held.popleft()  # Its run has gone without a word, and another has come.
-            elif status is None and len(self._held) < _MOST_HELD:
+            elif status is None and len(self._held) < _MOST_HELD * self._assembler.roster.count:
                 return None
             else:
                 require_code(self._code_id, status or {}, self._source)

@@ -15,6 +15,7 @@ from .assembler import Assembler
 from .endpoints import Endpoint
 from .gate import CodeGate
 from .protocol import READOUT, REFERENCE, SPIKES, STATUS
+from .roster import Choice
 
 log = logging.getLogger(__name__)
 
@@ -56,9 +57,10 @@ class Link:
         bands: bool,
         keys: ClientKeys | None,
         code_id: str | None,
+        choice: Choice,
     ) -> None:
         self.endpoint = endpoint
-        self.assembler = Assembler(endpoint.address)
+        self.assembler = Assembler(endpoint.address, choice)
         self.connected = False
         self.handshakes = 0
         self.cut_at: float | None = None

@@ -32,16 +32,16 @@ def pack(stream: str, run: str, seq: int, fields: Fields) -> bytes:
 
 
 def spikes_fields(packet: Packet, revision: int) -> Fields:
-    start_us = packet.start_us
-    changes = packet.gain_changes().tolist()
+    start_us, gains = packet.start_us, packet.gains.tolist()
+    changes = [frame for frame, gain in enumerate(gains) if not frame or gain != gains[frame - 1]]
     return {
         "start_us": start_us,
-        "end_us": packet.end_us,
+        "end_us": start_us + len(gains) * FRAME_US,
         "neuron_count": packet.neuron_count,
         "times_us": [start_us + frame * FRAME_US for frame in packet.spike_frames.tolist()],
         "neurons": packet.spike_neurons.tolist(),
         "gain_times_us": [start_us + frame * FRAME_US for frame in changes],
-        "gains": [packet.gains.item(frame) for frame in changes],
+        "gains": [gains[frame] for frame in changes],
         "revision": revision,
         "heard_unix_us": packet.heard_unix_us,
         "gap": packet.gap,

@@ -1,195 +1,183 @@
 """Packets out, over ZeroMQ."""
 
-import errno
+import math
 import secrets
 import time
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
 
-import zmq
-
-from ..base.units import FRAME_US
-from ..errors import SettingError, StreamcodeError
+from ..base.limits import check_name
+from ..base.units import DEFAULT_STREAM, FRAME_US
+from ..errors import SettingError
 from ..packet import Packet, ReadoutUpdate
 from . import protocol
-from .draining import Connections
-from .endpoints import Endpoint
-from .keys import AllowList
+from .keys import PathLike, read_allowed, read_pair
+from .outlet import Curve, Outlet
 from .protocol import READOUT, REFERENCE, SPIKES, STATUS, Fields
 
 STATUS_EVERY_S = 1.0
 SNAPSHOT_EVERY_S = 5.0
 _ANSWER_EVERY_S = 0.05  # No subscriber can have snapshots sent to all more often than this.
+_SETTLING_S = 0.1  # For a subscriber's other topics, which may follow its first.
 _PIECE_FRAMES = 50
-_LINGER_MS = 500
-_LONGEST_SUBSCRIPTION = 4096
-_FIRST_PART = int(zmq.SNDMORE | zmq.DONTWAIT)
+
+About = Callable[[], Mapping[str, Any]]
+"""Gives a stream's own fields for a status message, as they are now."""
 
 
-@dataclass(frozen=True)
-class Curve:
-    """The publisher's secret key, and the public keys of the clients that it admits."""
+def publish(
+    endpoint: str,
+    encoder: Any,
+    *,
+    name: str = DEFAULT_STREAM,
+    fast: bool = False,
+    key: PathLike | None = None,
+    allow: Iterable[PathLike] = (),
+    insecure: bool = False,
+) -> "Publisher":
+    """Publish one run of an `Encoder` or an `ArrayEncoder`, at the pace of your calls to `send`.
 
-    secret: bytes
-    allowed: frozenset[bytes]
+    Args:
+        name: The stream's. An `ArrayEncoder` names its own.
+        fast: Wait for slow subscribers, so that none loses anything.
+        key, allow, insecure: As the options of `streamcode encode`.
+    """
+    if not hasattr(encoder, "about"):
+        raise SettingError(f"encoder must be an Encoder or an ArrayEncoder, not {encoder!r}")
+    several = hasattr(encoder, "streams")
+    names, encoders = (encoder.streams, encoder.encoders) if several else ([name], [encoder])
+    check_name(name)
+    curve = curve_of(key, [allow] if isinstance(allow, str | Path) else list(allow))
+    outlet = Outlet(endpoint, lossless=fast, several=several, curve=curve, insecure=insecure)
+    publisher = Publisher(outlet)
+    for stream, each in zip(names, encoders, strict=True):
+        publisher.add(stream, partial(getattr, each, "about"))
+    return publisher
+
+
+def curve_of(key: PathLike | None, allow: list[PathLike]) -> Curve | None:
+    if bool(key) != bool(allow):
+        raise SettingError("CURVE needs both --key and --allow")
+    return Curve(read_pair(key)[1], read_allowed(map(Path, allow))) if key else None
 
 
 class Publisher:
-    """One run of one stream.
+    """What `publish` gives: one run of one or more streams."""
 
-    By default, a subscriber that falls behind loses messages. With `lossless`, sending waits for
-    it instead, until `give_up` is true. `status` holds further fields for the status messages.
-    """
-
-    def __init__(
-        self,
-        endpoint: str,
-        *,
-        stream: str,
-        lossless: bool = False,
-        curve: Curve | None = None,
-        insecure: bool = False,
-        give_up: Callable[[], bool] = lambda: False,
-    ) -> None:
-        place = Endpoint.parse(endpoint, binding=True)
-        if not (place.is_local or curve or insecure):
-            raise SettingError(
-                f"{endpoint} reaches beyond this machine, and spikes reveal what was said: "
-                f"give --key and --allow, or else --insecure"
-            )
-        self.run = secrets.token_hex(8)
-        self.status: Fields = {}
-        self._stream, self._lossless, self._give_up = stream, lossless, give_up
-        self._sent: Counter[bytes] = Counter()
-        self._subscriptions: Counter[bytes] = Counter()
-        self._asked: set[bytes] = set()
-        self._snapshot: ReadoutUpdate | None = None
-        self._revision, self._frame, self._state = -1, 0, "waiting"
-        self._status_at = self._snapshot_at = -float("inf")
-        self._authenticator: Any = None
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.XPUB)
-        self._connections = Connections(self._socket) if lossless else None
-        try:
-            self._bind(place, curve)
-        except BaseException:
-            self.close()
-            raise
-        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    def __init__(self, outlet: Outlet) -> None:
+        self.endpoint, self.run, self._outlet = outlet.endpoint, secrets.token_hex(8), outlet
+        self._streams: dict[str, _Stream] = {}
+        self._status_at = self._snapshot_at = -math.inf
 
     @property
     def subscribers(self) -> int:
         """How many subscriptions take in the spikes."""
-        return self._subscriptions[SPIKES]
+        return self._outlet.subscriptions[SPIKES]
 
-    def publish(self, packet: Packet) -> None:
-        """Send the next packet of the run."""
-        for piece in packet.pieces(_PIECE_FRAMES):
-            if self._state != "waiting":
-                self.serve()
-            for update in piece.readouts:
-                self._revision += 1
-                self._snapshot = update.after(self._snapshot)
-                self._send(READOUT, protocol.readout_fields(update, self._revision))
-            if piece.bands is not None and piece.frames and self._subscriptions[REFERENCE]:
-                self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
-            self._send(SPIKES, protocol.spikes_fields(piece, max(self._revision, 0)))
-            self._frame = piece.end_frame
-            state = "ended" if piece.last else "gap" if piece.gap else "running"
-            if state != self._state:
-                self._state = state
-                self._send_status()
+    def add(self, name: str, about: About) -> None:
+        """Internal: one more stream. All must be there before the first packet."""
+        self._streams[name] = _Stream(self._outlet, name, self.run, about)
+        self._first = next(iter(self._streams.values()))
+        if len(self._streams) > 1:
+            for stream in self._streams.values():
+                stream.stream_count = len(self._streams)
+
+    def wait_for(self, subscribers: int, *, until: Callable[[], bool] = lambda: False) -> None:
+        """Return once there are so many, or once `until` is true. It is asked every 0.1 s."""
+        while self.subscribers < subscribers and not until():
+            self.serve(0.1)
+        time.sleep(_SETTLING_S)
+        self.serve()
+
+    def send(self, packets: Packet | Iterable[Packet]) -> None:
+        """The next packet of a stream, or of each."""
+        for packet in [packets] if isinstance(packets, Packet) else packets:
+            stream = self._first if len(self._streams) == 1 else self._streams.get(packet.stream)
+            if stream is None:
+                raise SettingError(f"this publisher has no stream {packet.stream!r}")
+            if packet.start_frame < stream.frame or stream.state == "ended":
+                raise SettingError(f"the packet at {packet.start_us} µs is out of order")
+            for piece in packet.pieces(_PIECE_FRAMES):
+                if stream is self._first and stream.state != "waiting":
+                    self.serve()
+                stream.send(piece)
 
     def serve(self, wait_s: float = 0) -> None:
-        """Take in subscriptions, and send the snapshot and the status when they are due."""
-        if wait_s:
-            self._socket.poll(round(1000 * wait_s))
-        while self._socket.get(zmq.EVENTS) & zmq.POLLIN.value:  # type: ignore[operator]
-            self._note_subscription(self._socket.recv())
-        if self._connections:
-            self._connections.update()
-        now = time.monotonic()
-        interval_s = _ANSWER_EVERY_S if READOUT in self._asked else SNAPSHOT_EVERY_S
-        if now - self._snapshot_at >= interval_s:
-            self._asked.discard(READOUT)
+        """Take in subscriptions, and send the snapshots and status that are due, as `send` does."""
+        self._outlet.listen(wait_s)
+        now, asked = time.monotonic(), self._outlet.asked
+        if now - self._snapshot_at >= (_ANSWER_EVERY_S if READOUT in asked else SNAPSHOT_EVERY_S):
+            asked.discard(READOUT)
             self._snapshot_at = now
-            if self._snapshot is not None:
-                snapshot = replace(self._snapshot, frame=self._frame)
-                self._send(READOUT, protocol.readout_fields(snapshot, self._revision))
-        if now - self._status_at >= (_ANSWER_EVERY_S if STATUS in self._asked else STATUS_EVERY_S):
-            self._send_status()
+            for stream in self._streams.values():
+                stream.send_snapshot()
+        if now - self._status_at >= (_ANSWER_EVERY_S if STATUS in asked else STATUS_EVERY_S):
+            asked.discard(STATUS)
+            self._status_at = now
+            for stream in self._streams.values():
+                stream.send_status()
 
     def close(self) -> None:
-        """Let what is queued go out. A lossless publisher waits until it has all been taken."""
-        patient = self._lossless and not self._give_up()
-        if self._authenticator:
-            self._authenticator.stop()
-        if self._connections:
-            self._connections.hold()
-        self._socket.close(linger=-1 if patient else _LINGER_MS)
-        self._context.term()  # A signal ends this wait.
-        if self._connections:
-            self._connections.release(self._give_up)
-
-    def _bind(self, place: Endpoint, curve: Curve | None) -> None:
-        socket = self._socket
-        # A peer that leaves lingers as was set at the bind. Without a limit, closing can hang.
-        socket.set(zmq.LINGER, _LINGER_MS)
-        socket.set(zmq.XPUB_VERBOSER, True)
-        socket.set(zmq.XPUB_NODROP, self._lossless)
-        socket.set(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
-        socket.set(zmq.TCP_KEEPALIVE, True)
-        socket.set(zmq.IPV6, place.is_ipv6)
-        if curve:
-            from zmq.auth.thread import ThreadAuthenticator
-
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", AllowList(curve.allowed))
-            socket.set(zmq.CURVE_SECRETKEY, curve.secret)
-            socket.set(zmq.CURVE_SERVER, True)
-        place.check_free()
+        """End each stream that has begun, and let what is queued go out."""
         try:
-            socket.bind(place.address)
-        except zmq.ZMQError as error:
-            cause = zmq.strerror(error.errno or 0)
-            if error.errno == errno.ENODEV:
-                cause = "give an address or interface of this machine, such as 127.0.0.1"
-            raise StreamcodeError(f"{place.address}: cannot publish: {cause}") from error
+            for stream in self._streams.values():
+                if stream.state in ("running", "gap"):
+                    stream.send(Packet.ending(stream.frame, stream.neuron_count))
+        finally:
+            self._outlet.close()
 
-    def _note_subscription(self, notice: bytes) -> None:
-        kind, prefix = notice[:1], notice[1:]
-        for topic in protocol.TOPICS:
-            if topic.startswith(prefix) and kind == b"\1":
-                self._subscriptions[topic] += 1
-                self._asked.add(topic)
-            elif topic.startswith(prefix) and kind == b"\0":
-                self._subscriptions[topic] = max(self._subscriptions[topic] - 1, 0)
+    def __enter__(self) -> Self:
+        return self
 
-    def _send_status(self) -> None:
-        self._asked.discard(STATUS)
-        self._status_at = time.monotonic()
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class _Stream:
+    """One stream's messages."""
+
+    def __init__(self, outlet: Outlet, name: str, run: str, about: About) -> None:
+        self.frame, self.state, self.neuron_count, self.stream_count = 0, "waiting", 0, 1
+        self._outlet, self._name, self._run, self._about = outlet, name, run, about
+        self._sent = dict.fromkeys(protocol.TOPICS, 0)
+        self._snapshot: ReadoutUpdate | None = None
+        self._revision = -1
+
+    def send(self, piece: Packet) -> None:
+        for update in piece.readouts:
+            self._revision += 1
+            self._snapshot = update.after(self._snapshot)
+            self._send(READOUT, protocol.readout_fields(update, self._revision))
+        if piece.bands is not None and self._outlet.subscriptions[REFERENCE] and piece.frames:
+            self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
+        fields = protocol.spikes_fields(piece, max(self._revision, 0))
+        if self.stream_count > 1:
+            fields["stream_count"] = self.stream_count
+        self._send(SPIKES, fields)
+        self.frame, self.neuron_count = piece.end_frame, piece.neuron_count
+        state = "ended" if piece.last else "gap" if piece.gap else "running"
+        if state != self.state:
+            self.state = state
+            self.send_status()
+
+    def send_snapshot(self) -> None:
+        if self._snapshot is not None:
+            snapshot = replace(self._snapshot, frame=self.frame)
+            self._send(READOUT, protocol.readout_fields(snapshot, self._revision))
+
+    def send_status(self) -> None:
         fields = {
-            "state": self._state,
-            "time_us": self._frame * FRAME_US,
+            "state": self.state,
+            "time_us": self.frame * FRAME_US,
             "unix_us": time.time_ns() // 1000,
-            "paced": not self._lossless,
-            "subscribers": self.subscribers,
+            "paced": not self._outlet.lossless,
+            "subscribers": self._outlet.subscriptions[SPIKES],
         }
-        self._send(STATUS, fields | self.status)
+        self._send(STATUS, fields | dict(self._about()))
 
     def _send(self, topic: bytes, fields: Fields) -> None:
-        body = protocol.pack(self._stream, self.run, self._sent[topic], fields)
+        self._outlet.send(topic, protocol.pack(self._name, self._run, self._sent[topic], fields))
         self._sent[topic] += 1
-        while True:
-            try:
-                self._socket.send(topic, _FIRST_PART)
-            except zmq.Again:
-                if self._give_up():  # From here on, only the slow subscriber goes without.
-                    self._socket.set(zmq.XPUB_NODROP, False)
-                time.sleep(0.001)
-            else:
-                self._socket.send(body)
-                return

@@ -5,7 +5,7 @@ import time
 import weakref
 from collections import deque
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import zmq
 
@@ -15,6 +15,7 @@ from ..packet import Packet
 from .endpoints import Endpoint
 from .keys import PathLike, read_pair, read_public
 from .link import ClientKeys, Link
+from .roster import Choice
 
 _TICK_S = 0.1
 _GRACE_S = 2.0
@@ -24,6 +25,7 @@ _GRACE_S = 2.0
 def subscribe(
     endpoints: str | Iterable[str],
     *,
+    streams: str | Iterable[str] | Choice | None = None,
     follow: bool = False,
     bands: bool = False,
     code_id: str | None = None,
@@ -34,7 +36,9 @@ def subscribe(
     """The packets of an encoder, for `for` or `async for`. It may start before or after us.
 
     Args:
-        endpoints: One endpoint, or several. `packet.stream` then tells the encoders apart.
+        endpoints: One endpoint, or several. `packet.stream` tells their streams apart.
+        streams: The name of the one to take, or a list of names. By default, all. If the encoder
+            lacks one, `StreamcodeError` lists those that it has.
         follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
             raises `StreamcodeError` if an encoder goes away in the middle of one.
         bands: Also receive the coded signal, as `packet.bands`.
@@ -52,6 +56,7 @@ def subscribe(
     if timeout_s is not None and not timeout_s > 0:
         raise SettingError(f"timeout_s must be above 0, not {timeout_s}")
     check_code_id(code_id)
+    choice = Choice.of(streams)
     if (key is None) != (server_key is None):
         raise SettingError("CURVE needs both our key and the server's key")
     keys = ClientKeys(*read_pair(key), read_public(server_key)) if key and server_key else None
@@ -59,19 +64,34 @@ def subscribe(
         place.check_host()
         place.check_open()
     context = zmq.Context()
-    links = [Link(context, place, bands=bands, keys=keys, code_id=code_id) for place in places]
-    return Subscription(context, links, follow, timeout_s or math.inf)
+    links = [
+        Link(context, place, bands=bands, keys=keys, code_id=code_id, choice=choice)
+        for place in places
+    ]
+    return Subscription(context, links, choice, follow, timeout_s or math.inf)
+
+
+class _FirstRun(NamedTuple):
+    id: str
+    streams: set[str]
+    ended: set[str]
 
 
 class Subscription:
     """What `subscribe` gives. It closes at its end, at the end of a `with`, or when dropped."""
 
     def __init__(
-        self, context: zmq.Context, links: list[Link], follow: bool, timeout_s: float
+        self,
+        context: zmq.Context,
+        links: list[Link],
+        choice: Choice,
+        follow: bool,
+        timeout_s: float,
     ) -> None:
         self._links, self._follow, self._timeout_s = links, follow, timeout_s
         self._awaited = deque(links)
-        self._runs: dict[Link, tuple[str, str]] = {}
+        self._choice = choice
+        self._runs: dict[Link, _FirstRun] = {}
         self._checked_at = 0.0
         self._release = weakref.finalize(self, _release, context, links)
 
@@ -92,9 +112,8 @@ class Subscription:
 
     @property
     def status(self) -> dict[str, dict[str, Any]]:
-        """Each encoder's latest status message, by the name of its stream."""
-        latest = (link.assembler.status for link in self._links)
-        return {status["stream"]: status for status in latest if status}
+        """Each stream's latest status message, by its name."""
+        return {name: each for link in self._links for name, each in link.assembler.status.items()}
 
     def poll(self, timeout_s: float = 0) -> Packet | None:
         """The next packet, or None if there is none within `timeout_s`, or no more to come."""
@@ -167,22 +186,40 @@ class Subscription:
         return None
 
     def _hold_to_one_run(self, link: Link, packet: Packet) -> None:
-        stream, run = self._runs.setdefault(link, (packet.stream, packet.run))
-        if (packet.stream, packet.run) == (stream, run):
+        if link not in self._runs:
+            self._runs[link] = _FirstRun(packet.run, set(), set())
+        run = self._runs[link]
+        if packet.run == run.id:
+            run.streams.add(packet.stream)
             if packet.last:
-                self._awaited.remove(link)
-            if not self._awaited:
-                self.close()
-        elif packet.stream == stream:
+                run.ended.add(packet.stream)
+                self._check_choice()
+                self._leave_if_done(link)
+        elif packet.stream in run.streams:
             link.check()
             if link.handshakes > 1:  # Otherwise this is a stray message, not a new encoder.
                 raise _gone(link)
 
+    def _leave_if_done(self, link: Link) -> None:
+        ended = len(self._runs[link].ended) if link in self._runs else 0
+        if ended >= link.assembler.roster.wanted_count:
+            self._awaited.remove(link)
+            if not self._awaited:
+                self.close()
+
+    def _check_choice(self) -> None:
+        source = ", ".join(link.endpoint.address for link in self._links)
+        self._choice.check([link.assembler.roster for link in self._links], source)
+
     def _check_links(self) -> None:
-        for link in self._awaited:
+        self._check_choice()
+        for link in list(self._awaited):
             link.check()
+            if self._follow:
+                continue
+            self._leave_if_done(link)
             gone = link.cut_at is not None and time.monotonic() - link.cut_at > _GRACE_S
-            if gone and not self._follow and not link.socket.poll(0):
+            if gone and link in self._awaited and not link.socket.poll(0):
                 raise _gone(link)
 
 

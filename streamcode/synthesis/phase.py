@@ -11,7 +11,8 @@ from scipy.fft import irfft, rfft
 from ..base.arrays import Floats
 from ..base.compiled import kernel
 from ..base.units import FFT_SIZE, HOP, WINDOW
-from ..frontend.filterbank import BINS, HANN
+from ..frontend.fft import BINS
+from ..frontend.filterbank import HANN
 
 Spectra = NDArray[np.complex64]
 

@@ -14,7 +14,7 @@ from ..base.arrays import Floats
 from ..base.compiled import inlined, kernel
 from ..base.units import BANDS, COMPRESSION
 from ..errors import FormatError
-from ..frontend.filterbank import BINS
+from ..frontend.fft import BINS
 
 SHIPPED = Path(__file__).parents[1] / "models" / "synthesis.npz"
 VERSION = 1

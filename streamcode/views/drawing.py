@@ -13,7 +13,7 @@ from ..base.units import BANDS, FRAME_RATE_HZ
 from ..errors import SettingError
 from ..formats.kinds import PICTURE, SIGNATURE
 from ..formats.outputs import Output
-from ..frontend.filterbank import band_centres_hz
+from ..frontend.mel import band_centres_hz
 
 _LABELLED_BANDS = [1, 8, 15, 22]
 _SIGNED: dict[str, dict[str, Any]] = {

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..base.units import BANDS
+from ..errors import SettingError
 
 
 class Score:
@@ -37,8 +39,13 @@ class Score:
         return 10 * math.log10(self._spread / self._error)
 
 
-def snr_db(signal: Floats, estimate: Floats) -> float:
-    """The ratio for one stretch of frames; NaN where there is none."""
+def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
+    """The ratio in dB for true bands and their estimate, (frames, 25); NaN where there is none."""
+    signal, estimate = np.asarray(signal), np.asarray(estimate)
+    if signal.shape != estimate.shape or signal.shape[1:] != (BANDS,):
+        raise SettingError(
+            f"both must be of one shape, (frames, {BANDS}), not {signal.shape} and {estimate.shape}"
+        )
     score = Score()
     score.add(signal, estimate)
     return math.nan if score.snr_db is None else score.snr_db

@@ -7,9 +7,9 @@ from audio_samples import join, match_db, noise, speech, tone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamcode import Filterbank
 from streamcode.audio.conditioner import Conditioner
 from streamcode.errors import SettingError
-from streamcode.frontend.filterbank import Filterbank
 
 
 def condition(samples, rate_hz, *, sizes=(1 << 20,), live=False):

@@ -4,8 +4,8 @@ import shutil
 import pytest
 from audio_samples import SPEECH
 
+from streamcode import StreamcodeError
 from streamcode.audio.reader import find_audio
-from streamcode.errors import StreamcodeError
 
 
 def fill(folder, *names):

@@ -9,13 +9,13 @@ import soundfile
 from audio_samples import SPEECH, ffmpeg, join, match_db, speech, tone
 from harness import need
 
+from streamcode import StreamcodeError, read_audio
 from streamcode.audio import wav
 from streamcode.audio.pcm import SAMPLE_FORMATS
 from streamcode.audio.pipe import read_pipe
-from streamcode.audio.reader import read_audio
 from streamcode.audio.signatures import identify
 from streamcode.audio.source import Source
-from streamcode.errors import SettingError, StreamcodeError
+from streamcode.errors import SettingError
 
 
 class Pieces:

@@ -13,8 +13,8 @@ from audio_samples import SPEECH, ffmpeg, match_db, noise, speech, tone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamcode.audio.reader import check_audio, read_audio, read_blocks
-from streamcode.errors import StreamcodeError
+from streamcode import StreamcodeError, read_audio, read_blocks
+from streamcode.audio.reader import check_audio
 
 LOSSLESS = [
     ("WAV", "PCM_16", "LITTLE"),

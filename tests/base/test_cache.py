@@ -10,8 +10,7 @@ import pytest
 from harness import CLIP, PATIENCE_S, run
 
 import streamcode
-from streamcode import Encoder, read_spikes
-from streamcode.audio.reader import read_audio
+from streamcode import Encoder, read_audio, read_spikes
 
 INNER = "from .base.compiled import inlined\n@inlined\ndef inner(): return {}"
 OUTER = """

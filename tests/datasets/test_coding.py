@@ -5,8 +5,7 @@ import pytest
 import soundfile
 from harness import decoded, faint_noise, sound, speech, spoken_words
 
-from streamcode import Encoder, Model, StreamcodeError, encode_clip, windows
-from streamcode.views.scoring import snr_db
+from streamcode import Encoder, Model, StreamcodeError, encode_clip, snr_db, windows
 
 
 @pytest.mark.parametrize("level_db", [-40, -20, 0, 12])

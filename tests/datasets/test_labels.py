@@ -12,8 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from malformed import damaged
 
-from streamcode import StreamcodeError, encode_clip
-from streamcode.audio.reader import read_audio
+from streamcode import StreamcodeError, encode_clip, read_audio
 from streamcode.datasets import SpikeDataset
 from streamcode.datasets.classes import in_order, number_classes
 from streamcode.datasets.labels import Layout, find_clips

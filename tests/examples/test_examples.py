@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from harness import CLIP, LOSSLESS, PATIENCE_S, ROOT, SPEECH, need
 
-from streamcode import Decoder, read_spikes
+import streamcode
+from streamcode import Decoder, Encoder, read_audio, read_spikes, subscribe
 
 EXAMPLES = ROOT / "examples"
 
@@ -54,6 +55,22 @@ def test_node_rebuilds_the_same_estimate(start, tmp_path):
 def test_the_test_for_users_to_copy(tmp_path):
     (tmp_path / "test_mine.py").write_bytes((EXAMPLES / "test_replay.py").read_bytes())
     assert "1 passed" in output(sys.executable, "-m", "pytest", tmp_path)
+
+
+def test_publishing_from_ones_own_program(start, ipc, tmp_path):
+    program = start(command=[sys.executable, EXAMPLES / "publish.py", CLIP, ipc, tmp_path / "out"])
+    heard = [packet.events for packet in subscribe(ipc, code_id=Encoder().code_id)]
+    program.finish()
+    np.testing.assert_array_equal(np.concatenate(heard), Encoder().process(read_audio(CLIP)).events)
+    np.testing.assert_array_equal(
+        np.concatenate(heard), read_spikes(tmp_path / "out").whole().events
+    )
+
+
+def test_examples_use_only_public_names():
+    public = {f"streamcode.{name}" for name in (*streamcode.__all__, "datasets", "networks")}
+    for path in [*EXAMPLES.glob("*.py"), *EXAMPLES.glob("keywords/*.py")]:
+        assert set(re.findall(r"\bstreamcode\.\w+", path.read_text())) <= public
 
 
 def test_a_signal_that_is_not_sound():

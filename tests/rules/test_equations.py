@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from harness import speech
 
-from streamcode import Model
-from streamcode.frontend.filterbank import Filterbank
+from streamcode import Filterbank, Model
 from streamcode.rules import error
 from streamcode.rules.least_squares import LeastSquaresReadout
 
@@ -45,7 +44,6 @@ def test_least_squares_readout_finds_the_true_one():
     bands, estimate = np.empty((len(counts), 25), np.float32), np.zeros(25)
     for frame, step in enumerate(steps):
         bands[frame] = estimate = 0.9 * estimate + step * counts[frame] @ truth
-    frames, neurons = (np.repeat(each, counts[counts > 0]) for each in counts.nonzero())
     readout = LeastSquaresReadout(np.zeros((8, 25), np.float32), 0.9)
-    readout.learn(bands, steps, frames, neurons, 1)
+    readout.learn(bands, steps, counts.astype(np.float32), 1)
     np.testing.assert_allclose(readout.weights, truth, atol=0.05)

@@ -12,8 +12,7 @@ from harness import PATIENCE_S, SPEECH, need, run, speech, until
 from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 
-from streamcode import Encoder
-from streamcode.stream.publisher import Publisher
+from streamcode import Encoder, publish
 from streamcode.views.view import View
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -77,10 +76,10 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
 def test_the_page_tells_of_loss(page, start, ipc):
     page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
     packets = Encoder().process(speech(2)).pieces(20)
-    with closing(Publisher(ipc, stream="test")) as publisher:
+    with publish(ipc, Encoder()) as publisher:
         until(lambda: publisher.serve() or publisher.subscribers)
         for packet in packets[:5] + packets[8:]:
-            publisher.publish(packet)
+            publisher.send(packet)
         shows(page, "lossy")
         expect(page.locator("#lost")).to_have_text("60")
 

@@ -10,12 +10,9 @@ import soundfile
 import zmq
 from harness import ANY_PORT, CLIP, LOSSLESS, SPEECH, decoded, events, run, speech, summary, until
 
-from streamcode import Encoder, Model, read_spikes
-from streamcode.audio.reader import read_audio
-from streamcode.frontend.filterbank import Filterbank
+from streamcode import Encoder, Filterbank, Model, read_audio, read_spikes, snr_db
 from streamcode.rules import RULES
 from streamcode.stream import protocol
-from streamcode.views.scoring import snr_db
 
 
 def test_the_demo_reports_and_leaves_a_wav(tmp_path):

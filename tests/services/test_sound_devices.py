@@ -2,17 +2,16 @@
 
 import json
 import os
+import re
 import signal
+import subprocess
 from contextlib import suppress
 
 import numpy as np
 import soundfile
 from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run, until
 
-from streamcode import read_spikes
-from streamcode.audio.reader import read_audio
-from streamcode.frontend.filterbank import Filterbank
-from streamcode.views.scoring import snr_db
+from streamcode import Filterbank, read_audio, read_spikes, snr_db
 
 
 def likeness_db(path, estimate):
@@ -85,6 +84,40 @@ def test_one_channel_of_a_microphone(room, start, tmp_path):
     let_pass(encoder)
     encoder.stop()
     assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
+
+
+def test_each_channel_of_a_microphone(room, start, tmp_path):
+    room.plug_in("array", "channel_map=rear-left,front-left,rear-right,front-right")
+    room.pactl("set-default-source array.monitor")
+    sounds = [np.zeros(47_000), read_audio(SPEECH[0])[:47_000], np.zeros(47_000), read_audio(CLIP)]
+    soundfile.write(tmp_path / "four.wav", np.column_stack([s[:47_000] for s in sounds]), 16_000)
+    encoder = start("encode", "--mic", "--each-channel", "-o", tmp_path / "out", env=room.env)
+    encoder.expect("progress")
+    room.play(tmp_path / "four.wav", "array", "--no-remap")
+    let_pass(encoder)
+    assert encoder.stop()["streams"] == 4
+    heard = [read_spikes(tmp_path / f"out-{number}").whole() for number in (1, 2, 3, 4)]
+    assert [packet.spike_count > 0 for packet in heard] == [False, True, False, True]
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out-4"))) > 10
+
+
+def test_channels_that_the_server_would_mix_are_refused_and_can_be_piped(room, start, tmp_path):
+    room.plug_in("array", "channel_map=aux0,aux1,aux2")
+    room.pactl("set-default-source array.monitor")
+    line = refusal("encode", "--mic", "--each-channel", "-o", tmp_path / "out", env=room.env)
+    advice = re.search(r"would mix .* pipe it: (.*) \| streamcode (.*)", line)
+    recorder = subprocess.Popen(advice[1].split(), env=room.env, stdout=subprocess.PIPE)
+    encoder = start(
+        *advice[2].split(), "--each-channel", "-o", tmp_path / "out", stdin=recorder.stdout
+    )
+    encoder.expect("progress")
+    soundfile.write(tmp_path / "three.wav", np.outer(read_audio(CLIP), [0, 1, 0]), 16_000)
+    room.play(tmp_path / "three.wav", "array", "--no-remap")
+    let_pass(encoder)
+    recorder.terminate()
+    encoder.finish()
+    heard = [read_spikes(tmp_path / f"out-{number}").whole() for number in (1, 2, 3)]
+    assert [packet.spike_count > 0 for packet in heard] == [False, True, False]
 
 
 def test_no_other_source_stands_in_for_one_that_has_gone(room, start, tmp_path):

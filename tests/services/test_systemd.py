@@ -105,6 +105,6 @@ def test_a_read_only_install_with_no_home(tmp_path):
         (folder / "__pycache__").touch()
     before = set(tmp_path.rglob("*"))
     command = [sys.executable, "-m", "streamcode_services", "encode", CLIP, "-o", "out"]
-    subprocess.run(command, cwd=tmp_path, env={"HOME": "/dev/null"}, check=True, timeout=PATIENCE_S)
+    subprocess.run(command, cwd=tmp_path, env={"HOME": "none"}, check=True, timeout=PATIENCE_S)
     assert set(tmp_path.rglob("*")) - before == {tmp_path / "out"}
     assert read_spikes(tmp_path / "out").whole().spike_count > 500

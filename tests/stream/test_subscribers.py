@@ -3,7 +3,6 @@
 import os
 import signal
 import time
-from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -11,8 +10,7 @@ import numpy as np
 import pytest
 from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, events, refusal, run, speech, until
 
-from streamcode import Encoder, StreamcodeError, read_spikes, subscribe
-from streamcode.stream.publisher import Publisher
+from streamcode import Encoder, StreamcodeError, publish, read_spikes, subscribe
 
 LOSSLESS = ("--fast", "--wait-for", 1)
 
@@ -65,19 +63,19 @@ def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
 def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
     packets = Encoder().process(speech(100)).pieces(2)
     with (
-        closing(Publisher(ipc, stream="test")) as publisher,
+        publish(ipc, Encoder()) as publisher,
         listen(ipc) as quick,
         listen(ipc) as stalled,
     ):
         until(lambda: publisher.serve() or publisher.subscribers == 2)
         heard, late = [], []
         for packet in packets[:9000]:
-            publisher.publish(packet)
+            publisher.send(packet)
             heard.append(next(quick))
         late += iter(lambda: stalled.poll(0.5), None)
         backlog = len(late)
         for packet in packets[9000:9100]:
-            publisher.publish(packet)
+            publisher.send(packet)
             late.append(next(stalled))
             time.sleep(0.01)
     np.testing.assert_array_equal(events(heard), events(packets[:9000]))

@@ -1,0 +1,37 @@
+"""The options of `streamcode encode`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from streamcode.audio.conditioner import ChannelChoice
+
+from ..publishing import Publishing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Publishing):
+    inputs: tuple[Path, ...]
+    mic: bool
+    device: str | None
+    device_channels: int | None
+    channel: ChannelChoice
+    block_ms: int
+    raw: dict[str, Any]
+    output: Path | None
+    force: bool
+    name: str
+    no_bands: bool
+    duration: float | None
+    spike_rate: float
+    rule: str | None
+    model: Path | None
+    untrained: bool
+    neurons: int | None
+    freeze: bool
+    max_drift: float
+    state: Path | None
+    save_every: float
+    seed: int
+    as_json: bool
+    report_every: float

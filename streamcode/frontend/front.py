@@ -1,0 +1,70 @@
+"""Filterbank and control together, as the first and last part of a rule's one compiled call."""
+
+import numpy as np
+
+from ..base.arrays import Floats, Integers, State, new_state
+from ..base.compiled import part
+from ..base.units import BANDS, HOP
+from .control import SEGMENT_FRAMES, Control, choose_gains, count_spikes
+from .filterbank import Filterbank, filter_samples
+
+SEGMENT_SAMPLES = SEGMENT_FRAMES * HOP
+Front = tuple[State, State, State]
+"""The states of the filterbank, the control and the segment."""
+Coded = tuple[Floats, Floats, Integers, Integers]
+"""A block's bands and gains, and each spike's frame and neuron."""
+
+
+class FrontEnd:
+    """It keeps the bands and steps of the present segment, for what is learnt at its end."""
+
+    def __init__(self, control: Control) -> None:
+        segment = new_state(
+            bands=np.zeros((SEGMENT_FRAMES, BANDS), np.float32),
+            steps=np.zeros(SEGMENT_FRAMES, np.float32),
+            filled=0,
+        )
+        self.state: Front = (Filterbank().state, control.state, segment)
+        self.room = SEGMENT_SAMPLES
+        """Samples until the segment's end. No block may run past it."""
+
+    def rest(self) -> None:
+        """Forget the sound so far, after a gap."""
+        self.state = (Filterbank().state, *self.state[1:])
+        self.room += -self.room % HOP
+
+    def end_segment(self) -> tuple[Floats, Floats]:
+        """Its bands and steps, until the next block overwrites them."""
+        self.room, segment = SEGMENT_SAMPLES, self.state[2]
+        return segment["bands"][0], segment["steps"][0]
+
+
+@part
+def hear(front: Front, samples: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """A block's bands, gains and steps, and the frames of the segment that came before it."""
+    bands, segment = filter_samples(front[0][0], samples), front[2][0]
+    gains = choose_gains(front[1][0], bands)
+    steps, before = np.empty(len(gains), np.float32), segment.filled
+    for frame in range(len(bands)):
+        steps[frame] = segment.steps[before + frame] = np.float32(1) / gains[frame]
+        for band in range(BANDS):
+            segment.bands[before + frame, band] = bands[frame, band]
+    segment.filled = (before + len(bands)) % SEGMENT_FRAMES
+    return bands, gains, steps, before
+
+
+@part
+def hand_over(front: Front, bands: Floats, gains: Floats, spikes: Integers, count: int) -> Coded:
+    """`spikes` has a row of frames and one of neurons, of which so many are in use.
+
+    Spikes of one frame share a time. In rising order they cost a file fewer bits.
+    """
+    frames, neurons = np.empty(count, np.int64), np.empty(count, np.int64)
+    for spike in range(count):
+        frame, neuron, place = spikes[0, spike], spikes[1, spike], spike
+        while place > 0 and frames[place - 1] == frame and neurons[place - 1] > neuron:
+            neurons[place] = neurons[place - 1]
+            place -= 1
+        frames[spike], neurons[place] = frame, neuron
+    count_spikes(front[1][0], len(bands), frames)
+    return bands, gains, frames, neurons

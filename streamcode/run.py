@@ -1,0 +1,69 @@
+"""One run of an encoder: front end, learning rule and shared readout, joined by a clock."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .base.arrays import Floats, Integers
+from .frontend.filterbank import one_channel
+from .frontend.front import SEGMENT_SAMPLES, FrontEnd
+from .packet import Packet, join
+from .rules.learner import Learner
+from .rules.shared_readout import SharedReadout
+
+
+class Run:
+    """A block is one compiled call, from samples to spikes. All else happens between segments."""
+
+    def __init__(self, learner: Learner) -> None:
+        self.learner = learner
+        self.readout = SharedReadout(learner.rule, learner.trained.smoothing)
+        self._front, self._frame = FrontEnd(learner.control), 0
+
+    def process(self, samples: ArrayLike) -> Packet:
+        samples, room = one_channel(samples), self._front.room
+        if len(samples) <= room:
+            return self._code(samples)
+        starts = range(room, len(samples), SEGMENT_SAMPLES)
+        parts = [self._code(samples[:room])]
+        parts += [self._code(samples[start : start + SEGMENT_SAMPLES]) for start in starts]
+        return join(parts, bands=True)
+
+    def skip(self, frames: int) -> Packet:
+        self._front.rest()
+        self.learner.rest()
+        self.readout.tell(self.learner.rule)
+        return replace(self.silence(frames), gap=True)
+
+    def silence(self, frames: int) -> Packet:
+        none = np.empty(0, np.int64)
+        return self._packet(None, np.ones(frames, np.float32), none, none)
+
+    def _code(self, samples: np.ndarray) -> Packet:
+        """The samples lie within one segment. As a copy they have the one type that is compiled."""
+        learner, front = self.learner, self._front
+        coded = learner.rule.code(front.state, samples.astype(np.float32), learner.plasticity)
+        packet = self._packet(*coded)
+        front.room -= len(samples)
+        if not front.room:
+            learner.end_segment(*front.end_segment())
+            if learner.learns:
+                self.readout.follow(learner.rule, self._frame)
+        return packet
+
+    def _packet(
+        self, bands: Floats | None, gains: Floats, frames: Integers, neurons: Integers
+    ) -> Packet:
+        packet = Packet(
+            start_frame=self._frame,
+            neuron_count=len(self.readout.weights),
+            gains=gains,
+            spike_frames=frames,
+            spike_neurons=neurons,
+            readouts=self.readout.unsent,
+            bands=bands,
+        )
+        self._frame += len(gains)
+        self.readout.unsent = ()
+        return packet

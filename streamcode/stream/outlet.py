@@ -1,0 +1,143 @@
+"""A publisher's socket: who has subscribed to what, and what becomes of those who fall behind."""
+
+import errno
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+
+from ..errors import SettingError, StreamcodeError
+from .draining import Connections
+from .endpoints import Endpoint
+from .keys import AllowList
+from .protocol import TOPICS
+
+_LINGER_MS = 500
+_LONGEST_SUBSCRIPTION = 4096
+_MESSAGES_OF_SEVERAL = 50_000  # For 64 streams, what ZeroMQ's usual 1000 are for one.
+_FIRST_PART = int(zmq.SNDMORE | zmq.DONTWAIT)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The publisher's secret key, and the public keys of the clients that it admits."""
+
+    secret: bytes
+    allowed: frozenset[bytes]
+
+
+class Outlet:
+    """By default, a subscriber that falls behind loses messages.
+
+    With `lossless`, sending waits for it instead, until `give_up` is true. With `several`, there is
+    room for the messages of many streams.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        *,
+        lossless: bool = False,
+        several: bool = False,
+        curve: Curve | None = None,
+        insecure: bool = False,
+        give_up: Callable[[], bool] = lambda: False,
+    ) -> None:
+        place = Endpoint.parse(endpoint, binding=True)
+        if not (place.is_local or curve or insecure):
+            raise SettingError(
+                f"{endpoint} reaches beyond this machine, and spikes reveal what was said: "
+                f"give --key and --allow, or else --insecure"
+            )
+        self.lossless, self._give_up = lossless, give_up
+        self.subscriptions: Counter[bytes] = Counter()
+        self.asked: set[bytes] = set()
+        """Topics with a new subscription. Whoever answers takes them out."""
+        self._authenticator: Any = None
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.XPUB)
+        # pyzmq's own `send` first does a microsecond of work for kinds of socket that this is not.
+        self._send = super(zmq.Socket, self._socket).send
+        self._connections = Connections(self._socket) if lossless else None
+        try:
+            if several and not lossless:
+                self._socket.set(zmq.SNDHWM, _MESSAGES_OF_SEVERAL)
+            self._bind(place, curve)
+        except BaseException:
+            self.close()
+            raise
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def listen(self, wait_s: float = 0) -> None:
+        """Take in subscriptions."""
+        if wait_s:
+            self._socket.poll(round(1000 * wait_s))
+        while self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+            self._note_subscription(self._socket.recv())
+        if self._connections:
+            self._connections.update()
+
+    def send(self, topic: bytes, body: bytes) -> None:
+        while True:
+            try:
+                self._send(topic, _FIRST_PART)
+            except zmq.Again:
+                if self._give_up():  # From here on, only the slow subscriber goes without.
+                    self._socket.set(zmq.XPUB_NODROP, False)
+                time.sleep(0.001)
+            else:
+                self._send(body)
+                return
+
+    def close(self) -> None:
+        """Let what is queued go out. A lossless outlet waits until it has all been taken."""
+        if self._socket.closed:
+            return
+        patient = self.lossless and not self._give_up()
+        if self._authenticator:
+            self._authenticator.stop()
+        if self._connections:
+            self._connections.hold()
+        self._socket.close(linger=-1 if patient else _LINGER_MS)
+        self._context.term()  # A signal ends this wait.
+        if self._connections:
+            self._connections.release(self._give_up)
+
+    def _bind(self, place: Endpoint, curve: Curve | None) -> None:
+        socket = self._socket
+        # A peer that leaves lingers as was set at the bind. Without a limit, closing can hang.
+        socket.set(zmq.LINGER, _LINGER_MS)
+        socket.set(zmq.XPUB_VERBOSER, True)
+        socket.set(zmq.XPUB_NODROP, self.lossless)
+        socket.set(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
+        socket.set(zmq.TCP_KEEPALIVE, True)
+        socket.set(zmq.IPV6, place.is_ipv6)
+        if curve:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", AllowList(curve.allowed))
+            socket.set(zmq.CURVE_SECRETKEY, curve.secret)
+            socket.set(zmq.CURVE_SERVER, True)
+        place.check_free()
+        try:
+            socket.bind(place.address)
+        except zmq.ZMQError as error:
+            cause = zmq.strerror(error.errno or 0)
+            if error.errno == errno.ENODEV:
+                cause = "give an address or interface of this machine, such as 127.0.0.1"
+            raise StreamcodeError(f"{place.address}: cannot publish: {cause}") from error
+
+    def _note_subscription(self, notice: bytes) -> None:
+        kind, prefix = notice[:1], notice[1:]
+        for topic in TOPICS:
+            if topic.startswith(prefix) and kind == b"\1":
+                self.subscriptions[topic] += 1
+                self.asked.add(topic)
+            elif topic.startswith(prefix) and kind == b"\0":
+                self.subscriptions[topic] = max(self.subscriptions[topic] - 1, 0)
