@@ -83,7 +83,7 @@ def filter_samples(bank: Any, samples: Floats) -> Floats:
     """`Filterbank.process`, within a kernel."""
     bands = np.empty(((bank.waiting + len(samples)) // HOP, BANDS), np.float32)
     work, power = np.empty((FFT_SIZE, LANES), np.float32), np.empty((BINS, LANES), np.float32)
-    taken = done = 0
+    taken = done = len(samples) * 0  # A plain 0 would have numba compile each part twice.
     while taken < len(samples):
         taken, frames = _take(bank, samples, taken)
         if frames:
