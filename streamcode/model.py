@@ -1,6 +1,7 @@
 """Models and state: what a network has learnt, and the file that keeps it."""
 
 import hashlib
+import io
 import json
 import math
 import os
@@ -142,8 +143,8 @@ class Model:
         for index, tuning in enumerate(tunings):
             arrays[f"{index}/smoothing"] = tuning.smoothing
             arrays |= {f"{index}/weights/{name}": value for name, value in tuning.weights.items()}
-        with path.open("wb") as file:
-            np.savez(file, **arrays)
+        np.savez(archive := io.BytesIO(), **arrays)  # NumPy 2.0 leaves a failed archive open.
+        path.write_bytes(archive.getbuffer())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":

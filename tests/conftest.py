@@ -2,6 +2,7 @@
 
 import ctypes.util
 import os
+import signal
 import tempfile
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     for name in [name for name in os.environ if name.startswith(("STREAMCODE_", "NOTIFY_"))]:
         del os.environ[name]
 

@@ -18,7 +18,7 @@ _START_S = 0.025  # Held back, so that an offset that is there from the start ma
 _JUDGING_S = 0.1
 _CORNER_HZ = 8  # Two poles, which take 0.2 dB from the lowest band's lower edge.
 _NEGLIGIBLE = 1e-10  # Less would decay to denormal numbers, which are slow.
-_AT_REST = new_state(mean=0.0, variance=0.0, first=0.0, second=0.0, depth=0.0)
+_AT_REST = new_state(average=0.0, variance=0.0, first=0.0, second=0.0, depth=0.0)
 
 
 class OffsetRemover:
@@ -46,7 +46,7 @@ class OffsetRemover:
 def _remove(samples: Floats, states: State, judging: float, following: float) -> Floats:
     """`first` follows the offset, and `second` what that lags by. `depth` fades the filter in."""
     state, out = states[0], np.empty(len(samples), np.float32)
-    mean, variance, depth = state.mean, state.variance, state.depth
+    mean, variance, depth = state.average, state.variance, state.depth
     first, second = state.first, state.second
     for index in range(len(samples)):
         value = np.float64(samples[index])
@@ -63,6 +63,6 @@ def _remove(samples: Floats, states: State, judging: float, following: float) ->
             value -= depth * (first + second)
             value = value if abs(value) > _NEGLIGIBLE else np.float64(0)
         out[index] = value
-    state.mean, state.variance, state.depth = mean, variance, depth
+    state.average, state.variance, state.depth = mean, variance, depth
     state.first, state.second = first, second
     return out

@@ -14,6 +14,7 @@ State = NDArray[np.record]
 
 def new_state(**fields: ArrayLike) -> State:
     """Each field takes the type and shape of its first value. A kernel is compiled for those."""
+    assert not set(fields) & set(dir(np.record)), "uncompiled, a method would hide this field"
     values = {name: np.asarray(value) for name, value in fields.items()}
     layout = np.dtype([(name, each.dtype, each.shape) for name, each in values.items()], align=True)
     return np.array([tuple(values.values())], _shared(layout))

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,13 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
     )
     for span_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(*seconds(np.array(span_us)))
-    with heidelberg.opened(path) as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
+    with (
+        warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ),  # On a name it is not given.
+        heidelberg.opened(path) as file,
+        pynwb.NWBHDF5IO(file=file, mode="w") as writer,
+    ):
         writer.write(nwb)
         stored, places = file["units/spike_times"], ends - spikes.counts
         for times_us, neurons in spikes.blocks():
