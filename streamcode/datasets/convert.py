@@ -20,7 +20,7 @@ from .journal import Journal, journal_at
 
 _BATCH_FILES = 32
 _BATCH_BYTES = 4 << 20
-_COMMIT_EVERY_S = 0.5
+_COMMIT_EVERY_S = 0.25
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Conversion:
         def collect(leave: int) -> None:
             nonlocal committed_at
             while len(pending) > leave:
-                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                for future in wait(pending, _COMMIT_EVERY_S, FIRST_COMPLETED).done:
                     for clip, result in zip(pending.pop(future), future.result(), strict=True):
                         if isinstance(result, str):
                             self.skipped.append(result)
@@ -90,6 +90,7 @@ class Conversion:
             pending[future] = [clip for clips, _ in batch for clip in clips]
             collect(2 * slots())
         collect(0)
+        journal.commit()
 
     def _batches(self, journal: Journal) -> Iterator[list[tuple[list[Clip], bytes]]]:
         """The clips that are still to be coded, by file. Workers need not see our files."""
