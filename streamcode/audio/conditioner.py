@@ -9,7 +9,7 @@ from ..base.arrays import Floats
 from ..base.units import SAMPLE_RATE_HZ
 from ..errors import SettingError
 from .mixdown import Mixdown
-from .offset import OffsetRemover
+from .offset import LOUDEST, OffsetRemover
 from .resampling import LiveResampler, SoxrResampler
 
 LOWEST_RATE_HZ = 1_000
@@ -18,7 +18,6 @@ MOST_CHANNELS = 1024
 EACH: Final = "each"
 ChannelChoice = int | Literal["each"] | None
 """One channel, counted from 1; each, as (samples, channels); or their mean."""
-_LOUDEST = 1e10  # Room for floats on a 32-bit scale; the resampler's sums still fit float32.
 
 
 def check_shape(rate_hz: float, channels: int, channel: ChannelChoice = None) -> None:
@@ -68,7 +67,7 @@ class Conditioner:
                 f"a block must be floats of shape (n, {self._channels}), "
                 f"not {block.dtype} of shape {block.shape}"
             )
-        return self.process_mono(self._mixdown.process(_usable(block[:, self._chosen])))
+        return self.process_mono(self._mixdown.process(_singles(block[:, self._chosen])))
 
     def process_mono(self, samples: Floats) -> Floats:
         """The part that follows the mixing down."""
@@ -98,12 +97,15 @@ class ArrayConditioner:
         self._each = [Conditioner(rate_hz, 1, live=live) for _ in range(channels)]
 
     def process(self, block: Floats) -> Floats:
-        rows = np.ascontiguousarray(_usable(block).T)
+        rows = np.ascontiguousarray(_singles(block).T)
         return np.array(list(map(Conditioner.process_mono, self._each, rows))).T
 
     def flush(self) -> Floats:
         return np.array([each.flush() for each in self._each]).T
 
 
-def _usable(block: np.ndarray) -> Floats:
-    return np.where(np.abs(block) <= np.float32(_LOUDEST), block, 0).astype(np.float32, copy=False)
+def _singles(block: np.ndarray) -> Floats:
+    """The kernels take what is no usable sample as zero, but a double might overflow before."""
+    if block.dtype == np.float32:
+        return block
+    return np.where(np.abs(block) <= LOUDEST, block, 0).astype(np.float32)

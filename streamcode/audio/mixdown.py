@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..base.arrays import Doubles, Floats
-from ..base.compiled import kernel
+from ..base.compiled import kernel, part
+from .offset import usable
 
 _SEGMENTS_PER_S = 100
 _FORGETTING = 1 - 1 / (10 * _SEGMENTS_PER_S)  # Polarity is judged on the last ten seconds.
@@ -44,26 +45,29 @@ class Mixdown:
 @kernel
 def _mix(samples: Floats, segment: int, signs: Doubles, moments: Doubles) -> Floats:
     """Add each channel to the sum of those before it, subtracting it if it would cancel them."""
+    for i in range(len(samples)):
+        for channel in range(len(signs)):
+            samples[i, channel] = usable(samples[i, channel])
     mixed = np.empty(len(samples), np.float32)
     total = np.empty(segment)
     for start in range(0, len(samples), segment):
-        part = samples[start : start + segment]
-        for i in range(len(part)):
-            total[i] = part[i, 0]
+        piece = samples[start : start + segment]
+        for i in range(len(piece)):
+            total[i] = piece[i, 0]
         for channel in range(1, len(signs)):
-            correlation = _correlate(total, part[:, channel], moments[channel])
+            correlation = _correlate(total, piece[:, channel], moments[channel])
             if correlation < _INVERTED:
                 signs[channel] = -1
             elif correlation > _UPRIGHT:
                 signs[channel] = 1
-            for i in range(len(part)):
-                total[i] += signs[channel] * part[i, channel]
-        for i in range(len(part)):
+            for i in range(len(piece)):
+                total[i] += signs[channel] * piece[i, channel]
+        for i in range(len(piece)):
             mixed[start + i] = total[i] / len(signs)
     return mixed
 
 
-@kernel
+@part
 def _correlate(total: Doubles, channel: Floats, moments: Doubles) -> float:
     """Update a running correlation. Each segment's mean is left out, and with it any DC offset."""
     total_mean, channel_mean = 0.0, 0.0

@@ -9,8 +9,10 @@ import math
 import numpy as np
 
 from ..base.arrays import Floats, State, new_state
-from ..base.compiled import kernel
+from ..base.compiled import kernel, part
 
+LOUDEST = np.float32(1e10)
+"""Room for floats on a 32-bit scale; the resampler's sums still fit float32."""
 _LEAST_OFFSET = 0.006
 _SPREADS = 0.5
 """A mean counts as an offset when it is above the least one by so many standard deviations."""
@@ -32,6 +34,7 @@ class OffsetRemover:
 
     def process(self, samples: Floats, *, last: bool = False) -> Floats:
         if self._held is not None:
+            samples = np.where(np.abs(samples) <= LOUDEST, samples, 0)
             samples = self._held = np.concatenate([self._held, samples])
             if len(samples) < self._start_samples:
                 return samples if last else samples[:0]
@@ -39,7 +42,13 @@ class OffsetRemover:
             mean, variance = np.average(start, weights=np.hanning(len(start))), start.var()
             if abs(mean) > _LEAST_OFFSET + _SPREADS * math.sqrt(variance):
                 self._state[0] = mean, variance, mean, 0, 1
-        return _remove(np.ascontiguousarray(samples), self._state, *self._rates)
+        return _remove(np.array(samples), self._state, *self._rates)
+
+
+@part
+def usable(sample: np.float32) -> np.float32:
+    """NaN, infinity and absurd values count as zero."""
+    return sample if abs(sample) <= LOUDEST else np.float32(0)
 
 
 @kernel
@@ -49,7 +58,7 @@ def _remove(samples: Floats, states: State, judging: float, following: float) ->
     mean, variance, depth = state.average, state.variance, state.depth
     first, second = state.first, state.second
     for index in range(len(samples)):
-        value = np.float64(samples[index])
+        value = np.float64(usable(samples[index]))
         first += following * (value + _NEGLIGIBLE**2 - first)
         second += following * (value - first + _NEGLIGIBLE**2 - second)
         if depth == 0:

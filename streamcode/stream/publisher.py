@@ -21,6 +21,7 @@ from .protocol import READOUT, REFERENCE, SPIKES, STATUS, Fields
 STATUS_EVERY_S = 1.0
 SNAPSHOT_EVERY_S = 5.0
 _ANSWER_EVERY_S = 0.05  # No subscriber can have snapshots sent to all more often than this.
+_SERVE_EVERY_S = 0.025
 _SETTLING_S = 0.1  # For a subscriber's other topics, which may follow its first.
 _PIECE_FRAMES = 50
 
@@ -70,7 +71,7 @@ class Publisher:
     def __init__(self, outlet: Outlet) -> None:
         self.endpoint, self.run, self._outlet = outlet.endpoint, secrets.token_hex(8), outlet
         self._streams: dict[str, _Stream] = {}
-        self._status_at = self._snapshot_at = -math.inf
+        self._status_at = self._snapshot_at = self._serve_at = -math.inf
 
     @property
     def subscribers(self) -> int:
@@ -101,7 +102,8 @@ class Publisher:
             if packet.start_frame < stream.frame or stream.state == "ended":
                 raise SettingError(f"the packet at {packet.start_us} µs is out of order")
             for piece in packet.pieces(_PIECE_FRAMES):
-                if stream is self._first and stream.state != "waiting":
+                is_due = stream is self._first and time.monotonic() > self._serve_at
+                if is_due and stream.state != "waiting":
                     self.serve()
                 stream.send(piece)
 
@@ -109,6 +111,7 @@ class Publisher:
         """Take in subscriptions, and send the snapshots and status that are due, as `send` does."""
         self._outlet.listen(wait_s)
         now, asked = time.monotonic(), self._outlet.asked
+        self._serve_at = now + _SERVE_EVERY_S
         if now - self._snapshot_at >= (_ANSWER_EVERY_S if READOUT in asked else SNAPSHOT_EVERY_S):
             asked.discard(READOUT)
             self._snapshot_at = now
