@@ -55,19 +55,33 @@ def track_covariance(inputs: Inputs, rule: Equation2) -> None:
     moments[0] += rule.forgetting * (ONE - moments[0])
     share = rule.forgetting / moments[0]  # Larger at first, so that the zeros of the start go.
     power = ZERO
-    clear(drive)
     for j in range(len(trace)):
         mean[j] = flushed(mean[j] + share * (trace[j] - mean[j]))
-        centred = trace[j] - mean[j]
+        inputs.signal[j] = centred = trace[j] - mean[j]
         power += centred * centred
-        for i in range(len(drive)):
-            drive[i] += inputs.weights[j, i] * centred
+    project(inputs.weights, inputs.signal, drive)
     moments[1] = flushed(moments[1] + share * (power - moments[1]))
     for j in range(len(trace)):
-        centred = trace[j] - mean[j]
+        centred = inputs.signal[j]
         for i in range(len(drive)):
             old = inputs.covariance[j, i]
             inputs.covariance[j, i] = flushed(old + share * (drive[i] * centred - old))
+
+
+@inlined
+def project(weights: Floats, signal: Floats, out: Floats) -> None:
+    """F times a signal. Five sources to a pass spare four in five of the stores."""
+    clear(out)
+    rest = len(signal) - len(signal) % 5
+    for j in range(0, rest, 5):
+        a, b, c, d, e = signal[j], signal[j + 1], signal[j + 2], signal[j + 3], signal[j + 4]
+        for i in range(len(out)):
+            partial = out[i] + weights[j, i] * a + weights[j + 1, i] * b + weights[j + 2, i] * c
+            out[i] = partial + weights[j + 3, i] * d + weights[j + 4, i] * e
+    for j in range(rest, len(signal)):
+        a = signal[j]
+        for i in range(len(out)):
+            out[i] += weights[j, i] * a
 
 
 @inlined
@@ -152,14 +166,11 @@ def split_by_sign(charge: Floats, positive: Floats, negative: Floats) -> None:
 @inlined
 def feed(cells: Cells, inputs: Inputs, current: Floats, step_s: Single, recording: bool) -> None:
     """The term F c of the voltage equation, and the input as Eq. 2 sees it."""
-    drive = inputs.drive
-    clear(drive)
     for j in range(len(current)):
-        charge = flushed(current[j] * step_s)
+        inputs.signal[j] = charge = flushed(current[j] * step_s)
         inputs.trace[j] += charge
-        for i in range(len(drive)):
-            drive[i] += inputs.weights[j, i] * charge
-    inject(cells, drive, 0, recording)
+    project(inputs.weights, inputs.signal, inputs.drive)
+    inject(cells, inputs.drive, 0, recording)
 
 
 @inlined

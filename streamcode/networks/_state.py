@@ -56,12 +56,13 @@ class Inputs(NamedTuple):
     mean: Floats
     covariance: Floats
     moments: Floats  # The weight of the past in the running means; the total variance.
-    drive: Floats  # Scratch.
+    signal: Floats  # Scratch, for each source.
+    drive: Floats  # Scratch, for each target.
 
     @classmethod
     def at_rest(cls, weights: Floats) -> "Inputs":
         sources, targets = weights.shape
-        shapes = (sources, sources, weights.shape, 2, targets)
+        shapes = (sources, sources, weights.shape, 2, sources, targets)
         return cls(weights, *(np.zeros(shape, Single) for shape in shapes))
 
 

@@ -34,11 +34,13 @@ LONGEST_LESSON = np.float32(2.0)
 
 _RETENTION = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
 _SWEEP = 4 * LANES
+_STAGGER = 16  # Rows that lie a power of two apart would push each other out of the cache.
 
 
 class _Network(NamedTuple):
     feedforward: Floats
-    """Fᵀ, and a last row of −thresholds. Neurons that never fire fill it up to whole sweeps."""
+    """Fᵀ, and a last row of −thresholds. Neurons that never fire fill it up to whole sweeps, and
+    `_STAGGER` more columns are not used."""
     estimate: Floats
     learnt: Floats
     last_spikes: Integers
@@ -60,8 +62,9 @@ class ErrorRule(Rule):
 
     def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
         learnt, neurons = weights["readout"].copy(), len(weights["readout"])
+        columns = -(-neurons // _SWEEP) * _SWEEP + _STAGGER
         self._network = _Network(
-            feedforward=np.zeros((BANDS + 1, -(-neurons // _SWEEP) * _SWEEP), np.float32),
+            feedforward=np.zeros((BANDS + 1, columns), np.float32),
             estimate=np.zeros(BANDS, np.float32),
             learnt=learnt,
             last_spikes=np.zeros(neurons + 1, np.int64),
@@ -99,7 +102,7 @@ def _lay_out(readout: Floats, feedforward: Floats) -> None:
 @part
 def _excess(feedforward: Floats, error: Floats, out: Floats) -> None:
     """V − T, with V = F (x − x̂), for four vectors of neurons in each sweep over the bands."""
-    for first in range(0, feedforward.shape[1], _SWEEP):
+    for first in range(0, out.shape[1], _SWEEP):
         second, third, fourth = first + LANES, first + 2 * LANES, first + 3 * LANES
         a, b = load(feedforward, BANDS, first), load(feedforward, BANDS, second)
         c, d = load(feedforward, BANDS, third), load(feedforward, BANDS, fourth)
@@ -162,7 +165,8 @@ def _fire(
     """A row of frames, one of neurons, and how many spikes they hold."""
     feedforward, estimate, learnt, last_spikes = network
     spikes, count = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64), 0
-    error, excess = np.empty(BANDS, np.float32), np.empty((1, feedforward.shape[1]), np.float32)
+    error = np.empty(BANDS, np.float32)
+    excess = np.empty((1, feedforward.shape[1] - _STAGGER), np.float32)
     for frame in range(len(bands)):
         step, gain = steps[frame], np.float32(1) / steps[frame]
         leak(estimate, _RETENTION)
