@@ -12,7 +12,7 @@ from .base.limits import MAX_STREAMS, check_range, stream_name
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
 from .errors import SettingError
 from .model import Model
-from .packet import Packet
+from .packet import Packet, ReadoutUpdate
 from .rules.learner import Learner
 from .run import Run
 
@@ -69,6 +69,11 @@ class Encoder:
     def process(self, samples: ArrayLike) -> Packet:
         """Code one channel of floats, of any length. The packet holds the frames they complete."""
         return self._run.process(samples)
+
+    def settle(self) -> tuple[ReadoutUpdate, ...]:
+        """Internal: do now what the next call would do first. Gives its packet's first updates."""
+        self._run.settle()
+        return self._run.readout.unsent
 
     def skip(self, frames: int) -> Packet:
         """Mark `frames` frames of 5 ms as unheard, and bring the network to rest."""

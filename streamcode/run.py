@@ -17,11 +17,25 @@ class Run:
     """A block is one compiled call, from samples to spikes. All else happens between segments."""
 
     def __init__(self, learner: Learner) -> None:
-        self.learner = learner
+        self._learner = learner
         self.readout = SharedReadout(learner.rule, learner.trained.smoothing)
         self._front, self._frame = FrontEnd(learner.control), 0
 
+    @property
+    def learner(self) -> Learner:
+        """With all that has been heard."""
+        self.settle()
+        return self._learner
+
+    def settle(self) -> None:
+        """Learn from a segment that has ended. It is put off so that the spikes leave first."""
+        if not self._front.room:
+            self._learner.end_segment(*self._front.end_segment())
+            if self._learner.learns:
+                self.readout.follow(self._learner.rule, self._frame)
+
     def process(self, samples: ArrayLike) -> Packet:
+        self.settle()
         samples, room = one_channel(samples), self._front.room
         if len(samples) <= room:
             return self._code(samples)
@@ -31,12 +45,13 @@ class Run:
         return join(parts, bands=True)
 
     def skip(self, frames: int) -> Packet:
-        self._front.rest()
         self.learner.rest()
+        self._front.rest()
         self.readout.tell(self.learner.rule)
         return replace(self.silence(frames), gap=True)
 
     def silence(self, frames: int) -> Packet:
+        self.settle()
         none = np.empty(0, np.int64)
         return self._packet(None, np.ones(frames, np.float32), none, none)
 
@@ -44,13 +59,8 @@ class Run:
         """The samples lie within one segment. As a copy they have the one type that is compiled."""
         learner, front = self.learner, self._front
         coded = learner.rule.code(front.state, samples.astype(np.float32), learner.plasticity)
-        packet = self._packet(*coded)
         front.room -= len(samples)
-        if not front.room:
-            learner.end_segment(*front.end_segment())
-            if learner.learns:
-                self.readout.follow(learner.rule, self._frame)
-        return packet
+        return self._packet(*coded)
 
     def _packet(
         self, bands: Floats | None, gains: Floats, frames: Integers, neurons: Integers

@@ -1,9 +1,10 @@
 """The encoder service at work: blocks in; packets, files and reports out."""
 
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import tee
 
 from streamcode import Packet
 from streamcode.base.units import FRAME_RATE_HZ
@@ -95,29 +96,40 @@ class Loop:
             self._publisher.serve()
 
     def _code(self, block: Block) -> None:
-        """Each channel's packet is published at once. The disk waits until all have been."""
-        packets = []
-        for channel, samples in zip(self._channels_for(block), self._columns(block), strict=True):
-            if block.gap_frames:
-                packet = channel.encoder.skip(block.gap_frames)
-            else:
-                packet = channel.encoder.process(samples)
-                packet.heard_unix_us = block.unix_us
+        """Learning between segments, and the disk, wait until every channel's spikes have left."""
+        self._fit_channels(block)
+        packets, to_publish = tee(self._packets(block))
+        if self._publisher:
+            self._publisher.send(each for each in to_publish if each.frames or each.readouts)
+        updates = {}
+        for channel, packet in zip(self._channels, packets, strict=True):
             self._spikes += packet.spike_count
-            if packet.frames or packet.readouts:
-                self._publish(channel, packet)
-                packets.append((channel, packet))
-        for channel, each in packets:
-            if channel.recorder:
-                channel.recorder.write(each)
+            if ahead := channel.encoder.settle():
+                updates[channel.name] = ahead
+            if channel.recorder and (packet.frames or packet.readouts):
+                channel.recorder.write(packet)
             if channel.state:
                 channel.state.keep_current(channel.encoder)
+        if self._publisher and updates:
+            self._publisher.send_ahead(updates)
         if len(block.samples):
             self._heard = True
             self._notifier.feed_watchdog()
         self._count(packet.frames, block.gap_frames)
 
-    def _channels_for(self, block: Block) -> Channels:
+    def _packets(self, block: Block) -> Iterator[Packet]:
+        for channel, samples in zip(self._channels, self._columns(block), strict=True):
+            if block.gap_frames:
+                packet = channel.encoder.skip(block.gap_frames)
+            else:
+                packet = channel.encoder.process(samples)
+                packet.heard_unix_us = block.unix_us
+            packet.stream = channel.name
+            if self._settings.no_bands:
+                packet.bands = None
+            yield packet
+
+    def _fit_channels(self, block: Block) -> None:
         count = block.samples.shape[1] if block.samples.ndim == 2 else len(self._channels)
         if count != len(self._channels):
             if self._frames or self._heard or count < len(self._channels):
@@ -127,17 +139,9 @@ class Loop:
                 )
             self._enrol(fresh := self._channels.grow_to(count))
             self._start_recording(fresh)
-        return self._channels
 
     def _columns(self, block: Block) -> Iterable:
         return block.samples.T if block.samples.ndim == 2 else [block.samples] * len(self._channels)
-
-    def _publish(self, channel: Channel, packet: Packet) -> None:
-        if self._publisher:
-            packet.stream = channel.name
-            if self._settings.no_bands:
-                packet.bands = None
-            self._publisher.send(packet)
 
     def _count(self, frames: int, gap_frames: int) -> None:
         self._frames += frames
@@ -161,7 +165,10 @@ class Loop:
             steps.callback(self._notifier.stopping)
 
     def _end_stream(self, channel: Channel) -> None:
-        self._publish(channel, last := channel.encoder.flush())
+        last = channel.encoder.flush()
+        last.stream = channel.name
+        if self._publisher:
+            self._publisher.send(last)
         if channel.recorder:
             channel.recorder.write(last)
 

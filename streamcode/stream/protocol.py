@@ -1,12 +1,13 @@
 """Messages to packets and back. docs/protocol.md is the authority on what they hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from ..base.arrays import Floats, Integers
+from ..base.arrays import Floats
 from ..base.limits import (
     MAX_FRAME,
     MAX_FRAMES,
@@ -23,25 +24,33 @@ from ..packet import TAPS, Packet, ReadoutUpdate
 VERSION = 1
 SPIKES, READOUT, REFERENCE, STATUS = TOPICS = (b"spikes", b"readout", b"bands", b"status")
 _LARGEST = (1 << 63) - 1
+_BAD_GAINS = f"gains must cover the message, within {MAX_GAIN:g} and its inverse"
 
 Fields = dict[str, Any]
 
 
-def pack(stream: str, run: str, seq: int, fields: Fields) -> bytes:
-    return msgpack.packb({"version": VERSION, "stream": stream, "run": run, "seq": seq, **fields})
+def pack(
+    stream: str, run: str, seq: int, fields: Fields, packb: Callable[[Any], bytes] = msgpack.packb
+) -> bytes:
+    return packb({"version": VERSION, "stream": stream, "run": run, "seq": seq, **fields})
 
 
 def spikes_fields(packet: Packet, revision: int) -> Fields:
-    start_us, gains = packet.start_us, packet.gains.tolist()
-    changes = [frame for frame, gain in enumerate(gains) if not frame or gain != gains[frame - 1]]
+    start_us = end_us = packet.start_frame * FRAME_US
+    gain_times_us, gains, before = [], [], None
+    for gain in packet.gains.tolist():
+        if gain != before:
+            gain_times_us.append(end_us)
+            gains.append(before := gain)
+        end_us += FRAME_US
     return {
         "start_us": start_us,
-        "end_us": start_us + len(gains) * FRAME_US,
+        "end_us": end_us,
         "neuron_count": packet.neuron_count,
         "times_us": [start_us + frame * FRAME_US for frame in packet.spike_frames.tolist()],
         "neurons": packet.spike_neurons.tolist(),
-        "gain_times_us": [start_us + frame * FRAME_US for frame in changes],
-        "gains": [gains[frame] for frame in changes],
+        "gain_times_us": gain_times_us,
+        "gains": gains,
         "revision": revision,
         "heard_unix_us": packet.heard_unix_us,
         "gap": packet.gap,
@@ -67,7 +76,7 @@ def reference_fields(start_us: int, bands: Floats) -> Fields:
     return {"start_us": start_us, "bands": bands.astype("<f4", copy=False).tobytes()}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Message:
     """A message of a known topic. Each way of reading it raises FormatError if it is malformed."""
 
@@ -115,7 +124,7 @@ class Message:
             start_frame=start,
             neuron_count=neuron_count,
             gains=self._gains(start, frames),
-            spike_frames=spike_frames,
+            spike_frames=np.array(spike_frames, np.int64),
             spike_neurons=np.array(neurons, np.int64),
             gap=self.fields.get("gap") is True,
             last=self.fields.get("last") is True,
@@ -155,8 +164,9 @@ class Message:
         values = self.fields.get(key)
         if type(values) is not list or len(values) > MAX_SPIKES:
             raise FormatError(f"{key} must be a list of at most {MAX_SPIKES} numbers")
-        if not all(type(value) is int and low <= value <= high for value in values):
-            raise FormatError(f"{key} must be whole numbers from {low} to {high}")
+        for value in values:
+            if type(value) is not int or not low <= value <= high:
+                raise FormatError(f"{key} must be whole numbers from {low} to {high}")
         return values
 
     def _frame(self, key: str) -> int:
@@ -165,25 +175,24 @@ class Message:
             raise FormatError(f"{key} must be a multiple of {FRAME_US}")
         return frame
 
-    def _frames(self, key: str, start: int, frames: int) -> Integers:
+    def _frames(self, key: str, start: int, frames: int) -> list[int]:
         times_us = self._integers(key, start * FRAME_US, (start + frames) * FRAME_US - 1)
         if times_us != sorted(times_us):
             raise FormatError(f"{key} must be in order")
-        return np.array([time_us // FRAME_US - start for time_us in times_us], np.int64)
+        return [time_us // FRAME_US - start for time_us in times_us]
 
     def _gains(self, start: int, frames: int) -> Floats:
-        changes, values = self._frames("gain_times_us", start, frames), self.fields.get("gains")
-        if (
-            type(values) is not list
-            or not len(values) == len(changes) <= frames
-            or (frames and changes[:1].tolist() != [0])
-            or not all(type(v) in (int, float) and 1 / MAX_GAIN <= v <= MAX_GAIN for v in values)
-        ):
-            raise FormatError(f"gains must cover the message, within {MAX_GAIN:g} and its inverse")
-        gains = np.empty(frames, np.float32)
-        for frame, value in zip(changes.tolist(), values, strict=True):
-            gains[frame:] = value
-        return gains
+        changes = self._frames("gain_times_us", start, frames)
+        values: Any = self.fields.get("gains")
+        covers = type(values) is list and len(values) == len(changes) <= frames
+        if not covers or (frames and changes[:1] != [0]):
+            raise FormatError(_BAD_GAINS)
+        gains: list[float] = []
+        for frame, end, value in zip(changes, [*changes[1:], frames], values, strict=False):
+            if type(value) not in (int, float) or not 1 / MAX_GAIN <= value <= MAX_GAIN:
+                raise FormatError(_BAD_GAINS)
+            gains += [value] * (end - frame)
+        return np.array(gains, np.float32)
 
     def _array(self, key: str, dtype: str, *shape: int) -> np.ndarray:
         try:

@@ -6,8 +6,11 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
+
+import msgpack
 
 from ..base.limits import check_name
 from ..base.units import DEFAULT_STREAM, FRAME_US
@@ -24,6 +27,7 @@ _ANSWER_EVERY_S = 0.05  # No subscriber can have snapshots sent to all more ofte
 _SERVE_EVERY_S = 0.025
 _SETTLING_S = 0.1  # For a subscriber's other topics, which may follow its first.
 _PIECE_FRAMES = 50
+_PACKETS_PER_BURST = 32  # A subscriber reads these while the next are being coded.
 
 About = Callable[[], Mapping[str, Any]]
 """Gives a stream's own fields for a status message, as they are now."""
@@ -70,7 +74,7 @@ class Publisher:
 
     def __init__(self, outlet: Outlet) -> None:
         self.endpoint, self.run, self._outlet = outlet.endpoint, secrets.token_hex(8), outlet
-        self._streams: dict[str, _Stream] = {}
+        self._burst, self._streams = _Burst(outlet), dict[str, _Stream]()
         self._status_at = self._snapshot_at = self._serve_at = -math.inf
 
     @property
@@ -80,7 +84,7 @@ class Publisher:
 
     def add(self, name: str, about: About) -> None:
         """Internal: one more stream. All must be there before the first packet."""
-        self._streams[name] = _Stream(self._outlet, name, self.run, about)
+        self._streams[name] = _Stream(self._burst, name, self.run, about)
         self._first = next(iter(self._streams.values()))
         if len(self._streams) > 1:
             for stream in self._streams.values():
@@ -95,17 +99,23 @@ class Publisher:
 
     def send(self, packets: Packet | Iterable[Packet]) -> None:
         """The next packet of a stream, or of each."""
-        for packet in [packets] if isinstance(packets, Packet) else packets:
-            stream = self._first if len(self._streams) == 1 else self._streams.get(packet.stream)
-            if stream is None:
-                raise SettingError(f"this publisher has no stream {packet.stream!r}")
-            if packet.start_frame < stream.frame or stream.state == "ended":
-                raise SettingError(f"the packet at {packet.start_us} µs is out of order")
-            for piece in packet.pieces(_PIECE_FRAMES):
-                is_due = stream is self._first and time.monotonic() > self._serve_at
-                if is_due and stream.state != "waiting":
-                    self.serve()
-                stream.send(piece)
+        waiting = iter([packets] if isinstance(packets, Packet) else packets)
+        while burst := list(islice(waiting, _PACKETS_PER_BURST)):
+            for packet in burst:
+                stream = self._stream_of(packet)
+                *earlier, last = packet.pieces(_PIECE_FRAMES)
+                for piece in earlier:
+                    stream.send(piece)
+                    self._deliver()
+                stream.send(last)
+            self._burst.flush()
+        self._deliver()
+
+    def send_ahead(self, updates: Mapping[str, tuple[ReadoutUpdate, ...]]) -> None:
+        """Internal: the updates of each stream's next packet, so that its spikes need not wait."""
+        for name, each in updates.items():
+            self._streams[name].send_updates(each)
+        self._burst.flush()
 
     def serve(self, wait_s: float = 0) -> None:
         """Take in subscriptions, and send the snapshots and status that are due, as `send` does."""
@@ -122,6 +132,7 @@ class Publisher:
             self._status_at = now
             for stream in self._streams.values():
                 stream.send_status()
+        self._burst.flush()
 
     def close(self) -> None:
         """End each stream that has begun, and let what is queued go out."""
@@ -129,6 +140,7 @@ class Publisher:
             for stream in self._streams.values():
                 if stream.state in ("running", "gap"):
                     stream.send(Packet.ending(stream.frame, stream.neuron_count))
+            self._burst.flush()
         finally:
             self._outlet.close()
 
@@ -138,22 +150,55 @@ class Publisher:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _stream_of(self, packet: Packet) -> "_Stream":
+        stream = self._first if len(self._streams) == 1 else self._streams.get(packet.stream)
+        if stream is None:
+            raise SettingError(f"this publisher has no stream {packet.stream!r}")
+        if packet.start_frame < stream.frame or stream.state == "ended":
+            raise SettingError(f"the packet at {packet.start_us} µs is out of order")
+        return stream
+
+    def _deliver(self) -> None:
+        """Spikes go first, so that they never wait for a snapshot or a status message."""
+        self._burst.flush()
+        if time.monotonic() > self._serve_at and self._first.state in ("running", "gap"):
+            self.serve()
+
+
+class _Burst:
+    """Messages that leave together. One by one, each would wake ZeroMQ and every subscriber."""
+
+    def __init__(self, outlet: Outlet) -> None:
+        self.outlet, self.packb = outlet, msgpack.Packer().pack
+        self.messages: list[tuple[bytes, bytes]] = []
+
+    def flush(self) -> None:
+        messages, self.messages = self.messages, []
+        for topic, body in messages:
+            self.outlet.send(topic, body)
+
 
 class _Stream:
     """One stream's messages."""
 
-    def __init__(self, outlet: Outlet, name: str, run: str, about: About) -> None:
+    def __init__(self, burst: _Burst, name: str, run: str, about: About) -> None:
         self.frame, self.state, self.neuron_count, self.stream_count = 0, "waiting", 0, 1
-        self._outlet, self._name, self._run, self._about = outlet, name, run, about
+        self._burst, self._outlet = burst, burst.outlet
+        self._name, self._run, self._about = name, run, about
         self._sent = dict.fromkeys(protocol.TOPICS, 0)
         self._snapshot: ReadoutUpdate | None = None
+        self._latest: ReadoutUpdate | None = None
         self._revision = -1
 
+    def send_updates(self, updates: tuple[ReadoutUpdate, ...]) -> None:
+        for update in updates:
+            if update is not self._latest:
+                self._revision, self._latest = self._revision + 1, update
+                self._snapshot = update.after(self._snapshot)
+                self._send(READOUT, protocol.readout_fields(update, self._revision))
+
     def send(self, piece: Packet) -> None:
-        for update in piece.readouts:
-            self._revision += 1
-            self._snapshot = update.after(self._snapshot)
-            self._send(READOUT, protocol.readout_fields(update, self._revision))
+        self.send_updates(piece.readouts)
         if piece.bands is not None and self._outlet.subscriptions[REFERENCE] and piece.frames:
             self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
         fields = protocol.spikes_fields(piece, max(self._revision, 0))
@@ -182,5 +227,6 @@ class _Stream:
         self._send(STATUS, fields | dict(self._about()))
 
     def _send(self, topic: bytes, fields: Fields) -> None:
-        self._outlet.send(topic, protocol.pack(self._name, self._run, self._sent[topic], fields))
+        body = protocol.pack(self._name, self._run, self._sent[topic], fields, self._burst.packb)
+        self._burst.messages.append((topic, body))
         self._sent[topic] += 1
