@@ -115,7 +115,7 @@ class Recordings(Target):
 
 
 class Wire(Target):
-    modules = ("stream.protocol", "stream.assembler", "tracking", "codes")
+    modules = ("stream.protocol", "stream.assembler", "views.tracking", "codes")
 
     def seeds(self) -> Iterator[bytes]:
         messages, revision = [(protocol.STATUS, {"state": "running", "code_id": None})], -1
@@ -196,7 +196,10 @@ class Models(Target):
 
 
 class Tables(Target):
-    modules = ("text", *(f"datasets.{n}" for n in ("tables", "columns", "labels", "matching")))
+    modules = (
+        "base.text",
+        *(f"datasets.{n}" for n in ("tables", "columns", "labels", "matching")),
+    )
     _SHEET = "xl/worksheets/sheet1.xml"
 
     def seeds(self) -> Iterator[bytes]:
