@@ -1,4 +1,4 @@
-"""Put each error into the learning rules in turn, and print those that pass test_equations.py.
+"""Put each error into the learning rules in turn, and print those that pass test_single_steps.py.
 
 It runs with NUMBA_DISABLE_JIT=1, where a kernel is a plain function whose code can be swapped.
 """
@@ -9,7 +9,7 @@ import inspect
 import json
 import warnings
 
-import test_equations
+import test_single_steps
 
 from streamcode import StreamcodeError
 from streamcode.networks import _equations, _kernels
@@ -17,7 +17,7 @@ from streamcode.networks import _equations, _kernels
 EQUATIONS = (_equations.learn_recurrent, _equations.learn_feedforward, _equations.track_covariance)
 LOOPS = (_kernels.run_single, _kernels.run_dale)
 RULES = {"learn_feedforward", "_rebalance"}
-TESTS = [test for name, test in vars(test_equations).items() if name.startswith("test_")]
+TESTS = [test for name, test in vars(test_single_steps).items() if name.startswith("test_")]
 OPPOSITES = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 
 
