@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from harness import refusal, run, sound, speech, summary, tonic_dataset, until
 
-from streamcode import Model, encode_clip
+from streamcode import encode_clip
 
 
 def write_clips(folder, count):
@@ -80,8 +80,13 @@ def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_conversion_resumes(number, start, tmp_path):
-    clips = write_clips(tmp_path / "clips", 400)
-    arguments = ("convert", clips, "--model=dale", "--workers=1", "-o")
+    arguments = (
+        "convert",
+        write_clips(tmp_path / "clips", 400),
+        "--model=dale",
+        "--workers=1",
+        "-o",
+    )
     first, journal = start(*arguments, tmp_path / "out.h5"), tmp_path / "out.h5.resume"
     until(lambda: journal.exists() and journal.stat().st_size > 50_000)
     time.sleep(0.2)
@@ -91,10 +96,8 @@ def test_an_interrupted_conversion_resumes(number, start, tmp_path):
     first.finish(1 if number == signal.SIGINT else -number)
     assert not (tmp_path / "out.h5").exists()
     assert 0 < summary(*arguments, tmp_path / "out.h5")["resumed"] < 800
-    stored, model = contents(tmp_path / "out.h5"), Model.shipped("dale")
-    assert len(stored) == 800
-    for name in sorted(stored)[::10]:
-        assert stored[name][1] == encode_clip(clips / name, model).spike_neurons.tolist()
+    summary(*arguments[:3], "-o", tmp_path / "straight.h5")
+    assert contents(tmp_path / "out.h5") == contents(tmp_path / "straight.h5")
     assert not journal.exists()
 
 

@@ -14,11 +14,12 @@ from streamcode_recordings import FOLDER
 
 
 def test_kills_at_random_moments():
-    """The script itself opens every file that is left. test_convert.py kills `convert`."""
-    command = [sys.executable, ROOT / "benchmarks/kills.py", FOLDER, "--kills", "20", "10", "0"]
+    """The script itself opens every file that is left. Lost work, being a time, is not judged."""
+    command = [sys.executable, ROOT / "benchmarks/kills.py", FOLDER, "--kills", "40", "20", "3"]
     lines = subprocess.check_output(command, timeout=4 * PATIENCE_S).splitlines()
-    encoders, decoders = map(json.loads, lines)
+    encoders, decoders, conversions = map(json.loads, lines)
     assert max(encoders["lost_s"], decoders["lost_s"]) < 1
+    assert conversions["kills"] == 3
 
 
 def test_a_state_resumes_and_serves_as_a_model(tmp_path):
