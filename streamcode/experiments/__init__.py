@@ -3,4 +3,4 @@
 Each module has `run(setup)`, which gives an `Outcome`. docs/paper.md shows the results.
 """
 
-FIGURES = ("fig2", "fig3", "fig4", "fig5", "fig6", "s1")
+FIGURES = ("fig1", "fig2", "fig3", "fig4", "fig5", "fig6", "s1")

@@ -1,12 +1,15 @@
 """Fig. 6: the speech network's weights, and which plasticity learns a new sound."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
-from ..views.drawing import draw_weights, new_figure
+from ..base.units import BANDS, FRAME_RATE_HZ
+from ..views.drawing import draw_bands, draw_weights, new_figure
 from ..views.view import by_preferred_band
-from .outcome import Claim, Outcome, Setup, falls
-from .speech import NEW_BANDS, Stage, Study
+from . import panels
+from .outcome import LEARNING_OFF, Claim, Outcome, Setup, Verdict, falls, judge, rises
+from .sounds import NEW_BANDS
+from .speech import CURRENT_WINDOW_S, Response, Stage, Study
 
 _RETRAININGS = {
     "both": (True, True),
@@ -14,23 +17,24 @@ _RETRAININGS = {
     "feedforward": (False, True),
     "neither": (False, False),
 }
-"""Which rules learn. The readout is fitted anew in all, so "neither" shows what that alone does."""
+"""Which rules learn. Least squares is fitted anew in all, so "neither" shows what that does."""
+_SHOWN_S = 1
 
 
 def run(setup: Setup) -> Outcome:
-    study = Study(setup)
-    naive, trained = study.naive(), study.trained()
+    study = Study.of(setup)
     stages = {
         name: study.retrained(recurrent=recurrent, feedforward=feedforward)
         for name, (recurrent, feedforward) in _RETRAININGS.items()
     }
-    claims = _weight_claims(naive, trained, stages["both"]) | _retraining_claims(stages)
-    values = {
-        f"{name}_{measure}": getattr(stage.new, measure)
-        for name, stage in stages.items()
-        for measure in ("snr_db", "rate_hz", "imbalance")
-    }
-    return Outcome(claims, values, lambda: _draw(naive, trained, stages))
+    speech_alone = study.retrained(recurrent=True, feedforward=True, new_sound=False)
+    claims = (
+        _training_claims(study.naive, study.trained)
+        | _change_claims(study.trained, stages["both"], speech_alone)
+        | _rule_claims(*(stage.new for stage in stages.values()))
+    )
+    values = {k: v for name, stage in stages.items() for k, v in stage.new.values(name).items()}
+    return Outcome(claims, values, lambda: _draw(study.naive, study.trained, stages))
 
 
 def _smoothness(weights: np.ndarray) -> float:
@@ -38,90 +42,146 @@ def _smoothness(weights: np.ndarray) -> float:
     return float(np.sum(weights[:, 1:] * weights[:, :-1]) / np.sum(weights**2))
 
 
-def _flank(feedforward: np.ndarray) -> float:
-    """The mean weight two to four bands from each neuron's peak, over the mean peak."""
-    distances = np.abs(np.arange(feedforward.shape[1]) - feedforward.argmax(axis=1)[:, None])
-    flanks = feedforward[(distances >= 2) & (distances <= 4)]
+def _flank(feedforward: np.ndarray, nearest: int, furthest: int) -> float:
+    """The mean weight at these distances from each neuron's peak, over the mean peak."""
+    distances = np.abs(np.arange(BANDS) - feedforward.argmax(axis=1)[:, None])
+    flanks = feedforward[(distances >= nearest) & (distances <= furthest)]
     return float(flanks.mean() / feedforward.max(axis=1).mean())
 
 
-def _weight_claims(naive: Stage, trained: Stage, retrained: Stage) -> dict[str, Claim]:
-    change = np.square(retrained.feedforward - trained.feedforward).sum(axis=0)
-    share, even = change[NEW_BANDS].sum() / max(change.sum(), 1e-30), len(NEW_BANDS) / len(change)
-    counts = np.sort(retrained.new.activity.rates_hz())[::-1].cumsum()
-    specialists = int(np.searchsorted(counts, 0.8 * counts[-1])) + 1
-    flanks = _flank(naive.feedforward), _flank(trained.feedforward)
-    broad, narrow = _smoothness(trained.readout), _smoothness(trained.feedforward)
-    return {
-        "subfields": Claim(
-            "Receptive fields gain inhibitory flanks (flank over peak, below −0.05)",
-            f"{flanks[0]:+.2f} → {flanks[1]:+.2f}",
-            flanks[1] < min(flanks[0], -0.05),
+def _training_claims(naive: Stage, trained: Stage) -> dict[str, Claim]:
+    def subfields(it: Stage) -> Verdict:
+        before, after = _flank(naive.feedforward, 2, 6), _flank(it.feedforward, 2, 6)
+        near, far = _flank(it.feedforward, 2, 3), _flank(it.feedforward, 4, 6)
+        measured = f"{before:+.2f} → {after:+.2f}; {near:+.2f} at 2 to 3, {far:+.2f} at 4 to 6"
+        return Verdict(measured, after < min(before, -0.05), after)
+
+    def broader(it: Stage) -> Verdict:
+        broad, narrow = _smoothness(it.own_readout), _smoothness(it.feedforward)
+        untrained = _smoothness(naive.own_readout)
+        measured = f"{broad:.2f} against {narrow:.2f}, and {untrained:.2f} untrained"
+        return Verdict(measured, broad > max(narrow, untrained), broad)
+
+    tests = {
+        "subfields": (
+            "Receptive fields gain inhibitory flanks: 2 to 6 bands away, below −0.05 of the peak",
+            subfields,
         ),
-        "broader": Claim(
-            "Decoding weights are broader than receptive fields (neighbouring bands' correlation)",
-            f"{broad:.2f} against {narrow:.2f}",
-            broad > narrow,
-        ),
-        "selective": Claim(
-            "Retraining changes F at the new sound's bands, at least twice their share",
-            f"{share:.0%} of the change, in {even:.0%} of the bands",
-            bool(share >= 2 * even),
-        ),
-        "specialists": Claim(
-            "A handful of neurons, ten at most, specialise in the new sound",
-            f"{specialists} fire 80% of its spikes",
-            specialists <= 10,
+        "broader": (
+            "Decoding weights are broader than receptive fields, and than untrained ones "
+            "(neighbouring bands' correlation)",
+            broader,
         ),
     }
+    return {name: judge(*test, trained, (LEARNING_OFF, naive)) for name, test in tests.items()}
 
 
-def _retraining_claims(stages: dict[str, Stage]) -> dict[str, Claim]:
-    both, recurrent, feedforward, neither = (stage.new for stage in stages.values())
+def _change_claims(trained: Stage, retrained: Stage, speech_alone: Stage) -> dict[str, Claim]:
+    def selective(it: Stage) -> Verdict:
+        change = np.square(it.feedforward - trained.feedforward).sum(axis=0)
+        share, even = change[NEW_BANDS].sum() / max(change.sum(), 1e-30), len(NEW_BANDS) / BANDS
+        measured = f"{share:.0%} of the change, in {even:.0%} of the bands"
+        return Verdict(measured, share >= 2 * even, share)
+
+    def specialists(it: Stage) -> Verdict:
+        power = np.square(it.own_readout)
+        count = int(np.sum(power[:, NEW_BANDS].sum(axis=1) > 0.8 * power.sum(axis=1)))
+        return Verdict(f"{count} neurons", 0 < count <= 10, count)
+
+    tests = {
+        "selective": (
+            "Retraining changes F at the new sound's bands, at least twice their share",
+            selective,
+        ),
+        "specialists": (
+            "A handful of neurons, ten at most, specialise: 80% of their D lies in those bands",
+            specialists,
+        ),
+    }
+    control = "retraining on speech alone", speech_alone
+    return {name: judge(*test, retrained, control) for name, test in tests.items()}
+
+
+def _rule_claims(
+    both: Response, recurrent: Response, feedforward: Response, neither: Response
+) -> dict[str, Claim]:
+    def nearly_as_good(it: Response) -> Verdict:
+        gap = both.own_snr_db - it.own_snr_db
+        return Verdict(it.against(both), gap < 2, gap)
+
+    def worse(it: Response) -> Verdict:
+        loss = neither.own_snr_db - it.own_snr_db
+        return Verdict(it.against(neither), loss > 0, loss)
+
+    with_eq1 = recurrent, ("Eq. 1 off too", neither)
+    without_eq1 = feedforward, ("Eq. 1 on too", both)
     return {
-        "recurrent_error": Claim(
+        "recurrent_error": judge(
             "Eq. 1 alone codes the new sound almost as well as both, within 2 dB",
-            f"{recurrent.snr_db:.1f} against {both.snr_db:.1f} dB",
-            recurrent.snr_db > both.snr_db - 2,
+            nearly_as_good,
+            *with_eq1,
         ),
-        "recurrent_rate": falls(
-            "Eq. 1 alone saves spikes", neither.rate_hz, recurrent.rate_hz, unit=" Hz"
+        "recurrent_rate": judge(
+            "Eq. 1 alone saves spikes (Hz)",
+            lambda it: falls(neither.rate_hz, it.rate_hz, unit=" Hz"),
+            *with_eq1,
         ),
-        "feedforward_error": Claim(
-            "Eq. 2 alone codes it worse than no learning",
-            f"{feedforward.snr_db:.1f} against {neither.snr_db:.1f} dB",
-            feedforward.snr_db < neither.snr_db,
+        "feedforward_error": judge(
+            "Eq. 2 alone codes it worse than no learning (dB lost)", worse, *without_eq1
         ),
-        "feedforward_rate": Claim(
-            "Eq. 2 alone raises the rate",
-            f"{neither.rate_hz:.1f} → {feedforward.rate_hz:.1f} Hz",
-            feedforward.rate_hz > neither.rate_hz,
+        "feedforward_rate": judge(
+            "Eq. 2 alone raises the rate (Hz)",
+            lambda it: rises(neither.rate_hz, it.rate_hz, unit=" Hz"),
+            *without_eq1,
         ),
-        "feedforward_balance": Claim(
-            "Eq. 2 alone worsens the balance: |E − I| / (E + I)",
-            f"{neither.imbalance:.3f} → {feedforward.imbalance:.3f}",
-            feedforward.imbalance > neither.imbalance,
+        "feedforward_balance": judge(
+            "Eq. 2 alone worsens the balance: |E − I| rises",
+            lambda it: rises(neither.net_input, it.net_input),
+            *without_eq1,
         ),
     }
 
 
 def _draw(naive: Stage, trained: Stage, stages: dict[str, Stage]) -> Figure:
-    figure = new_figure(15, 9.5, "Fig. 6: the speech network's weights, and its retraining")
-    rows = figure.add_gridspec(2, 1, height_ratios=(3, 1))
-    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    order, grid = by_preferred_band(trained.feedforward), top.subplots(2, 5)
-    for row, name, label in zip(grid, ("feedforward", "readout"), ("F", "D"), strict=True):
-        draw_weights(row[0], getattr(naive, name)[by_preferred_band(naive.feedforward)])
-        draw_weights(row[1], getattr(trained, name)[order])
-        row[0].set(title=f"{label}, naive", ylabel="neuron, by its peak in F")
-        row[1].set_title(f"{label}, trained")
-        for axes, kind in zip(row[2:], stages, strict=False):
-            change = getattr(stages[kind], name) - getattr(trained, name)
-            draw_weights(axes, change[order], peak=np.abs(getattr(trained, name)).max() / 4)
-            axes.set_title(f"Δ{label}, {kind}")
-    labels = {"snr_db": "SNR, dB", "rate_hz": "rate, Hz", "imbalance": "imbalance"}
-    for axes, (measure, label) in zip(bottom.subplots(1, 3), labels.items(), strict=True):
+    figure = new_figure(15, 13, "Fig. 6: the speech network's weights, and its retraining")
+    weights, blocked, summary = panels.rows(figure, 3, 1, 1)
+    _draw_weights(weights, naive, trained, stages)
+    response, row = stages["feedforward"].new, blocked.subplots(1, 4, sharex=True)
+    shown = slice(_SHOWN_S * FRAME_RATE_HZ)
+    draw_bands(row[0], response.bands[shown], peak=response.bands.max())
+    draw_bands(row[1], response.own[shown], peak=response.bands.max())
+    panels.raster(row[2], response.activity, _SHOWN_S)
+    panels.population_currents(row[3], response.activity, CURRENT_WINDOW_S, _SHOWN_S)
+    titles = "The new sound", "Estimate after Eq. 2 alone", "Its spikes", "Its currents"
+    for axes, numeral, title in zip(row, panels.NUMERALS, titles, strict=False):
+        panels.letter(axes, f"C {numeral}", title)
+        axes.set_xlabel("seconds")
+    labels = {
+        "own_snr_db": "SNR by −F⁺Ω, dB",
+        "snr_db": "SNR by least squares, dB",
+        "rate_hz": "rate, Hz",
+        "net_input": "|E − I|, thresholds a second",
+    }
+    for axes, (measure, label) in zip(summary.subplots(1, 4), labels.items(), strict=True):
         heights = [getattr(stage.new, measure) for stage in stages.values()]
-        axes.bar_label(axes.bar(list(stages), heights, color="0.6"), fmt="%.3g")
-        axes.set(ylabel=label, title="The new sound, by the rules that learnt it", ymargin=0.15)
+        bars = axes.bar(["both", "Eq. 1", "Eq. 2", "neither"], heights, color="0.6")
+        axes.bar_label(bars, fmt="%.1f")
+        axes.set(title=label, xlabel="the rules that learnt the new sound", ymargin=0.15)
     return figure
+
+
+def _draw_weights(figure: SubFigure, naive: Stage, trained: Stage, after: dict[str, Stage]) -> None:
+    order = by_preferred_band(trained.feedforward)
+    kinds = ("A", "F", "feedforward"), ("B", "D", "own_readout")
+    for row, (panel, symbol, name) in zip(figure.subplots(2, 4), kinds, strict=True):
+        learnt = getattr(trained, name)
+        shown = {
+            f"{symbol}, naive": getattr(naive, name)[by_preferred_band(naive.feedforward)],
+            f"{symbol}, trained": learnt[order],
+            f"Δ{symbol}, both rules": (getattr(after["both"], name) - learnt)[order],
+            f"Δ{symbol}, Eq. 2 alone": (getattr(after["feedforward"], name) - learnt)[order],
+        }
+        for axes, numeral, title in zip(row, panels.NUMERALS, shown, strict=False):
+            draw_weights(axes, shown[title])
+            panels.letter(axes, f"{panel} {numeral}", title)
+        row[0].set_ylabel("neuron, by its peak in F")

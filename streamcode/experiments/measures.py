@@ -1,13 +1,14 @@
 """Measures of a network, taken on a frozen copy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from ..base.arrays import Doubles, Floats
-from ..networks import Activity, Network
+from ..networks import Activity, Dynamics, Network
 from .signals import Noise, signal_of
 
 ANGLES = np.radians(np.arange(0, 360, 5))
@@ -21,6 +22,31 @@ def trial(
     network = network.copy()
     network.reset(seed=seed)
     return network.run(current, plasticity=0, record=record)
+
+
+def directions(degrees: ArrayLike) -> Doubles:
+    """Rows of unit length in the plane."""
+    angles = np.radians(degrees)
+    return np.c_[np.cos(angles), np.sin(angles)]
+
+
+def sphere(count: int) -> Doubles:
+    """Rows of unit length, spread evenly in three dimensions: a Fibonacci lattice."""
+    heights = 1 - (2 * np.arange(count) + 1) / count
+    around = directions(180 * (1 + 5**0.5) * np.arange(count))
+    return np.c_[around * np.sqrt(1 - heights**2)[:, None], heights]
+
+
+def optimal_network(vectors: Doubles, gain: float, dynamics: Dynamics, mu: float = 0.02) -> Network:
+    """The paper's exact solution, not learnt, for the decoding weights `vectors` / `gain`."""
+    recurrent = -vectors @ vectors.T - mu * np.eye(len(vectors))
+    thresholds = -recurrent.diagonal() / 2
+    return Network(gain * vectors, recurrent, thresholds=thresholds, dynamics=dynamics)
+
+
+def own_readout(network: Network) -> Doubles:
+    """The decoder that the weights imply, D = −F⁺Ω, (signals, neurons). Nothing is fitted."""
+    return -np.linalg.pinv(network.feedforward.astype(float)) @ network.recurrent
 
 
 def relative_error(signal: np.ndarray, estimate: np.ndarray) -> float:
@@ -43,6 +69,16 @@ class Exam:
 
     def error(self, runs: Sequence[Activity]) -> float:
         return relative_error(self.signals[1], self.estimate(runs))
+
+    def at_rate(self, build: Callable[[float], Network], rate_hz: float) -> Network:
+        """The network that fires at this rate, of those built with gains from 1/100 to 10."""
+        low, high = 0.01, 10.0
+        for _ in range(11):
+            gain = (low * high) ** 0.5
+            network = build(gain)
+            busy = trial(network, self.currents[1]).rates_hz().mean() > rate_hz
+            low, high = (low, gain) if busy else (gain, high)
+        return network
 
     def sit_as_poisson(self, network: Network, seed: int) -> list[Activity]:
         """Independent Poisson neurons, whose rate in each step is the mean over trials."""
@@ -78,7 +114,7 @@ def interval_cv(activity: Activity) -> float:
     """The deviation of the times between spikes over their mean; the mean over neurons."""
     trains = (activity.steps[activity.neurons == neuron] for neuron in range(activity.shape[1]))
     intervals = [np.diff(train) for train in trains if len(train) > 5]
-    return float(np.mean([each.std() / each.mean() for each in intervals]))
+    return float(np.mean([each.std() / each.mean() for each in intervals] or np.nan))
 
 
 def count_statistics(trials: Sequence[Activity], window_s: float) -> tuple[float, float]:
@@ -98,7 +134,13 @@ def smoothed_currents(activity: Activity, window_s: float) -> tuple[Floats, Floa
     return excitation, uniform_filter1d(activity.inhibition, size, axis=0)
 
 
+def net_input(activity: Activity, window_s: float) -> Floats:
+    """The plain |E − I| in each step, in voltage a second. 0 is perfect balance."""
+    excitation, inhibition = smoothed_currents(activity, window_s)
+    return np.abs(excitation - inhibition).mean(axis=1)
+
+
 def imbalance(activity: Activity, window_s: float) -> float:
-    """The size of excitation minus inhibition, over that of their sum. 0 is perfect balance."""
+    """|E − I| / (E + I). No claim rests on it, as it also falls when both merely grow."""
     excitation, inhibition = smoothed_currents(activity, window_s)
     return float(np.abs(excitation - inhibition).sum() / (excitation + inhibition).sum())

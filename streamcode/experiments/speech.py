@@ -1,38 +1,39 @@
-"""What Figs. 5 and 6 share: the `paper` rule on speech, and its retraining on a new sound."""
+"""What Figs. 5 and 6 share: the authors' speech network, and its retraining on a new sound.
 
-from collections.abc import Mapping
+It is not the live `paper` rule, which is bounded so as to bear any sound at any level.
+"""
+
 from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
-from .. import training
-from ..audio.reader import find_audio, read_audio
 from ..base.arrays import Doubles, Floats
-from ..base.units import BANDS, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
-from ..errors import StreamcodeError
-from ..frontend.filterbank import Filterbank
-from ..networks import Activity
-from ..rules.paper import PaperRule
+from ..base.units import BANDS, FRAME_RATE_HZ
+from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
 from ..views.scoring import snr_db
-from . import measures
+from . import measures, sounds
 from .outcome import Setup
 
-NEW_BANDS = [18, 20]
+NEURONS = 100
+_STEPS_PER_FRAME = 2
+_MERGED = 50
+"""A step stands for this many of the authors', and holds as many spikes and as much charge."""
+DYNAMICS = Dynamics(step_s=0.0025, leak_hz=8, spikes_per_step=_MERGED, threshold_noise=0.005)
+RECURRENT_RULE = RecurrentRule(rate=0.05, mu=0.1)
+FEEDFORWARD_RULE = FeedforwardRule(
+    rate=0.05 * 120 / _MERGED**2, alpha=_MERGED / 120, input_leak_hz=np.inf, covariance_leak_hz=0.2
+)
+THRESHOLD_RATE = 0.05
+_PLASTICITY = (1, 0.4, 0.1, 0.02)
+"""For each quarter of a training or a retraining. At the first, the weights never settle."""
+_TRAINING_STRETCHES = 8000
+_RETRAINING_STRETCHES = 100
+_FITTED_STRETCHES = 48
+_BUSY_SPIKES = 20
+_LOWEST_THRESHOLD = 0.05
 CURRENT_WINDOW_S = 0.02
-_BURST_FRAMES = FRAME_RATE_HZ // 5
-_BURST_HEIGHT = 2.0
-_LEVEL = 0.8
-_SHORTEST_FRAMES = 10 * FRAME_RATE_HZ
-_TRAINING_FRAMES = 1500 * FRAME_RATE_HZ
-_TEST_FRAMES = 60 * FRAME_RATE_HZ
-_RETRAINING_ROUNDS = 125
-"""Of a second of speech and a second of the new sound."""
-_RETRAINING_PLASTICITY = 20
-_RECORDED = range(0, DEFAULT_NEURONS, 4)
-
-Weights = Mapping[str, Floats]
+_FRAME_ENDS = slice(_STEPS_PER_FRAME - 1, None, _STEPS_PER_FRAME)
 
 
 @dataclass(frozen=True)
@@ -40,107 +41,145 @@ class Response:
     """A frozen network's answer to a sound."""
 
     bands: Floats
-    estimate: Doubles
     activity: Activity
+    """Its currents are in mean thresholds a second: training scales up weights and thresholds."""
+    fitted: Doubles
+    """The estimate by least squares."""
+    own: Doubles
+    """The estimate by the network's own readout, −F⁺Ω."""
 
     @property
     def snr_db(self) -> float:
-        return snr_db(self.bands, self.estimate.astype(np.float32))
+        return snr_db(self.bands, self.fitted.astype(np.float32))
+
+    @property
+    def own_snr_db(self) -> float:
+        return snr_db(self.bands, self.own.astype(np.float32))
 
     @property
     def rate_hz(self) -> float:
         return float(self.activity.rates_hz().mean())
 
+    @cached_property
+    def net_input(self) -> float:
+        """|E − I| where the sound is above its mean level, so that pauses do not count."""
+        levels = np.linalg.norm(self.bands, axis=1)
+        net = measures.net_input(self.activity, CURRENT_WINDOW_S)[_FRAME_ENDS]
+        return float(net[levels >= levels.mean()].mean())
+
     @property
     def imbalance(self) -> float:
         return measures.imbalance(self.activity, CURRENT_WINDOW_S)
 
+    def against(self, other: "Response") -> str:
+        return (
+            f"{self.own_snr_db:.1f} against {other.own_snr_db:.1f} dB by −F⁺Ω, "
+            f"{self.snr_db:.1f} against {other.snr_db:.1f} dB by least squares"
+        )
 
-@dataclass(frozen=True)
+    def values(self, prefix: str) -> dict[str, float]:
+        names = ("snr_db", "own_snr_db", "rate_hz", "net_input", "imbalance")
+        return {f"{prefix}_{name}": getattr(self, name) for name in names}
+
+
 class Stage:
-    feedforward: Floats
-    readout: Doubles
-    """(neurons, 25), by least squares on the kind of sound that the network has learnt from."""
-    speech: Response
-    new: Response
+    """A network, and its answers. Least squares is fitted on the `familiar` sound."""
 
+    def __init__(self, network: Network, familiar: Floats, speech: Floats, new: Floats) -> None:
+        self.network, self._speech, self._new = network, speech, new
+        self.feedforward = network.feedforward
+        self.own_readout = measures.own_readout(network).T
+        familiar = familiar[: _FITTED_STRETCHES * sounds.STRETCH_FRAMES]
+        activity = measures.trial(network, _current(familiar))
+        self.fitted_readout = activity.fit_readout(_interpolated(familiar)).T
 
-@lru_cache(maxsize=1)
-def read_speech(audio: tuple[Path, ...]) -> tuple[Floats, Floats]:
-    """The bands to learn from and the bands to test on, with all files at one level."""
-    parts = [Filterbank().process(read_audio(path)) for path in find_audio(audio)]
-    levelled = [part * (_LEVEL / np.sqrt(np.mean(part**2))) for part in parts if part.any()]
-    if sum(map(len, levelled)) < _SHORTEST_FRAMES:
-        raise StreamcodeError("the speech figures need at least 10 s of sound")
-    bands = np.concatenate(levelled)
-    held_out = min(len(bands) // 5, _TEST_FRAMES)
-    return bands[:-held_out], bands[-held_out:]
+    @cached_property
+    def speech(self) -> Response:
+        return self._respond(self._speech)
 
+    @cached_property
+    def new(self) -> Response:
+        return self._respond(self._new)
 
-def new_sound(frames: int) -> Floats:
-    """Bursts of 200 ms in two high bands, 200 ms apart."""
-    bands = np.zeros((frames, BANDS), np.float32)
-    phase = np.arange(frames) / _BURST_FRAMES % 2
-    bands[:, NEW_BANDS] = _BURST_HEIGHT * np.sin(np.pi * (phase - 1)).clip(0)[:, None] ** 0.5
-    return bands
+    def _respond(self, bands: Floats) -> Response:
+        activity = measures.trial(self.network, _current(bands), record=range(NEURONS))
+        fitted, own = (
+            activity.decode(readout.T)[_FRAME_ENDS]
+            for readout in (self.fitted_readout, self.own_readout)
+        )
+        for currents in (activity.excitation, activity.inhibition):
+            currents /= self.network.thresholds.mean()
+        return Response(bands, activity, fitted, own)
 
 
 class Study:
     """Trains on four fifths of the speech or more. All responses are to the rest."""
 
     def __init__(self, setup: Setup) -> None:
-        self._seed = setup.seed
-        learning, self._test = read_speech(setup.audio)
-        frames = int(_TRAINING_FRAMES * setup.length)
-        self._speech = np.resize(learning, (frames, BANDS))
-        reported = 0.0
+        random = np.random.default_rng(setup.seed)
+        learning, test = sounds.read_speech(setup.audio)
+        height = sounds.TEST_HEIGHT * float(learning.mean())
+        silence = np.zeros((10 * FRAME_RATE_HZ, BANDS), np.float32)
+        self._tests = test, sounds.with_bursts(silence, height)
+        self._speech = sounds.stretches(learning, _RETRAINING_STRETCHES, random)
+        self._mixture = sounds.with_bursts(self._speech, height / 3)
+        network = _naive_network(random, setup.seed)
+        self.naive = Stage(network.copy(), self._speech, *self._tests)
+        _train(network, learning, setup, random)
+        self.trained = Stage(network, self._speech, *self._tests)
 
-        def report(done: int, total: int) -> None:
-            nonlocal reported
-            setup.progress(done / total - reported)
-            reported = done / total
+    @classmethod
+    def of(cls, setup: Setup) -> "Study":
+        if __name__ in setup.shared:
+            setup.progress(1)
+        else:
+            setup.shared[__name__] = cls(setup)
+        study: Study = setup.shared[__name__]
+        return study
 
-        (self._tuning,) = training.train(
-            np.array_split(self._speech, frames // 2000 + 1),
-            rule="paper",
-            neurons=DEFAULT_NEURONS,
-            spike_rates=[DEFAULT_SPIKE_RATE],
-            seed=setup.seed,
-            progress=report,
-        ).tunings
-        seconds = np.resize(learning, (_RETRAINING_ROUNDS, FRAME_RATE_HZ, BANDS))
-        bursts = np.broadcast_to(new_sound(FRAME_RATE_HZ), seconds.shape)
-        self._mixture = np.concatenate([seconds, bursts], axis=1).reshape(-1, BANDS)
+    def retrained(self, *, recurrent: bool, feedforward: bool, new_sound: bool = True) -> Stage:
+        """After 250 s more. As the paper says, Eq. 2 alone runs four times slower."""
+        network, bands = self.trained.network.copy(), self._mixture if new_sound else self._speech
+        network.recurrent_rule = network.recurrent_rule if recurrent else None
+        network.feedforward_rule = network.feedforward_rule if feedforward else None
+        quarters = np.split(_current(bands), len(_PLASTICITY))
+        for current, plasticity in zip(quarters, _PLASTICITY, strict=True):
+            network.run(current, plasticity=plasticity if recurrent else plasticity / 4)
+        return Stage(network, bands, *self._tests)
 
-    def naive(self) -> Stage:
-        return self._stage(PaperRule.random_weights(DEFAULT_NEURONS, self._seed), self._speech)
 
-    def trained(self) -> Stage:
-        return self._stage(self._tuning.weights, self._speech)
+def _naive_network(random: np.random.Generator, seed: int) -> Network:
+    recurrent = random.normal(0, 0.1, (NEURONS, NEURONS))
+    np.fill_diagonal(recurrent, -0.8)
+    return Network(
+        random.normal(0, 0.025, (NEURONS, BANDS)),
+        recurrent,
+        dynamics=DYNAMICS,
+        recurrent_rule=RECURRENT_RULE,
+        feedforward_rule=FEEDFORWARD_RULE,
+        seed=seed,
+    )
 
-    def retrained(self, *, recurrent: bool, feedforward: bool) -> Stage:
-        """After 250 s of the mixture. As in the paper, Eq. 2 alone runs four times slower."""
-        rule = PaperRule(self._tuning.weights, self._seed)
-        rule.network.recurrent_rule = rule.recurrent_rule if recurrent else None
-        rule.network.feedforward_rule = rule.feedforward_rule if feedforward else None
-        self._drive(rule, self._mixture, _RETRAINING_PLASTICITY / (1 if recurrent else 4))
-        return self._stage(rule.weights(), self._mixture)
 
-    def _stage(self, weights: Weights, familiar: Floats) -> Stage:
-        familiar = familiar[: 2 * _TEST_FRAMES]
-        activity = self._drive(PaperRule(weights, self._seed), familiar, 0)
-        ends = slice(
-            activity.shape[0] // len(familiar) - 1, None, activity.shape[0] // len(familiar)
-        )
-        readout = np.linalg.lstsq(activity.traces()[ends], familiar, rcond=1e-4)[0].astype(float)
-        responses = []
-        for bands in (self._test, new_sound(10 * FRAME_RATE_HZ)):
-            activity = self._drive(PaperRule(weights, self._seed), bands, 0, _RECORDED)
-            responses.append(Response(bands, activity.decode(readout.T)[ends], activity))
-        return Stage(weights["feedforward"], readout, *responses)
+def _train(network: Network, speech: Floats, setup: Setup, random: np.random.Generator) -> None:
+    """After each stretch, the threshold of a busy neuron rises and that of a silent one falls."""
+    current, steps = _current(speech), _STEPS_PER_FRAME * sounds.STRETCH_FRAMES
+    schedule = np.repeat(_PLASTICITY, int(_TRAINING_STRETCHES * setup.length) // len(_PLASTICITY))
+    for plasticity in schedule.tolist():
+        start = random.integers(len(current) - steps)
+        activity = network.run(current[start : start + steps], plasticity=plasticity)
+        counts = np.bincount(activity.neurons, minlength=NEURONS)
+        change = THRESHOLD_RATE * plasticity * (1.0 * (counts > _BUSY_SPIKES) - (counts == 0))
+        network.thresholds = np.maximum(network.thresholds + change, _LOWEST_THRESHOLD)
+        setup.progress(1 / len(schedule))
 
-    def _drive(
-        self, rule: PaperRule, bands: Floats, plasticity: float, record: range = range(0)
-    ) -> Activity:
-        steps = np.full(len(bands), self._tuning.step, np.float32)
-        return rule.drive(bands, steps, plasticity, record)
+
+def _interpolated(bands: Floats) -> Floats:
+    """One row for each step."""
+    changes = np.diff(bands, axis=0, prepend=np.float32(0)) / _STEPS_PER_FRAME
+    to_come = np.arange(_STEPS_PER_FRAME, dtype=np.float32)[::-1, None]
+    return np.asarray(bands[:, None] - to_come * changes[:, None], np.float32).reshape(-1, BANDS)
+
+
+def _current(bands: Floats) -> Floats:
+    return DYNAMICS.current(_interpolated(bands))

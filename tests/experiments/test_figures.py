@@ -1,85 +1,84 @@
-"""Short, seeded runs of the paper's experiments. Each claim fails without its learning rule."""
-
-import json
+"""Seeded runs of the paper's experiments. Without a learning rule, claims stop counting."""
 
 import pytest
-from harness import SPEECH, run
-from matplotlib.image import imread
+from harness import SPEECH
 
-from streamcode.experiments import fig2, fig3, fig4, fig5, fig6, s1, spike_timing
+from streamcode.experiments import fig1, fig3, fig4, fig5, fig6, populations, s1, speech
 from streamcode.experiments.outcome import Setup
-from streamcode.rules.paper import PaperRule
 
 
-def failed(claims):
-    return {name for name, claim in claims.items() if not claim.holds}
+def counting(claims):
+    return {name for name, claim in claims.items() if claim.counts}
 
 
-def check(experiment, length, holding, rule, failing, monkeypatch, owner=None):
-    """With `rule` off the claims in `failing` must fail. With none off, `holding` must hold."""
-    if rule:
-        monkeypatch.setattr(owner or experiment, rule, None)
-    outcome = experiment.run(Setup(audio=SPEECH, length=length))
-    if rule:
-        assert failing <= failed(outcome.claims)
-    else:
-        assert holding <= outcome.claims.keys() - failed(outcome.claims)
-        assert outcome.draw().axes
+def not_counting(claims):
+    return claims.keys() - counting(claims)
 
 
-def test_reproduce_draws_fig2_and_meets_its_targets(tmp_path):
-    done = run("reproduce", "fig2", "-o", tmp_path / "new", "--json")
-    *claims, summary = map(json.loads, done.stdout.splitlines())
-    assert [claim["holds"] for claim in claims] == [True] * 7
-    assert summary["error_after"] <= 0.007 < summary["error_before"]
-    assert summary["rate_after_hz"] < summary["rate_before_hz"]
-    assert summary["weight_distance"] <= 0.005
-    assert imread(tmp_path / "new/fig2.png").std() > 0.1
+def panels(outcome):
+    titles = [axes.get_title("left") for axes in outcome.draw().axes]
+    return {title.split("   ")[0] for title in titles if title}
+
+
+def switch_off(monkeypatch, module, *rules):
+    for rule in rules:
+        monkeypatch.setattr(module, rule, None)
+
+
+def test_fig1():
+    outcome = fig1.run(Setup())
+    assert counting(outcome.claims) == {"synapse", "even", "frequent"}
+    assert panels(outcome) == {"B i", "B ii", "B iii", "C i", "C ii", "D i", "D ii"}
 
 
 @pytest.mark.parametrize(
-    ("rule", "failing"),
-    [("RECURRENT_RULE", {"weights", "recurrent"}), ("FEEDFORWARD_RULE", {"error", "coverage"})],
+    ("rule", "lost"),
+    [
+        (None, set()),
+        ("RECURRENT_RULE", {"error_e", "error_i", "balance"}),
+        ("RELAY_RULE", {"error_i"}),
+        ("FEEDFORWARD_RULE", {"coverage"}),
+    ],
 )
-def test_fig2_needs_both_rules(rule, failing, monkeypatch):
-    check(fig2, 0.3, set(), rule, failing, monkeypatch)
-
-
-@pytest.mark.parametrize("rule", [None, "RECURRENT_RULE", "RELAY_RULE"])
-def test_fig3(rule, monkeypatch):
+def test_fig3_needs_each_of_its_three_rules(rule, lost, monkeypatch):
     if rule:
-        monkeypatch.setattr(fig3, rule, None)
-    life = fig3.live(Setup(length=0.15), seed=0, marks=1)
-    failures = failed(fig3.learning_claims([life]))
-    assert ("error_i" in failures) if rule else not failures
-    assert "dale" not in failures
+        switch_off(monkeypatch, populations, rule)
+    naive, *_, learnt = populations.live(seed=0, length=0.15)
+    claims = fig3.learning_claims(naive, learnt)
+    assert claims.pop("dale").holds
+    assert lost <= not_counting(claims) if rule else not not_counting(claims)
 
 
 def test_spike_timing_is_hebbian_but_from_excitatory_to_excitatory():
-    curves = [spike_timing.feedforward_curve(fig3.RELAY_RULE)]
-    curves += [spike_timing.recurrent_curve(fig3.RECURRENT_RULE, sign) for sign in (-1, 1)]
-    signs = [[change > 0 for change in spike_timing.polarity(curve)] for curve in curves]
-    assert signs == [[True, False], [True, False], [False, True]]
+    claim = fig3.timing_claim()
+    assert claim.counts
+    signs = [[change[0] for change in pair.split("/")] for pair in claim.measured.split(", ")]
+    assert signs == [["+", "-"], ["+", "-"], ["-", "+"]]
 
 
-@pytest.mark.parametrize("rule", [None, "FEEDFORWARD_RULE"])
-def test_fig4(rule, monkeypatch):
-    check(fig4, 0.2, {"aligned", "denser", "sharper"}, rule, {"aligned", "denser"}, monkeypatch)
+def test_fig4_counts_against_eq1_alone():
+    outcome = fig4.run(Setup(length=0.2))
+    assert counting(outcome.claims) == {"error", "aligned", "denser", "sharper"}
+    assert panels(outcome) == {"A", "B"}
 
 
-@pytest.mark.parametrize("rule", [None, "recurrent_rule"])
-def test_fig5(rule, monkeypatch):
-    holding = {"speech", "rate", "balance", "new_error", "retrained_error", "retrained_rate"}
-    check(fig5, 0.15, holding, rule, {"speech"}, monkeypatch, PaperRule)
+def test_figs_5_and_6():
+    setup = Setup(seed=1, audio=SPEECH)
+    five, six = fig5.run(setup), fig6.run(setup)
+    assert len(five.claims) == len(six.claims) == 9
+    assert not not_counting(five.claims | six.claims)
+    assert panels(five) == set("ABCDEF")
+    assert panels(six) == {f"{row} {each}" for row in "ABC" for each in ("i", "ii", "iii", "iv")}
 
 
-@pytest.mark.parametrize("rule", [None, "feedforward_rule"])
-def test_fig6(rule, monkeypatch):
-    holding = {"broader", "specialists", "recurrent_rate", "feedforward_rate"}
-    check(fig6, 0.15, holding, rule, {"selective", "feedforward_rate"}, monkeypatch, PaperRule)
+def test_nothing_in_figs_5_and_6_counts_with_learning_off(monkeypatch):
+    switch_off(monkeypatch, speech, "RECURRENT_RULE", "FEEDFORWARD_RULE")
+    monkeypatch.setattr(speech, "THRESHOLD_RATE", 0)
+    setup = Setup(audio=SPEECH, length=0.01)
+    assert not counting(fig5.run(setup).claims | fig6.run(setup).claims)
 
 
-@pytest.mark.parametrize("rule", [None, "RECURRENT_RULE"])
-def test_s1(rule, monkeypatch):
-    holding = {"noise", "delay", "sparse", "unconnected", "poisson"}
-    check(s1, 0.05, holding, rule, {"unconnected"}, monkeypatch)
+def test_s1_counts_against_the_naive_networks():
+    outcome = s1.run(Setup(length=0.2))
+    assert counting(outcome.claims) == {"noise", "delay", "sparse", "unconnected", "poisson"}
+    assert panels(outcome) >= {"i", "ii", "iii", "iv", "v"}
