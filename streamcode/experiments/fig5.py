@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from ..base.units import FRAME_RATE_HZ
 from ..views.drawing import draw_bands, new_figure
 from . import panels
-from .outcome import LEARNING_OFF, Claim, Outcome, Setup, Verdict, falls, judge
+from .outcome import LEARNING_OFF, Claim, Outcome, Setup, Verdict, falls, judge, ratio
 from .speech import CURRENT_WINDOW_S, Response, Stage, Study
 
 _SHOWN_S = 1.5
@@ -60,13 +60,13 @@ def _new_sound_claims(naive: Stage, trained: Stage, retrained: Stage) -> dict[st
 
     def rate(it: Stage) -> Verdict:
         new, speech = it.new.rate_hz, it.speech.rate_hz
-        ratio, untrained = new / speech, naive.new.rate_hz / naive.speech.rate_hz
+        times, untrained = ratio(new, speech), ratio(naive.new.rate_hz, naive.speech.rate_hz)
         measured = f"{new:.1f} against {speech:.1f} Hz; {untrained:.1f} times as many untrained"
-        return Verdict(measured, ratio > max(untrained, 1), ratio)
+        return Verdict(measured, times > max(untrained, 1), times)
 
     def balance(it: Stage) -> Verdict:
         new, speech = it.new.net_input, it.speech.net_input
-        return Verdict(f"{new:.1f} against {speech:.1f}", new > speech, new / speech)
+        return Verdict(f"{new:.1f} against {speech:.1f}", new > speech, ratio(new, speech))
 
     familiar = "retrained on that sound", retrained
     return {

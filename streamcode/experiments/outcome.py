@@ -1,5 +1,6 @@
 """What an experiment is given, and what it gives back."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,6 +61,11 @@ def judge(
     return Claim(
         text, measured, bool(holds), float(value), control[0], other.measured, bool(other.holds)
     )
+
+
+def ratio(value: float, other: float) -> float:
+    """NaN, with which no claim holds, where the other is 0."""
+    return value / other if other else math.nan
 
 
 def falls(before: float, after: float, *, by: float = 1, unit: str = "") -> Verdict:

@@ -17,6 +17,7 @@ TEST_HEIGHT = 6.7
 """The new sound's peak over the mean of speech. It is learnt at a third of that."""
 STRETCH_FRAMES = 5 * FRAME_RATE_HZ // 2
 _LEVEL = 8.0  # The root mean square at which speech has the authors' mean, about 6.7.
+_QUIETEST = 0.1
 _SHORTEST_FRAMES = 10 * FRAME_RATE_HZ
 _TEST_FRAMES = 60 * FRAME_RATE_HZ
 
@@ -30,7 +31,14 @@ def read_speech(audio: tuple[Path, ...]) -> tuple[Floats, Floats]:
         raise StreamcodeError("the speech figures need at least 10 s of sound")
     bands = np.concatenate(levelled)
     held_out = min(len(bands) // 5, _TEST_FRAMES)
-    return bands[:-held_out], bands[-held_out:]
+    learning, test = bands[:-held_out], bands[-held_out:]
+    for part, where in ((learning, "before"), (test, "in")):
+        if part.mean() < _QUIETEST * bands.mean():
+            raise StreamcodeError(
+                f"the speech figures hold out the last {held_out / FRAME_RATE_HZ:.0f} s for tests, "
+                f"and there is almost no sound {where} them"
+            )
+    return learning, test
 
 
 def stretches(speech: Floats, count: int, random: np.random.Generator) -> Floats:

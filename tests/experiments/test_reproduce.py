@@ -2,12 +2,16 @@
 
 import json
 
+import numpy as np
 import pytest
+import soundfile
 from harness import run
 from matplotlib.image import imread
 
+from streamcode.errors import StreamcodeError
 from streamcode.experiments.outcome import Claim, Verdict, judge
 from streamcode.experiments.runs import Tally
+from streamcode.experiments.sounds import read_speech
 
 
 def positive(value):
@@ -65,3 +69,18 @@ def test_the_text_shows_each_claim_above_its_control(tmp_path):
     assert first.split()[:2] == ["fig1", "counts"]
     assert control.strip() == "control, learning off, does not hold: 0.50 and 1.50 of the others"
     assert summary.startswith("3 of 3 claims count.")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "cause"),
+    [
+        ([1] * 9, "at least 10 s"),
+        ([1] * 10 + [0] * 5, "almost no sound in them"),
+        ([0] * 13 + [1] * 2, "almost no sound before them"),
+    ],
+)
+def test_speech_that_is_short_or_silent_is_refused_at_once(seconds, cause, tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(seconds), 16000))
+    soundfile.write(tmp_path / "a.wav", (noise * np.c_[seconds]).ravel(), 16000)
+    with pytest.raises(StreamcodeError, match=cause):
+        read_speech((tmp_path,))
