@@ -66,7 +66,7 @@ def _new_sound_claims(naive: Stage, trained: Stage, retrained: Stage) -> dict[st
 
     def balance(it: Stage) -> Verdict:
         new, speech = it.new.net_input, it.speech.net_input
-        return Verdict(f"{new:.1f} against {speech:.1f}", new > speech, ratio(new, speech))
+        return Verdict(f"{new:.1f} against {speech:.1f}", new > 1.5 * speech, ratio(new, speech))
 
     familiar = "retrained on that sound", retrained
     return {
@@ -83,7 +83,10 @@ def _new_sound_claims(naive: Stage, trained: Stage, retrained: Stage) -> dict[st
             familiar,
         ),
         "new_balance": judge(
-            "Its |E − I| is larger than that of speech (their ratio)", balance, trained, familiar
+            "Its |E − I| is half again that of speech, or more (their ratio)",
+            balance,
+            trained,
+            familiar,
         ),
     }
 

@@ -16,6 +16,8 @@ NEW_BANDS = [18, 20]
 TEST_HEIGHT = 6.7
 """The new sound's peak over the mean of speech. It is learnt at a third of that."""
 STRETCH_FRAMES = 5 * FRAME_RATE_HZ // 2
+OVERLAP_BANDS = 1.5
+"""Speech is blurred across bands by a Gaussian this wide. docs/paper.md says why."""
 _LEVEL = 8.0  # The root mean square at which speech has the authors' mean, about 6.7.
 _QUIETEST = 0.1
 _SHORTEST_FRAMES = 10 * FRAME_RATE_HZ
@@ -25,7 +27,8 @@ _TEST_FRAMES = 60 * FRAME_RATE_HZ
 @lru_cache(maxsize=1)
 def read_speech(audio: tuple[Path, ...]) -> tuple[Floats, Floats]:
     """The bands to learn from and the bands to test on, with all files at one level."""
-    parts = [Filterbank().process(read_audio(path)) for path in find_audio(audio)]
+    sharp = (Filterbank().process(read_audio(path)) for path in find_audio(audio))
+    parts = [gaussian_filter1d(part, OVERLAP_BANDS, axis=1) for part in sharp]
     levelled = [part * (_LEVEL / np.sqrt(np.mean(part**2))) for part in parts if part.any()]
     if sum(map(len, levelled)) < _SHORTEST_FRAMES:
         raise StreamcodeError("the speech figures need at least 10 s of sound")
