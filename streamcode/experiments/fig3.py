@@ -166,7 +166,7 @@ def _draw_history(figure: SubFigure, stages: list[Stage]) -> None:
         axes.set(xlabel="seconds of learning", ylabel=label, yscale="log" if label else "linear")
         if label == "error":
             axes.axhline(stages[-1].error_poisson, color="black", label="Poisson, learnt rates")
-        axes.legend(fontsize="small", loc="center right")
+        axes.legend(fontsize="small", loc="upper right", ncols=3 if label == "error" else 1)
         panels.letter(axes, f"B {numeral}")
 
 
