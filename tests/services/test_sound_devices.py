@@ -70,7 +70,9 @@ def test_overruns_are_counted_and_leave_a_gap(room, start, tmp_path):
     # The output is stuck for longer than the microphone's queue of 5 s.
     run("encode", "--mic", "--duration", 8, "-o", tmp_path / "clock", env=room.env)
     os.read(reader, 1 << 20)
-    assert encoder.expect("progress", lambda line: line["overruns"])["gap_frames"] > 0
+    # An overrun is counted at once, but its gap only after the sound that was queued before it.
+    encoder.expect("progress", lambda line: line["overruns"])
+    assert encoder.expect("progress", lambda line: line["gap_frames"])["overruns"] > 0
     os.close(blocker)
     os.close(reader)
 
