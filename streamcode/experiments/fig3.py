@@ -139,10 +139,9 @@ def _draw(stages: list[Stage]) -> Figure:
     _draw_history(history, stages)
     before, after = examples.subplots(4, 2, height_ratios=(1.5, 1.2, 1, 1)).T
     _draw_example(list(before), stages[0], "i", "naive")
-    _draw_example(list(after), stages[-1], "ii", "learnt")
+    neuron = _draw_example(list(after), stages[-1], "ii", "learnt")
     inset, last = after[1].inset_axes((0.02, 0.66, 0.25, 0.32)), stages[-1].recorded
     excitation, inhibition = measures.smoothed_currents(last, CURRENT_WINDOW_S)
-    neuron = excitation[: round(_SHOWN_S / DYNAMICS.step_s)].sum(axis=0).argmax()
     for current, colour in zip((excitation, inhibition), _COLOURS, strict=True):
         inset.plot(current[1000:2000, neuron], color=colour, linewidth=0.8)
     inset.set(xticks=[], yticks=[])
@@ -170,14 +169,16 @@ def _draw_history(figure: SubFigure, stages: list[Stage]) -> None:
         panels.letter(axes, f"B {numeral}")
 
 
-def _draw_example(rows: list[Axes], stage: Stage, numeral: str, title: str) -> None:
+def _draw_example(rows: list[Axes], stage: Stage, numeral: str, title: str) -> int:
+    """Gives the neuron whose currents are shown."""
     shown = slice(round(_SHOWN_S / DYNAMICS.step_s))
     panels.raster(rows[0], stage.recorded, _SHOWN_S, EXCITATORY)
     panels.letter(rows[0], f"C {numeral}", title)
-    panels.currents(rows[1], stage.recorded, CURRENT_WINDOW_S, _SHOWN_S)
+    neuron = panels.currents(rows[1], stage.recorded, CURRENT_WINDOW_S, _SHOWN_S)
     signal, estimate = stage.exam.signals[1], stage.exam.estimate(stage.runs_e)
     panels.traces(rows[2], signal[shown, 0], estimate[shown, 0], DYNAMICS.step_s)
     curves = measures.tuning_curves(stage.network, radius=3, seconds=4)
     for part, colour in zip(np.split(curves, [EXCITATORY], axis=1), _COLOURS, strict=True):
         panels.tuning(rows[3], part[:, part.sum(axis=0).argsort()[-8:]], colour)
     panels.letter(rows[3], f"D {numeral}", f"{title}: the eight most active of each kind")
+    return neuron

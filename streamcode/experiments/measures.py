@@ -13,6 +13,7 @@ from .signals import Noise, signal_of
 
 ANGLES = np.radians(np.arange(0, 360, 5))
 _POISSON_TRIALS = 8
+_OPTIMAL_MU = 0.02
 
 
 def trial(
@@ -37,9 +38,9 @@ def sphere(count: int) -> Doubles:
     return np.c_[around * np.sqrt(1 - heights**2)[:, None], heights]
 
 
-def optimal_network(vectors: Doubles, gain: float, dynamics: Dynamics, mu: float = 0.02) -> Network:
+def optimal_network(vectors: Doubles, gain: float, dynamics: Dynamics) -> Network:
     """The paper's exact solution, not learnt, for the decoding weights `vectors` / `gain`."""
-    recurrent = -vectors @ vectors.T - mu * np.eye(len(vectors))
+    recurrent = -vectors @ vectors.T - _OPTIMAL_MU * np.eye(len(vectors))
     thresholds = -recurrent.diagonal() / 2
     return Network(gain * vectors, recurrent, thresholds=thresholds, dynamics=dynamics)
 

@@ -43,14 +43,15 @@ def raster(axes: Axes, activity: Activity, seconds: float, split: int | None = N
     axes.set_xlim(0, seconds)
 
 
-def currents(axes: Axes, activity: Activity, window_s: float, seconds: float) -> None:
-    """Those of the recorded neuron that is most strongly driven."""
+def currents(axes: Axes, activity: Activity, window_s: float, seconds: float) -> int:
+    """Draw those of the recorded neuron that is most strongly driven, and give its index."""
     times_s, excitation, inhibition = _shown_currents(activity, window_s, seconds)
     neuron = excitation.sum(axis=0).argmax()
     _draw_currents(axes, times_s, excitation[:, neuron], inhibition[:, neuron])
     axes.plot(times_s, (excitation - inhibition)[:, neuron], "k", linewidth=0.8, label="sum")
     axes.set(xlim=(0, seconds), ylabel="a neuron's input")
     axes.legend(ncols=3, loc="upper right", fontsize="small")
+    return int(neuron)
 
 
 def population_currents(axes: Axes, activity: Activity, window_s: float, seconds: float) -> None:
