@@ -107,6 +107,13 @@ spike_rate = click.option(
     metavar="PER_S",
     help="The population's mean spikes a second on speech.",
 )
+steady_rate = click.option(
+    "--steady-rate",
+    type=FiniteRange(0, MAX_SPIKE_RATE),
+    metavar="PER_S",
+    help="The most spikes a second that steady sound, such as a fan, may cost. With 0, an empty "
+    "room is silent.  [default: a quarter of --spike-rate]",
+)
 force = click.option(
     "--force", is_flag=True, help="Replace whatever is at the output's name, and keep no copy."
 )

@@ -26,6 +26,8 @@ class Encoder:
     Args:
         model: The weights to start from. By default, the shipped model of the `error` rule.
         spike_rate: The population's mean spikes a second on speech.
+        steady_rate: The most spikes a second that steady sound, such as a fan, may cost. With 0,
+            an empty room is silent. By default, a quarter of `spike_rate`.
         learn: False freezes the weights. Level and rate control go on.
         max_drift: How far learning may take a neuron's weights from the trained ones, as a part
             of their length. None lifts the bound. An untrained network has none until it matures.
@@ -37,12 +39,13 @@ class Encoder:
         model: Model | None = None,
         *,
         spike_rate: float = DEFAULT_SPIKE_RATE,
+        steady_rate: float | None = None,
         learn: bool = True,
         max_drift: float | None = DEFAULT_MAX_DRIFT,
         seed: int = 0,
     ) -> None:
         bound = math.inf if max_drift is None else max_drift
-        self._run = Run(Learner(model, spike_rate, learn, bound, seed))
+        self._run = Run(Learner(model, spike_rate, steady_rate, learn, bound, seed))
 
     @property
     def code_id(self) -> str:

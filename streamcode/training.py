@@ -94,8 +94,8 @@ class _Trainer:
         for index, segment in enumerate(_segments(blocks)):
             steps = np.reciprocal(control.gains(segment))
             frames, neurons = rule.run(segment, steps, float(plasticity))
-            control.count(len(segment), frames)
-            control.end_segment()
+            control.count(frames)
+            control.end_segment(calibrate=True)
             rule.end_segment(segment, steps, float(plasticity))
             readout = rule.readout()
             rule.adopt(readout)

@@ -50,6 +50,18 @@ def faint_noise(seconds):
     return np.random.default_rng(0).normal(0, 3e-4, round(16_000 * seconds)).astype(np.float32)
 
 
+def noise(kind, seconds):
+    """Steady sound with a deviation of 1: "white", "pink", "brown" or "hum"."""
+    if kind == "hum":
+        samples = sound("hum", seconds)
+    else:
+        white = np.random.default_rng(0).normal(size=round(16_000 * seconds))
+        hz = np.maximum(np.fft.rfftfreq(len(white), 1 / 16_000), 20)
+        slope = {"white": 0, "pink": 0.5, "brown": 1}[kind]
+        samples = np.fft.irfft(np.fft.rfft(white) / hz**slope)
+    return (samples / samples.std()).astype(np.float32)
+
+
 def decoded(packets):
     decoder = Decoder()
     return np.concatenate([*map(decoder.process, packets), decoder.flush()])

@@ -125,6 +125,8 @@ def test_dense_bins_are_fixed_whatever_the_packets(cut, bin_us):
         (lambda: Encoder().process(np.zeros((10, 2))), "one channel"),
         (lambda: Encoder().process(np.zeros(10, np.int16)), "floats"),
         (lambda: Encoder(spike_rate=float("nan")), "spike_rate"),
+        (lambda: Encoder(steady_rate=-1), "steady_rate"),
+        (lambda: Encoder(steady_rate=float("nan")), "steady_rate"),
         (lambda: Encoder(max_drift=-1), "max_drift"),
         (lambda: Encoder(max_drift=float("nan")), "max_drift"),
         (lambda: ArrayEncoder(0), "channels"),

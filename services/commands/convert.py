@@ -57,6 +57,7 @@ _ROLES = ("file", "label", "speaker", "split", "start", "end", "duration")
 @options.force
 @options.model
 @options.spike_rate
+@options.steady_rate
 @options.seed
 @click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="[default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -70,6 +71,7 @@ def convert(
     force: bool,
     model: Path | None,
     spike_rate: float,
+    steady_rate: float | None,
     seed: int,
     workers: int | None,
     scheduler: str | None,
@@ -118,7 +120,7 @@ def convert(
         log.info("Drawing splits by speaker, in place of any others")
         clips = with_drawn_splits(clips, make_split, seed)
     refuse_overwrite([output], [*layout["tables"], model, *(folder / clip.name for clip in clips)])
-    job = Job.of(find_model(model or "error"), spike_rate, seed)
+    job = Job.of(find_model(model or "error"), spike_rate, steady_rate, seed)
     with (
         workforce as (executor, slots),
         tqdm(total=len(clips), desc="coding", unit="clip") as bar,

@@ -50,6 +50,7 @@ from ..config import configurable, outranks
 @click.option("--no-bands", is_flag=True, help="Do not publish the reference bands.")
 @click.option("--duration", type=options.SECONDS, metavar="S", help="Stop after so much sound.")
 @options.spike_rate
+@options.steady_rate
 @click.option("--rule", type=click.Choice(RULES), help="The learning rule.  [default: error]")
 @options.model
 @click.option("--untrained", is_flag=True, help="Start from random weights.")
@@ -100,6 +101,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     \b
     Examples:
       streamcode encode --mic --state learnt.npz
+      streamcode encode --mic --steady-rate 0
       streamcode encode --mic --device Array --each-channel
       streamcode encode talk.flac -o talk.spikes
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1

@@ -99,6 +99,7 @@ class Channels:
             model,
             spike_rate=settings.spike_rate,
             learn=not settings.freeze,
+            steady_rate=settings.steady_rate,
             max_drift=settings.max_drift,
             seed=settings.seed,
         )

@@ -24,6 +24,7 @@ class Settings(Publishing):
     no_bands: bool
     duration: float | None
     spike_rate: float
+    steady_rate: float | None
     rule: str | None
     model: Path | None
     untrained: bool

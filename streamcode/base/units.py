@@ -18,5 +18,7 @@ DEFAULT_STREAM = "audio"
 DEFAULT_NEURONS = 100
 DEFAULT_SPIKE_RATE = 400.0
 """The paper's 100 neurons at 4 Hz."""
+DEFAULT_STEADY_SHARE = 0.25
+"""The part of the spike rate that steady sound may cost."""
 DEFAULT_MAX_DRIFT = 0.25
 """How far learning may take a neuron's weights from the trained ones, over their length."""

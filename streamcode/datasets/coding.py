@@ -23,6 +23,7 @@ def encode_clip(
     *,
     sample_rate_hz: float = SAMPLE_RATE_HZ,
     spike_rate: float = DEFAULT_SPIKE_RATE,
+    steady_rate: float | None = None,
     seed: int = 0,
 ) -> Packet:
     """Code a clip as `streamcode convert` does: as a frozen live encoder that knows its level.
@@ -31,8 +32,9 @@ def encode_clip(
         clip: An audio file, or floats from -1 to 1 of shape (samples,) or (samples, channels).
         model: By default, the shipped model of the `error` rule.
         sample_rate_hz: That of the floats. A file states its own.
+        spike_rate, steady_rate, seed: As for `Encoder`.
     """
-    learner = Learner(model, spike_rate, False, DEFAULT_MAX_DRIFT, seed)
+    learner = Learner(model, spike_rate, steady_rate, False, DEFAULT_MAX_DRIFT, seed)
     if isinstance(clip, str | os.PathLike):
         samples = read_audio(clip)
     else:

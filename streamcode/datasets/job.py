@@ -20,7 +20,7 @@ from .clip import WHOLE, Span
 from .coding import encode_clip
 
 _ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
-_CODING = 3
+_CODING = 4
 """Raise this when the same weights come to give other spikes, so that none are resumed."""
 
 
@@ -46,13 +46,14 @@ class Job:
 
     model: Model
     spike_rate: float
+    steady_rate: float | None
     seed: int
 
     @classmethod
-    def of(cls, model: Model, spike_rate: float, seed: int) -> "Job":
+    def of(cls, model: Model, spike_rate: float, steady_rate: float | None, seed: int) -> "Job":
         """Workers are sent only the weights that they will use."""
         tunings = model.tunings if model.learnt else (model.nearest(spike_rate),)
-        return cls(replace(model, tunings=tunings), float(spike_rate), seed)
+        return cls(replace(model, tunings=tunings), float(spike_rate), steady_rate, seed)
 
     @cached_property
     def tuning(self) -> Tuning:
@@ -69,8 +70,8 @@ class Job:
     def _digest(self) -> bytes:
         step = self.model.trained_for(self.spike_rate).step_for(self.spike_rate)
         code_id = self.tuning.code_id(self.spike_rate)
-        settings = (version("streamcode"), _CODING, self.model.rule, code_id, step, self.seed)
-        return hashlib.sha256(repr(settings).encode()).digest()
+        settings = (self.model.rule, code_id, step, self.steady_rate, self.seed)
+        return hashlib.sha256(repr((version("streamcode"), _CODING, *settings)).encode()).digest()
 
 
 def code_clips(job: Job, files: list[tuple[str, bytes, list[Span]]]) -> list[Coded | str]:
@@ -100,7 +101,9 @@ def _code(job: Job, name: str, samples: Floats, span: Span, warning: str) -> Cod
     samples = samples[slice(*(round(min(s, length_s) * SAMPLE_RATE_HZ) for s in span))]
     if len(samples) < HOP:
         return f"{name}: it is shorter than one frame of 5 ms"
-    packet = encode_clip(samples, job.model, spike_rate=job.spike_rate, seed=job.seed)
+    packet = encode_clip(
+        samples, job.model, spike_rate=job.spike_rate, steady_rate=job.steady_rate, seed=job.seed
+    )
     events, seconds = packet.events, len(samples) / SAMPLE_RATE_HZ
     changes = packet.gain_changes()
     gains = changes * FRAME_US, packet.gains[changes]

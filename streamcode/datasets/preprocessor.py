@@ -25,6 +25,7 @@ class NeuroBenchPreprocessor:
         *,
         sample_rate_hz: float = SAMPLE_RATE_HZ,
         spike_rate: float = DEFAULT_SPIKE_RATE,
+        steady_rate: float | None = None,
         bin_us: int = FRAME_US,
         seed: int = 0,
     ) -> None:
@@ -35,6 +36,7 @@ class NeuroBenchPreprocessor:
             model=model or Model.shipped(),
             sample_rate_hz=sample_rate_hz,
             spike_rate=spike_rate,
+            steady_rate=steady_rate,
             seed=seed,
         )
         self._bin_us = bin_us

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import Floats, Integers, State, new_state
 from ..base.compiled import part
 from ..base.units import BANDS, HOP
-from .control import SEGMENT_FRAMES, Control, choose_gains, count_spikes
+from .control import SEGMENT_FRAMES, Control, choose_gains
 from .filterbank import Filterbank, filter_samples
 
 SEGMENT_SAMPLES = SEGMENT_FRAMES * HOP
@@ -43,8 +43,8 @@ class FrontEnd:
 def hear(front: Front, samples: Floats) -> tuple[Floats, Floats, Floats, int]:
     """A block's bands, gains and steps, and the frames of the segment that came before it."""
     bands, segment = filter_samples(front[0][0], samples), front[2][0]
-    gains = choose_gains(front[1][0], bands)
-    steps, before = np.empty(len(gains), np.float32), segment.filled
+    steps, before = np.empty(len(bands), np.float32), segment.filled
+    gains = choose_gains(front[1][0], bands, before)
     for frame in range(len(bands)):
         steps[frame] = segment.steps[before + frame] = np.float32(1) / gains[frame]
         for band in range(BANDS):
@@ -60,11 +60,12 @@ def hand_over(front: Front, bands: Floats, gains: Floats, spikes: Integers, coun
     Spikes of one frame share a time. In rising order they cost a file fewer bits.
     """
     frames, neurons = np.empty(count, np.int64), np.empty(count, np.int64)
+    control, before = front[1][0], (front[2][0].filled - len(bands)) % SEGMENT_FRAMES
     for spike in range(count):
         frame, neuron, place = spikes[0, spike], spikes[1, spike], spike
         while place > 0 and frames[place - 1] == frame and neurons[place - 1] > neuron:
             neurons[place] = neurons[place - 1]
             place -= 1
         frames[spike], neurons[place] = frame, neuron
-    count_spikes(front[1][0], len(bands), frames)
+        control.spikes[before + frame] += 1
     return bands, gains, frames, neurons

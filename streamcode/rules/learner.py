@@ -19,17 +19,24 @@ _YOUTH_FRAMES = 90 * FRAME_RATE_HZ
 
 
 class Learner:
-    """The arguments are those of `Encoder`. It has the control too, whose trim is learnt."""
+    """The arguments are those of `Encoder`. It has the control too, whose step is learnt."""
 
     def __init__(
-        self, model: Model | None, spike_rate: float, learn: bool, max_drift: float, seed: int
+        self,
+        model: Model | None,
+        spike_rate: float,
+        steady_rate: float | None,
+        learn: bool,
+        max_drift: float,
+        seed: int,
     ) -> None:
         check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        check_range("steady_rate", steady_rate or 0, 0, MAX_SPIKE_RATE)
         check_range("max_drift", max_drift, 0, math.inf)
         if not isinstance(model, Model | None):
             raise SettingError(f"model must be a Model, as from Model.load(path), not {model!r}")
         self.origin = self._model = model or Model.shipped()
-        self.spike_rate, self.learns = float(spike_rate), learn
+        self.spike_rate, self._steady_rate, self.learns = float(spike_rate), steady_rate, learn
         self._max_drift, self._seed, self._age_frames = max_drift, seed, self._model.age_frames
         trained = self._model.trained_for(spike_rate, max_drift)
         start = self._model.learnt or trained
@@ -37,12 +44,13 @@ class Learner:
         self._start_rule(start.weights)
         if self._tether:
             self._tether.pull(self.rule.views())
-        step, trimmed = trained.step_for(spike_rate), start.step_for(spike_rate)
-        self.control = Control(step, spike_rate, trimmed=trimmed)
+        step, limited = trained.step_for(spike_rate), start.step_for(spike_rate)
+        self.control = Control(step, spike_rate, steady_rate, limited=limited)
 
     def anew(self) -> "Learner":
         """As this one was at first."""
-        return Learner(self.origin, self.spike_rate, self.learns, self._max_drift, self._seed)
+        rates = (self.spike_rate, self._steady_rate)
+        return Learner(self.origin, *rates, self.learns, self._max_drift, self._seed)
 
     @property
     def max_drift(self) -> float | None:
@@ -65,8 +73,8 @@ class Learner:
         return replace(self._model, age_frames=self._age_frames, learnt=learnt, anchor=anchor)
 
     def end_segment(self, bands: Floats, steps: Floats) -> None:
-        """Trim the rate. Then pull the weights back, guard against forgetting, or grow older."""
-        active, spikes = self.control.end_segment()
+        """Limit the rate. Then pull the weights back, guard against forgetting, or grow older."""
+        active, spikes = self.control.end_segment(calibrate=self._is_young)
         self.rule.end_segment(bands, steps, self.plasticity)
         if not self.learns:
             return
@@ -91,7 +99,6 @@ class Learner:
         if not self._is_young:
             self._hold_to(self.model().learnt or self.trained)
             self._model = replace(self._model, tunings=(self.trained,))
-            self.control.restart(self.control.step)
         self._set_pace()
 
     def _hold_to(self, trained: Tuning, *, alert: bool = False) -> None:

@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 import soundfile
 import zmq
-from harness import ANY_PORT, CLIP, LOSSLESS, SPEECH, decoded, events, run, speech, summary, until
+from harness import (
+    ANY_PORT,
+    CLIP,
+    LOSSLESS,
+    SPEECH,
+    decoded,
+    events,
+    noise,
+    run,
+    speech,
+    summary,
+    until,
+)
 
 from streamcode import Encoder, Filterbank, Model, read_audio, read_spikes, snr_db
 from streamcode.rules import RULES
@@ -23,6 +35,15 @@ def test_the_demo_reports_and_leaves_a_wav(tmp_path):
     assert last["snr_db"] > 16
     assert last["lost_frames"] == 0
     assert soundfile.info(tmp_path / "streamcode-demo.wav").duration == last["seconds"]
+
+
+def test_an_empty_room_is_silent_with_a_steady_rate_of_0(tmp_path):
+    (tmp_path / "clips/fan").mkdir(parents=True)
+    soundfile.write(path := tmp_path / "clips/fan/on.wav", 0.03 * noise("pink", 6), 16_000)
+    for command in (("encode", path), ("convert", tmp_path / "clips", "--workers=1")):
+        output = ("-o", tmp_path / command[0])
+        assert summary(*command, *output)["spikes"] > 300
+        assert summary(*command, *output, "--steady-rate=0")["spikes"] == 0
 
 
 @pytest.mark.parametrize("rule", RULES)
