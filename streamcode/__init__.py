@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .stream.publisher import publish
     from .stream.subscriber import subscribe
     from .synthesis.synthesiser import Synthesiser
+    from .views.decoding import decoded_bands
     from .views.scoring import snr_db
     from .views.windowing import Window, windows
 
@@ -37,6 +38,7 @@ __all__ = [
     "StreamcodeError",
     "Synthesiser",
     "Window",
+    "decoded_bands",
     "encode_clip",
     "publish",
     "read_audio",
@@ -61,6 +63,7 @@ _HOMES = {
     "StreamcodeError": "errors",
     "Synthesiser": "synthesis.synthesiser",
     "Window": "views.windowing",
+    "decoded_bands": "views.decoding",
     "encode_clip": "datasets.coding",
     "publish": "stream.publisher",
     "read_audio": "audio.reader",

@@ -146,6 +146,7 @@ class Conversion:
             heidelberg.write_texts(file, texts)
             model = self.job.model
             file["extra/readout"] = self.job.tuning.weights["readout"]
+            file["extra/smoothing"] = self.job.tuning.smoothing
             file.attrs.update(
                 neuron_count=model.neuron_count,
                 rule=model.rule,

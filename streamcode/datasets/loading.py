@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..base.units import FRAME_US, HOP, SAMPLE_RATE_HZ
 from ..codes import stated_code
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
-from ..packet import TONIC_DTYPE, tonic_events
+from ..packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
 from .splits import split_named
 
 
@@ -60,9 +61,7 @@ class SpikeDataset:
         return len(self.targets)
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
-        index = range(len(self))[operator.index(index)]
-        spikes = slice(self._edges[index], self._edges[index + 1])
-        events: Any = tonic_events(self._times_us[spikes], self._neurons[spikes])
+        events: Any = tonic_events(*self._spikes(index))
         label = self.targets[index]
         events = self.transform(events) if self.transform else events
         label = self.target_transform(label) if self.target_transform else label
@@ -75,6 +74,40 @@ class SpikeDataset:
         return (
             f"<SpikeDataset: {len(self)} clips, {len(self.classes)} classes, code {self.code_id}>"
         )
+
+    def clip(self, index: int) -> Packet:
+        """Return a clip as `encode_clip` does: a packet with its spikes, gains and readout.
+
+        `windows` cuts it into bins, and `decoded_bands` rebuilds its bands.
+        """
+        from ..readout import plain_smoothing  # These bring numba, which is not needed until now.
+        from ..rules import rule_named
+
+        if self.readout is None or self._gains is None:
+            raise FormatError(f"{self.location_on_system}: only `convert` keeps a clip's gains")
+        times_us, neurons = self._spikes(index)
+        frames = np.arange(round(self.durations_s[index] * SAMPLE_RATE_HZ) // HOP)
+        changes_s, gains = self._gains[index]
+        changes = np.rint(np.multiply(changes_s, 1e6 / FRAME_US))
+        smoothing = plain_smoothing() if self._smoothing is None else self._smoothing
+        weights, retention = to_weights(self.readout), rule_named(self._rule).retention
+        snapshot = ReadoutUpdate(
+            0, np.arange(len(weights)), weights, retention, to_weights(smoothing)
+        )
+        return Packet(
+            start_frame=0,
+            neuron_count=len(weights),
+            gains=np.asarray(gains, np.float32)[changes.searchsorted(frames, "right") - 1],
+            spike_frames=times_us // FRAME_US,
+            spike_neurons=neurons.astype(np.int64),
+            readouts=(snapshot,),
+            last=True,
+        )
+
+    def _spikes(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        index = range(len(self))[operator.index(index)]
+        spikes = slice(self._edges[index], self._edges[index + 1])
+        return self._times_us[spikes], self._neurons[spikes]
 
     def _read(self, file: Any) -> None:
         if (version := int(file.attrs["streamcode_version"])) != heidelberg.VERSION:
@@ -97,6 +130,8 @@ class SpikeDataset:
         self.durations_s: list[float] = extra["duration_s"][:][chosen].tolist()
         self.code_id: str | None = stated_code(file.attrs)["code_id"]
         self.readout = extra["readout"][:] if "readout" in extra else None
+        self._smoothing = extra["smoothing"][:] if "smoothing" in extra else None
+        self._rule, self._gains = str(file.attrs.get("rule")), _gains(extra, chosen)
         times, neurons = file["spikes/times"][:][chosen], file["spikes/units"][:][chosen]
         if list(map(len, times)) != list(map(len, neurons)):
             raise FormatError("a clip's times and units differ in length")
@@ -116,3 +151,10 @@ class SpikeDataset:
                 "if the folder has none"
             )
         return chosen
+
+
+def _gains(extra: Any, chosen: np.ndarray) -> list[tuple[Any, Any]] | None:
+    """For each clip: when its gains start, and their values. streamcode 0.1 kept one a clip."""
+    if "gains" in extra:
+        return list(zip(extra["gain_times"][:][chosen], extra["gains"][:][chosen], strict=True))
+    return [([0.0], [gain]) for gain in extra["gain"][:][chosen]] if "gain" in extra else None

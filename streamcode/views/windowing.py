@@ -1,18 +1,22 @@
 """Packets of any sizes to windows of one size, as a network takes them."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Integers
+from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_GAP_FRAMES
-from ..base.units import FRAME_US
+from ..base.units import FRAME_RATE_HZ, FRAME_US
 from ..errors import SettingError
-from ..packet import Packet
+from ..packet import Packet, ReadoutUpdate
 
 _GAP, _LOST = 0, 1
+_LEAD_FRAMES = FRAME_RATE_HZ
+"""Spikes from longer before a window have leaked out of its decoded bands."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +33,26 @@ class Window:
     end_us: int
     stream: str
     run: str
+    _packets: tuple[Packet, ...] = field(default=(), repr=False)
+    """Those that cover the window and its lead. The first holds the readout, if that is known."""
+
+    @cached_property
+    def gains(self) -> Floats:
+        """The gain in each bin, (bins,). A bin's spikes add their readout, divided by this.
+
+        Where the gain changes within a bin, this is the harmonic mean over its spikes. A bin
+        without spikes has the gain of its last frame, and one that was not heard has 1.
+        """
+        start, frames = self.start_us // FRAME_US, (self.end_us - self.start_us) // FRAME_US
+        gains, spikes = np.ones(frames), np.zeros(frames)
+        for packet in self._packets:
+            places = np.arange(packet.start_frame, packet.end_frame) - start
+            inside = (places >= 0) & (places < frames)
+            gains[places[inside]] = packet.gains[inside]
+            spikes[places[inside]] = np.bincount(packet.spike_frames, None, packet.frames)[inside]
+        gains, spikes = gains.reshape(len(self.counts), -1), spikes.reshape(len(self.counts), -1)
+        spikes[:, -1] += spikes.sum(axis=1) == 0
+        return (spikes.sum(axis=1) / (spikes / gains).sum(axis=1)).astype(np.float32)
 
 
 def windows(
@@ -75,6 +99,8 @@ class _Cutter:
         self._given_until = self._start
         self._counts = np.zeros((window // bin, first.neuron_count), np.int64)
         self._marks = np.zeros((2, window // bin), bool)
+        self._packets: deque[Packet] = deque()
+        self._readout: ReadoutUpdate | None = None  # As it was before those packets.
 
     def goes_on_with(self, packet: Packet) -> bool:
         same = (packet.stream, packet.run, packet.neuron_count) == self._about
@@ -82,12 +108,21 @@ class _Cutter:
 
     def take(self, packet: Packet) -> Iterator[Window]:
         yield from self._advance(packet.start_frame, _LOST)
-        yield from self._advance(packet.end_frame, _GAP if packet.gap else None, packet)
+        for piece in packet.pieces(_LEAD_FRAMES):
+            self._keep(piece)
+            yield from self._advance(piece.end_frame, _GAP if piece.gap else None, piece)
 
     def finish(self, mark: int) -> Iterator[Window]:
         """One more window, if there are frames that none has held yet."""
         if self._frame > max(self._given_until, self._start):
             yield from self._advance(self._start + self._window, mark)
+
+    def _keep(self, packet: Packet) -> None:
+        """Hold on to a packet, and drop those that no window will need."""
+        while self._packets and self._packets[0].end_frame <= self._start - _LEAD_FRAMES:
+            for update in self._packets.popleft().readouts:
+                self._readout = update.after(self._readout)
+        self._packets.append(packet)
 
     def _advance(
         self, until: int, mark: int | None, packet: Packet | None = None
@@ -110,6 +145,9 @@ class _Cutter:
                 yield self._next_window()
 
     def _next_window(self) -> Window:
+        packets = list(self._packets)
+        if packets and self._readout:
+            packets[0] = replace(packets[0], readouts=(self._readout, *packets[0].readouts))
         window = Window(
             counts=self._counts,
             gap=self._marks[_GAP],
@@ -118,6 +156,7 @@ class _Cutter:
             end_us=self._frame * FRAME_US,
             stream=self._about[0],
             run=self._about[1],
+            _packets=tuple(packets),
         )
         shift = self._step // self._bin
         kept = max(len(self._counts) - shift, 0)

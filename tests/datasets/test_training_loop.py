@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 from harness import FROZEN, spoken_words, summary
 
-from streamcode import Decoder, Model, StreamcodeError, encode_clip, read_spikes, windows
+from streamcode import (
+    Decoder,
+    Model,
+    StreamcodeError,
+    decoded_bands,
+    encode_clip,
+    read_spikes,
+    windows,
+)
 from streamcode.datasets import NeuroBenchPreprocessor, SpikeDataset
 from streamcode_recordings import WORDS
 
@@ -57,6 +65,22 @@ def test_the_file_holds_the_gains(path):
     held = gains[np.searchsorted(np.rint(times * 200), np.arange(200), "right") - 1]
     np.testing.assert_array_equal(held, packet.gains)
     assert packet.spike_count / gain == pytest.approx(np.sum(1 / held[packet.spike_frames]), 1e-5)
+
+
+def test_a_clip_has_its_gains_and_decodes_as_when_it_was_coded(path):
+    clip, packet = SpikeDataset(path, "validation").clip(-1), encode_clip(WORDS[7])
+    np.testing.assert_array_equal(clip.events, packet.events)
+    np.testing.assert_array_equal(clip.gains, packet.gains)
+    np.testing.assert_allclose(decoded_bands(clip), decoded_bands(packet), atol=1e-4)
+
+
+def test_clips_of_a_frozen_dataset_decode_and_those_of_an_export_say_why_not():
+    dataset = SpikeDataset(FROZEN / "dataset-v1.h5")
+    bands = decoded_bands(dataset.clip(1))
+    assert len(bands) == int(200 * dataset.durations_s[1])
+    assert 0.2 < bands.mean() < 2
+    with pytest.raises(StreamcodeError, match="only `convert` keeps a clip's gains"):
+        SpikeDataset(FROZEN / "export-v1.h5").clip(0)
 
 
 def readout_of(packet):

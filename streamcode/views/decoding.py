@@ -1,0 +1,55 @@
+"""The decoded bands of a window or of a clip."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.units import BANDS, FRAME_US
+from ..decoder import Decoder
+from ..errors import SettingError
+from ..packet import Packet
+from .windowing import Window
+
+
+def decoded_bands(source: Window | Packet) -> Floats:
+    """Return the bands that a `Decoder` rebuilds from the spikes, their gains and the readout.
+
+    Args:
+        source: A window from `windows`, or a packet that starts a run, such as a clip from
+            `SpikeDataset.clip` or `encode_clip`.
+
+    Returns:
+        For a window, the mean in each bin, (bins, 25). For a packet, each frame, (frames, 25).
+    """
+    if isinstance(source, Packet):
+        return _decode([source], source.start_frame, source.end_frame)
+    if not isinstance(source, Window):
+        raise SettingError(f"give a Window or a Packet, not {type(source).__name__}")
+    frames = _decode(source._packets, source.start_us // FRAME_US, source.end_us // FRAME_US)
+    return frames.reshape(len(source.counts), -1, BANDS).mean(axis=1)
+
+
+def _decode(packets: Sequence[Packet], start: int, stop: int) -> Floats:
+    """The frames from `start` up to `stop`. Those that no packet holds are zero."""
+    has_readout = any(update.is_snapshot for packet in packets for update in packet.readouts)
+    if not has_readout and any(packet.spike_count and packet.in_step for packet in packets):
+        raise SettingError(
+            "the readout comes with a run's first packet, and these spikes lack it. "
+            "Give all of the run's packets to `windows` or to a `Decoder`"
+        )
+    decoder, parts = Decoder(), [np.empty((0, BANDS), np.float32)]
+    first = min([start, *(packet.start_frame for packet in packets)])
+    for packet in packets:
+        if packet.start_frame < stop:
+            parts.append(decoder.process(_earlier(packet.cut(0, stop - packet.start_frame), first)))
+    frames = np.concatenate([*parts, decoder.flush()])[start - first :]
+    return np.pad(frames, ((0, stop - start - len(frames)), (0, 0)))
+
+
+def _earlier(packet: Packet, frames: int) -> Packet:
+    """A decoder counts from the start of the run, so the packets are moved there."""
+    readouts = tuple(replace(update, frame=update.frame - frames) for update in packet.readouts)
+    start = packet.start_frame - frames
+    return replace(packet, start_frame=start, readouts=readouts, joined=False, last=False)
