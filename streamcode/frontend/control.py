@@ -107,17 +107,19 @@ class Control:
         """Start as after a pause in this clip's background, and after sounds as loud as its own."""
         self._limiter = _LIMITER_RANGE[0]
         self._set_steps()
-        if len(bands := bands[_FILLING_FRAMES:]):
-            state = self.state[0]
-            start = bands[: _FLOOR_SEGMENTS * SEGMENT_FRAMES]
-            spans = sliding_window_view(start, min(_SLOW_FRAMES, len(start)), axis=0)
-            floor = spans.mean(axis=2).min(axis=0)
-            state.floor[:] = state.lows[0] = floor
-            contrasts = np.maximum(bands / (floor + _TINY) - _MARGIN, 0).sum(axis=1)
-            if contrasts.max() > _ONSET_CONTRAST:
-                above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_SIZE
-                powers = np.square(above).mean(axis=1) ** (_LEVEL_POWER / 2)
-                state.level = np.average(powers, weights=np.minimum(contrasts, _FULL_CONTRAST))
+        if not len(bands := bands[_FILLING_FRAMES:]):
+            return
+        state, start = self.state[0], bands[: _FLOOR_SEGMENTS * SEGMENT_FRAMES]
+        if len(start) < len(bands):
+            floor = sliding_window_view(start, _SLOW_FRAMES, axis=0).mean(axis=2).min(axis=0)
+        else:  # A short clip may hold no pause. With so low a floor, all of it counts as sound.
+            floor = np.percentile(bands, 5, axis=0)
+        state.floor[:] = state.lows[0] = floor
+        contrasts = np.maximum(bands / (floor + _TINY) - _MARGIN, 0).sum(axis=1)
+        if contrasts.max() > _ONSET_CONTRAST:
+            above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_SIZE
+            powers = np.square(above).mean(axis=1) ** (_LEVEL_POWER / 2)
+            state.level = np.average(powers, weights=np.minimum(contrasts, _FULL_CONTRAST))
 
     def gains(self, bands: Floats) -> Floats:
         """The gains for the frames of a segment, from its start."""
@@ -191,7 +193,7 @@ def _contrast(state: Any, bands: Floats, frame: int) -> float:
             state.lows[0, band] = min(state.lows[0, band], state.slow[band])
             state.floor[band] = min(state.floor[band], state.slow[band])
         floor = state.floor[band] + np.float32(_TINY)
-        contrast += max(state.fast[band] / floor - np.float32(_MARGIN), np.float32(0))
+        contrast += float(max(state.fast[band] / floor - np.float32(_MARGIN), np.float32(0)))
     return contrast
 
 

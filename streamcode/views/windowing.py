@@ -50,9 +50,10 @@ class Window:
             inside = (places >= 0) & (places < frames)
             gains[places[inside]] = packet.gains[inside]
             spikes[places[inside]] = np.bincount(packet.spike_frames, None, packet.frames)[inside]
-        gains, spikes = gains.reshape(len(self.counts), -1), spikes.reshape(len(self.counts), -1)
-        spikes[:, -1] += spikes.sum(axis=1) == 0
-        return (spikes.sum(axis=1) / (spikes / gains).sum(axis=1)).astype(np.float32)
+        weights = spikes.reshape(len(self.counts), -1)
+        weights[:, -1] += weights.sum(axis=1) == 0
+        steps = np.average(1 / gains.reshape(weights.shape), axis=1, weights=weights)
+        return (1 / steps).astype(np.float32)
 
 
 def windows(
