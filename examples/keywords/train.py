@@ -1,165 +1,154 @@
-"""Train the keyword spotter with snnTorch: python train.py WORDS.h5 OTHER.h5 -o weights.npz
+"""Train the keyword spotter on your own words: python train.py mine/ -o weights.npz
 
-Both files come from `streamcode convert`. WORDS has one word in each clip, and a train split.
-OTHER has speech and sounds that are none of the words.
+WORDS has a folder of takes for each word. Each OTHER has speech or sounds that are none of the
+words. Datasets from `streamcode convert` may stand in for these folders.
 """
 
 import argparse
+import collections
+from pathlib import Path
 
+import corpus
+import listen
 import numpy as np
-import snntorch
+import sounds
 import torch
-from torch import nn
+from network import Network, loss_of
+from scenes import BINS, Scenes, another_voice
+from tqdm import tqdm
 
 import streamcode
-from streamcode.datasets import SpikeDataset
+import streamcode_recordings
 
-BIN_US = 40_000
-BINS = 42  # In one example.
-NAMING_BINS = (8, 14)  # After the middle of a word: when it is to be named.
-NEURONS, TAPS, DILATIONS, BETA = 128, 5, (1, 2, 3), 0.3
-BANDS, BATCH = 25, 96
+BATCH = 8  # Scenes in one step.
+FRESH = 2  # Of those, so many are new. Making a scene takes longer than learning from it.
+REMEMBERED = 2000  # The others are drawn from so many recent scenes.
+STEPS = 500  # Without --epochs. They take about two minutes.
+WORDS_PER_SCENE = 5
+ALARMS_PER_MINUTE = 1  # In scenes full of other sounds.
 random = np.random.default_rng(0)
 
 
-def delayed(synapses, spikes):
-    """An example's end stands in for its past: a live stream has no start to count from."""
-    return synapses(torch.cat([spikes[..., -(TAPS - 1) * synapses.dilation[0] :], spikes], dim=2))
+def hold_out(items, groups, share):
+    """Two lists. The second has this share of the groups, or one of them if there are several."""
+    names = random.permutation(sorted(set(groups)))
+    held = set(names[: max(round(share * len(names)), len(names) > 1)])
+    pairs = list(zip(items, groups, strict=True))
+    return [[item for item, group in pairs if (group in held) == side] for side in (False, True)]
 
 
-class Network(nn.Module):
-    """Layers of leaky integrate-and-fire neurons, with synapses of several delays."""
-
-    def __init__(self, words):
-        super().__init__()
-        sizes = [BANDS] + [NEURONS] * (len(DILATIONS) - 1)
-        self.synapses = nn.ModuleList(
-            nn.Conv1d(size, NEURONS, TAPS, dilation=dilation, bias=False)
-            for size, dilation in zip(sizes, DILATIONS, strict=True)
-        )
-        self.norms = nn.ModuleList(nn.BatchNorm1d(NEURONS) for _ in DILATIONS)
-        self.neurons = snntorch.Leaky(BETA)
-        self.readout = nn.Conv1d(NEURONS, words, TAPS)
-
-    def forward(self, spikes):
-        """What the spikes add to the bands, (batch, BANDS, bins), to each word's score."""
-        for synapses, norm in zip(self.synapses, self.norms, strict=True):
-            currents = norm(delayed(synapses, spikes))
-            voltages, steps = torch.zeros(len(spikes), NEURONS), []
-            for current in currents.permute(2, 0, 1).contiguous():
-                fired, voltages = self.neurons(current, voltages)
-                steps.append(fired)
-            spikes = torch.stack(steps).permute(1, 2, 0)
-        return delayed(self.readout, spikes)
-
-    @torch.no_grad()
-    def save(self, path, readout, **about):
-        """As plain arrays, with the encoder's readout and the batch norms folded in."""
-        layers = list(map(nn.utils.fuse_conv_bn_eval, self.synapses, self.norms))
-        weights = [layer.weight for layer in (*layers, self.readout)]
-        weights[0] = torch.einsum("nbt,ib->nit", weights[0], torch.from_numpy(readout))
-        arrays = {f"weights{k}": each.half().numpy() for k, each in enumerate(weights)}
-        arrays |= {f"bias{k}": each.bias.numpy() for k, each in enumerate((*layers, self.readout))}
-        np.savez(path, bin_us=BIN_US, beta=BETA, dilations=(*DILATIONS, 1), **arrays, **about)
+def hold_out_takes(takes):
+    """A twentieth of many speakers; or else a fifth of each word's takes."""
+    if len(set(speakers := [take.speaker for take in takes])) > 400:
+        return hold_out(takes, speakers, 0.05)
+    words = [[take for take in takes if take.label == k] for k in {t.label for t in takes}]
+    sides = [hold_out(word, range(len(word)), 0.2) for word in words]
+    return [[take for side in sides for take in side[k]] for k in (0, 1)]
 
 
-class Examples(torch.utils.data.Dataset):
-    """Words, and half as many other sounds, laid into silence at random speeds and strengths."""
-
-    def __init__(self, words, other):
-        self.readout, self.none = words.readout, len(words.classes)
-        self.words = [(events["t"], events["x"], label) for events, label in words]
-        self.other = [(events["t"], events["x"]) for events, _ in other if len(events)]
-        rate = float(words.code_id.partition("-")[2])
-        noises = [random.normal(0, level, 80_000) for level in np.geomspace(1e-5, 1e-2, 20)]
-        coded = [streamcode.encode_clip(noise, spike_rate=rate).events for noise in noises]
-        self.silences = [(events["time_us"], events["neuron"]) for events in coded]
-
-    def __len__(self):
-        return len(self.words) * 3 // 2
-
-    def __getitem__(self, index):
-        """The input, (BANDS, BINS); the label; and the bin in the middle of the word."""
-        if index < len(self.words):
-            times_us, neurons, label = self.words[index]
-            lead = random.integers(10)
-            counts = self.counts(times_us, neurons, -lead * BIN_US)
-            middle = np.convolve(counts.sum(axis=0), np.hanning(13), "same").argmax()
-            start = lead + random.integers(3)  # A clip opens with a burst that live sound lacks.
-            stop = BINS - counts.any(axis=0)[::-1].argmax()
-        else:  # Going on, starting, ending, or as short as a word.
-            counts, label, middle = self.excerpt(self.other), self.none, 0
-            start = random.choice([0, random.integers(20)])
-            stop = random.choice([BINS, start + random.integers(6, 20), random.integers(20, 36)])
-        silence = self.excerpt(self.silences)
-        counts[:, :start], counts[:, stop:] = silence[:, :start], silence[:, stop:]
-        return (another_voice() @ self.readout.T @ counts).astype(np.float32), label, middle
-
-    def counts(self, times_us, neurons, start_us):
-        bin_us = BIN_US * random.uniform(0.8, 1.2)
-        inside = slice(*np.searchsorted(times_us, (start_us, start_us + BINS * bin_us)))
-        places = neurons[inside] * BINS + ((times_us[inside] - start_us) / bin_us).astype(int)
-        kept = random.random(len(places)) < random.uniform(0.4, 1.8)  # As after a louder speaker.
-        places = places[kept]
-        return np.bincount(places, minlength=len(self.readout) * BINS).reshape(-1, BINS)
-
-    def excerpt(self, clips):
-        times_us, neurons = clips[random.integers(len(clips))]
-        spare_us = max(times_us.max(initial=0) - 2e6, 0)
-        return self.counts(times_us, neurons, 1e5 + random.uniform(0, spare_us))
+def train(network, scenes, steps, learning_rate):
+    """One process makes scenes while this one learns."""
+    loader = torch.utils.data.DataLoader(
+        scenes, FRESH, sampler=range(steps * FRESH), num_workers=1, collate_fn=list
+    )
+    optimiser = torch.optim.AdamW(network.train().parameters(), weight_decay=0.05, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, steps, pct_start=0.1)
+    recent = collections.deque(maxlen=REMEMBERED)
+    for fresh in tqdm(loader, "training", unit="step", mininterval=2):
+        recent.extend(fresh)
+        batch = fresh + [recent[k] for k in random.integers(len(recent), size=BATCH - FRESH)]
+        varied = [(another_voice(random, inputs), *rest) for inputs, *rest in batch]
+        inputs, due, allowed = torch.utils.data.default_collate(varied)
+        optimiser.zero_grad()
+        loss_of(network(inputs), due, allowed).backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
+        optimiser.step()
+        schedule.step()
 
 
-def another_voice():
-    """A matrix that moves the bands up or down a little, and changes their strengths."""
-    bands = np.arange(BANDS)
-    shifts, strengths = (np.interp(bands, (0, 8, 16, 24), random.normal(size=4)) for _ in range(2))
-    sources = np.clip(bands + 0.5 * shifts * (bands / 12).clip(0.3, 1), 0, BANDS - 1)
-    moved = np.maximum(1 - np.abs(bands - sources[:, None]), 0)
-    return moved * random.uniform(0.8, 1.3) * (1 + 0.12 * strengths[:, None])
+def choose_threshold(weights, scenes, minutes=40):
+    """The lowest at which scenes without words give few false alarms."""
+    count = round(60 * minutes / (BINS * listen.BIN_S))
+    inputs = np.concatenate([scenes[index].inputs.T for index in range(count)])
+    scores = list(listen.scores(weights, enumerate(inputs)))
+    for threshold in np.arange(-2, 8, 0.1):
+        if len(list(listen.named(scores, threshold))) <= ALARMS_PER_MINUTE * minutes:
+            break
+    return round(threshold, 1)
 
 
-def loss_of(scores, labels, middles):
-    """The right word must rise over 0, and over all others, in time. No other may ever do so."""
-    right = torch.arange(scores.shape[1]) == labels[:, None]
-    since = (torch.arange(BINS) - middles[:, None]) % BINS
-    untimely = (since < NAMING_BINS[0]) | (since > NAMING_BINS[1])
-    highest = scores.masked_fill(right[:, :, None] & untimely[:, None], -torch.inf).amax(dim=2)
-    signs = nn.functional.softplus(torch.where(right, -highest, highest)).sum(dim=1).mean()
-    return nn.functional.cross_entropy(nn.functional.pad(highest, (0, 1)), labels) + signs / 2
+def percent_named(weights, takes, spike_rate, room, below_db):
+    """The takes are spoken one by one, to the encoder and to the listener's own code."""
+    encoder, right = streamcode.Encoder(spike_rate=spike_rate), 0
+    for take in takes:
+        word = sounds.signal.fftconvolve(take.samples, room / np.linalg.norm(room))
+        samples = np.pad(word, streamcode.SAMPLE_RATE_HZ)
+        noise = sounds.noise(np.random.default_rng(0), len(samples))
+        samples = 0.05 * (samples + noise / noise.std() * 10 ** (-below_db / 20))
+        scores = listen.scores(weights, listen.inputs(weights, [encoder.process(samples)]))
+        right += [word for word, _ in listen.named(scores, weights["threshold"])] == [take.label]
+        encoder.reset()
+    return 100 * right / len(takes)
+
+
+def code_of(paths):
+    """That of the datasets, or else the default encoder's."""
+    datasets = [streamcode.datasets.SpikeDataset(path) for path in paths if path.is_file()]
+    codes = {dataset.code_id for dataset in datasets} or {streamcode.Model.shipped().code_id()}
+    if len(codes) > 1 or None in codes:
+        raise SystemExit("Convert the datasets anew, with the same --model and --spike-rate.")
+    return codes.pop()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words")
-    parser.add_argument("other")
-    parser.add_argument("-o", "--output", default="weights.npz")
-    parser.add_argument("--epochs", type=int, default=44)
+    parser.add_argument("words", type=Path, metavar="WORDS")
+    parser.add_argument("others", type=Path, metavar="OTHER", nargs="*")
+    parser.add_argument("-o", "--output", type=Path, default=Path("weights.npz"))
+    parser.add_argument("--epochs", type=int, help="how often each take is put into a scene")
+    parser.add_argument("--from-scratch", action="store_true", help="not from the shipped weights")
     args = parser.parse_args()
-    words, other = SpikeDataset(args.words, split="train"), SpikeDataset(args.other)
-    if not words.code_id or words.code_id != other.code_id:
-        raise SystemExit("Convert both datasets anew, with the same --model and --spike-rate.")
+    if not args.output.parent.is_dir() or args.output.is_dir():
+        parser.error(f"cannot write {args.output}")
+    code_id = code_of([args.words, *args.others])
+    spike_rate = float(code_id.partition("-")[2])
+    words, takes = corpus.read_takes(args.words)
+    kept, held = hold_out_takes(takes)
+    others = [corpus.read_others(path) for path in args.others]
+    others = [hold_out(each, np.arange(len(each)) // 4, 0.1) for each in others]
+    bundled = [
+        path for path in streamcode_recordings.FOLDER.glob("*.flac") if "word" not in path.name
+    ]
+    known = [each for each, _ in others] or [list(map(streamcode.read_audio, sorted(bundled)))]
+    unknown = [each for _, each in others if each]
 
     torch.manual_seed(0)
-    examples, network = Examples(words, other), Network(len(words.classes))
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.1)
-    batches = torch.utils.data.DataLoader(examples, BATCH, shuffle=True)
-    steps = args.epochs * len(batches)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.008, steps, pct_start=0.15)
-    for epoch in range(args.epochs):
-        total = 0
-        for inputs, labels, middles in batches:
-            loss = loss_of(network(inputs), labels, middles)
-            optimiser.zero_grad()
-            loss.backward()
-            optimiser.step()
-            schedule.step()
-            total += loss.item()
-        print(f"epoch {epoch + 1} of {args.epochs}: loss {total / len(batches):.3f}", flush=True)
-    network.eval().save(args.output, words.readout, words=words.classes, code_id=words.code_id)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    network = Network(len(words))
+    if not args.from_scratch:
+        network.start_from(listen.load(listen.WEIGHTS))
+    steps = args.epochs * len(kept) // (WORDS_PER_SCENE * FRESH) + 20 if args.epochs else STEPS
+    rooms = [sounds.room(random) for _ in range(min(steps // 20 + 1, 400))]
+    scenes = Scenes(kept, known, spike_rate=spike_rate, rooms=rooms)
+    train(network, scenes, steps, 0.006 if args.from_scratch else 0.001)
+
+    weights = network.arrays() | {"words": words, "code_id": code_id, "threshold": 0.0}
+    if sum(len(each) for kind in unknown for each in kind) > 60 * streamcode.SAMPLE_RATE_HZ:
+        scenes = Scenes(held, unknown, spike_rate=spike_rate, rooms=rooms, word_share=0, seed=1)
+        weights["threshold"] = choose_threshold(weights, scenes)
+    with args.output.open("wb") as file:
+        np.savez(file, **weights)
+    quiet = percent_named(weights, held, spike_rate, np.ones(1), 45)
+    noisy = percent_named(weights, held, spike_rate, sounds.room(random), 20)
+    print(f"Of {len(held)} held-out takes, it names {quiet:.0f}% in quiet", end=" ")
+    print(f"and {noisy:.0f}% in a noisy room. The threshold is {weights['threshold']}.")
 
 
 if __name__ == "__main__":
     try:
         main()
-    except streamcode.StreamcodeError as error:
+    except (streamcode.StreamcodeError, OSError) as error:
         raise SystemExit(f"Error: {error}") from None
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

@@ -1,7 +1,7 @@
 """The keyword spotter: from a microphone, through the learning encoder, to named words."""
 
+import importlib
 import json
-import runpy
 import shutil
 import subprocess
 import sys
@@ -10,11 +10,13 @@ import numpy as np
 import soundfile
 from harness import (
     ANY_PORT,
+    FROZEN,
     LOSSLESS,
     PATIENCE_S,
     ROOT,
     SPEECH,
     faint_noise,
+    noise,
     run,
     sound,
     speech,
@@ -22,7 +24,7 @@ from harness import (
     until,
 )
 
-from streamcode import Model, encode_clip, windows
+from streamcode import Model, encode_clip
 from streamcode_recordings import WORDS
 
 FOLDER = ROOT / "examples/keywords"
@@ -40,8 +42,29 @@ def lines_of(process):
     return list(map(json.loads, output.splitlines()))
 
 
-def test_words_played_into_the_microphone_are_named(room, start, tmp_path):
-    soundfile.write(tmp_path / "words.wav", spoken_words(1) + faint_noise(16), 16_000)
+def in_a_room(samples):
+    """With a fan 20 dB below the words, and the echo of a room that the spotter has never heard."""
+    import pyroomacoustics
+
+    box = pyroomacoustics.ShoeBox((5, 4, 2.6), 16_000, materials=pyroomacoustics.Material(0.3))
+    box.max_order = 17
+    box.add_microphone((2, 1.5, 1)).add_source((2.9, 2, 1.2), samples).simulate()
+    heard = box.mic_array.signals[0, : len(samples)]
+    return heard * samples.std() / heard.std() + 0.005 * noise("pink", len(samples) / 16_000)
+
+
+def level_words(pause_s):
+    words = spoken_words(0).reshape(8, -1)
+    return np.pad(0.03 * words / words.std(axis=1)[:, None], ((0, 0), (0, 16_000 * pause_s)))
+
+
+def test_words_in_a_noisy_room_are_named_from_the_microphone_and_other_sounds_are_not(
+    room, start, tmp_path
+):
+    ticks = np.resize(np.r_[0.5 * noise("white", 0.004), np.zeros(7000)], 48_000)
+    others = [ticks, sound("melody", 3), sound("chirps", 3), np.zeros(16_000)]
+    samples = np.concatenate([np.zeros(48_000), *others, level_words(1).ravel()])
+    soundfile.write(tmp_path / "words.wav", in_a_room(samples), 16_000)
     encoder = start("encode", "--mic", "--publish", ANY_PORT, "--wait-for", 1, env=room.env)
     process = listener(encoder, "--json")
     encoder.expect("progress")
@@ -50,8 +73,8 @@ def test_words_played_into_the_microphone_are_named(room, start, tmp_path):
     until(lambda: len(encoder.lines) >= count + 2)
     encoder.stop()
     heard = [line["word"] for line in lines_of(process)]
-    assert sum(name in heard for name in NAMES) >= 7  # A busy sound server may skip.
-    assert len(heard) <= 9
+    assert heard == [name for name in NAMES if name in heard]
+    assert len(heard) >= 7  # A busy sound server may skip.
 
 
 def test_each_word_is_named_once_and_in_time_after_other_sound(start, tmp_path):
@@ -84,27 +107,63 @@ def test_the_listener_needs_only_streamcode_and_its_default_code():
     assert np.load(FOLDER / "weights.npz")["code_id"] == Model.shipped().code_id()
 
 
-def test_the_listener_computes_what_snntorch_does(tmp_path):
+def test_weights_of_version_1_still_name_their_words(start, tmp_path):
+    soundfile.write(tmp_path / "words.wav", spoken_words(1) + faint_noise(16), 16_000)
+    encoder = start("encode", tmp_path / "words.wav", *LOSSLESS)
+    lines = lines_of(listener(encoder, "--json", "--weights", FROZEN / "keywords-v1.npz"))
+    assert [line["word"] for line in lines] == NAMES
+
+
+def test_the_listener_computes_what_training_does(monkeypatch):
     import torch
 
+    monkeypatch.syspath_prepend(FOLDER)
+    listen, network = map(importlib.import_module, ("listen", "network"))
     torch.manual_seed(0)
-    network = runpy.run_path(FOLDER / "train.py")["Network"](8).eval()
-    for weights in network.parameters():
-        weights.data = (4 * weights.data).half().float()
-    cut = list(windows([encode_clip(spoken_words(0))], window_us=40_000, bin_us=40_000))
-    readout = Model.shipped().nearest(400).weights["readout"]
-    network.save(tmp_path / "weights.npz", readout)
-    bins = [(0, window.counts[0]) for window in cut]
-    scores = runpy.run_path(FOLDER / "listen.py")["scores"]
-    ours = np.array([each for _, each in scores(dict(np.load(tmp_path / "weights.npz")), bins)])
-    inputs = torch.tensor(np.array([window.counts[0] @ readout for window in cut])).T[None].float()
-    theirs = network(inputs)[0].T.detach().numpy()
-    assert np.corrcoef(ours[40:].ravel(), theirs[40:].ravel())[0, 1] > 0.95
+    trained = network.Network(8).eval()
+    torch.nn.init.normal_(trained.readout.weight)
+    for weights in trained.parameters():
+        weights.data = weights.data.half().float()
+    bins = list(listen.band_bins([encode_clip(spoken_words(0))]))
+    ours = np.array([each for _, each in listen.scores(trained.arrays(), bins)])
+    theirs = trained(torch.tensor(np.array([each for _, each in bins])).T[None])[0].T.detach()
+    assert np.abs(ours - theirs.numpy()).mean() < 0.3 * theirs.numpy().std(axis=0).mean()
 
 
-def test_train_makes_weights_that_the_listener_can_use(start, tmp_path):
-    chosen = {"stop": WORDS[5], "yes": WORDS[7]}
-    for name, path in chosen.items():
+def script(name, *arguments, status=0, **options):
+    command = [sys.executable, FOLDER / name, *arguments]
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=4 * PATIENCE_S, **options
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (status, False), done.stderr
+    return done
+
+
+def named_with(weights, start, order):
+    samples = np.r_[np.zeros(16_000), level_words(2)[order].ravel()]
+    soundfile.write(path := weights.with_name("said.wav"), in_a_room(samples), 16_000)
+    lines = lines_of(listener(start("encode", path, *LOSSLESS), "--json", "--weights", weights))
+    return [line["word"] for line in lines]
+
+
+def test_words_of_ones_own_are_recorded_and_learnt_in_two_commands(room, start, tmp_path):
+    said = np.r_[np.zeros(16_000), level_words(1)[[2, 2, 2, 5, 5, 5]].ravel()]
+    soundfile.write(tmp_path / "takes.wav", said + faint_noise(13), 16_000)
+    command = [sys.executable, FOLDER / "record.py", "lights", "music", "-o", "mine", "--takes=3"]
+    with subprocess.Popen(command, cwd=tmp_path, env=room.env, stdout=subprocess.PIPE) as recorder:
+        assert b"Stay quiet" in recorder.stdout.readline()
+        room.play(tmp_path / "takes.wav")
+        assert b'Say "music" (3 of 3)' in recorder.communicate(timeout=PATIENCE_S)[0]
+    takes = sorted(tmp_path.glob("mine/*/*.wav"))
+    assert [path.parent.name for path in takes] == 3 * ["lights"] + 3 * ["music"]
+    assert all(0.8 < soundfile.info(path).duration < 2 for path in takes)
+    done = script("train.py", "mine", "-o", "mine.npz", "--epochs=150", cwd=tmp_path)
+    assert "Of 2 held-out takes, it names 100% in quiet" in done.stdout
+    assert named_with(tmp_path / "mine.npz", start, [5, 2, 5]) == ["music", "lights", "music"]
+
+
+def test_train_still_takes_two_datasets(start, tmp_path):
+    for name, path in {"stop": WORDS[5], "yes": WORDS[7]}.items():
         (tmp_path / "words/train" / name).mkdir(parents=True)
         for copy in range(12):
             shutil.copy(path, tmp_path / "words/train" / name / f"{copy}.flac")
@@ -112,10 +171,12 @@ def test_train_makes_weights_that_the_listener_can_use(start, tmp_path):
     shutil.copy(SPEECH[0], tmp_path / "other")
     for name in ("words", "other"):
         run("convert", name, "-o", f"{name}.h5", "--workers=1", cwd=tmp_path)
-    command = [sys.executable, FOLDER / "train.py", "words.h5", "other.h5", "--epochs=60"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=4 * PATIENCE_S)
-    samples = spoken_words(2).reshape(8, -1)[[7, 5, 7]].ravel() + faint_noise(9)
-    soundfile.write(tmp_path / "said.wav", samples, 16_000)
-    encoder = start("encode", tmp_path / "said.wav", *LOSSLESS)
-    lines = lines_of(listener(encoder, "--json", "--weights", tmp_path / "weights.npz"))
-    assert [line["word"] for line in lines] == ["yes", "stop", "yes"]
+    script("train.py", "words.h5", "other.h5", "--epochs=30", cwd=tmp_path)
+    assert named_with(tmp_path / "weights.npz", start, [7, 5, 7]) == ["yes", "stop", "yes"]
+
+
+def test_train_says_what_its_folder_lacks(tmp_path):
+    (tmp_path / "mine/lights").mkdir(parents=True)
+    shutil.copy(WORDS[0], tmp_path / "mine/lights")
+    for folder, cause in [("mine", "at least two takes"), ("mine/lights", "a folder of takes")]:
+        assert cause in script("train.py", folder, status=1, cwd=tmp_path).stderr
