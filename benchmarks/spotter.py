@@ -1,115 +1,111 @@
-"""The keyword spotter, as a process of its own on the default encoder's stream.
+"""The keyword spotter: words named in each scene, false alarms, and cost.
 
-A word counts if it is named from its start up to half a second after its end. It starts and ends
-where its 10 ms blocks last come within 25 dB of the loudest, and 6 dB over the clip's background.
+A word counts if it alone is named within two seconds of its clip's start. SPEECH and SOUNDS must
+be new to the spotter, and all that it names in them counts as a false alarm.
 
-    python benchmarks/spotter.py WORDS DEV OTHER --transcripts TRANSCRIPTS.tsv [--weights FILE]
+    python benchmarks/spotter.py WORDS ROOMS SPEECH SOUNDS [--weights FILE] [-o PICTURE.png]
 """
 
 import argparse
-import json
-import re
 import subprocess
 import sys
 import tempfile
-import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import psutil
 import soundfile
 from dev_measure import Corpus, show
+from listening import EXAMPLE, Hearing, listen
 from processes import ANY_PORT, endpoint_of, start
-from word_corpus import Words
+from scenes import LEAD_S, LEVEL, SCENES, SLOT_S, recordings, spoken_part
+from word_corpus import Words, quiet_room
 
 from streamcode import SAMPLE_RATE_HZ
+from streamcode.views import drawing
 
-LISTEN = Path(__file__).parents[1] / "examples/keywords/listen.py"
-PAUSE_S = 2
-PATIENCE_S = 0.5
-
-
-def listen(samples: np.ndarray, weights: Path, *options: str) -> list[subprocess.Popen]:
-    """The encoder and the listener, running."""
-    with tempfile.NamedTemporaryFile(suffix=".wav") as file:
-        soundfile.write(file.name, samples, SAMPLE_RATE_HZ, "FLOAT")
-        encoder = start("encode", file.name, ANY_PORT, "--wait-for=1", *options)
-        command = [sys.executable, LISTEN, endpoint_of(encoder), "--json", "--weights", weights]
-        listener = subprocess.Popen(command, stdout=subprocess.PIPE)
-        time.sleep(3)  # Until the encoder has opened the file.
-    return [encoder, listener]
+THRESHOLDS = np.arange(-4, 4.1, 0.25)
 
 
-def named(samples: np.ndarray, weights: Path, *options: str) -> list[tuple[float, str]]:
-    processes = listen(samples, weights, "--fast", *options)
-    lines = list(map(json.loads, processes[1].stdout))
-    if any(process.wait() for process in processes):
-        raise SystemExit("the encoder or the listener failed")
-    return [(line["time_s"], line["word"]) for line in lines]
-
-
-def span_s(clip: np.ndarray) -> tuple[float, float]:
-    powers = np.square(clip).reshape(100, -1).mean(axis=1)
-    over_background = min(4 * np.percentile(powers, 20), powers.max() / 4)
-    loud = np.flatnonzero(powers >= max(powers.max() / 10**2.5, over_background))
-    return loud[0] / 100, (loud[-1] + 1) / 100
-
-
-def score_words(name: str, words: Words, lead: np.ndarray, weights: Path, *options: str) -> None:
-    heard, delays = named(np.r_[lead, words.stream(PAUSE_S)], weights, *options), []
-    heard = [(time_s - len(lead) / SAMPLE_RATE_HZ, word) for time_s, word in heard]
-    for index, (clip, label) in enumerate(zip(words.samples, words.labels, strict=True)):
-        start_s, end_s = np.add(span_s(clip), index * (1 + PAUSE_S))
-        within = [(t, word) for t, word in heard if start_s <= t <= end_s + PATIENCE_S]
-        if [word for _, word in within] == [words.classes[label]]:
-            delays.append(within[0][0] - end_s)
-    show(
-        name,
-        percent=round(100 * len(delays) / len(words.labels), 1),
-        other_lines=sum(time_s > 0 for time_s, _ in heard) - len(delays),
-        median_delay_s=round(np.median(delays), 2),
-    )
-
-
-def false_alarms(name: str, corpus: Corpus, transcripts: dict[str, str], weights: Path) -> None:
-    """In each file, a word is forgiven as often as its transcript has it."""
-    said = [
-        Counter(re.findall(r"[a-z']+", transcripts.get(f.stem, "").lower())) for f in corpus.files
-    ]
-    alarms = 0
-    for time_s, word in named(corpus.samples, weights):
-        file = min(np.searchsorted(corpus.edges, time_s * SAMPLE_RATE_HZ), len(said)) - 1
-        said[file][word] -= 1
-        alarms += said[file][word] < 0
-    show(name, false_alarms=alarms, a_minute=round(60 * alarms / corpus.seconds, 2))
+def amid_talk(words: Words, talk: np.ndarray) -> np.ndarray:
+    """Talk at the words' level, which stops only for the words themselves."""
+    slots = np.resize(talk, (2 + len(words.labels), SLOT_S * SAMPLE_RATE_HZ))
+    for slot, clip in zip(slots[2:], words.samples, strict=True):
+        slot[spoken_part(clip)] = 0
+    return slots.ravel()
 
 
 def cost(words: Words, weights: Path, seconds: int = 30) -> None:
-    processes = listen(words.stream(0)[: (seconds + 10) * SAMPLE_RATE_HZ], weights)
-    listener = psutil.Process(processes[1].pid)
-    percent = listener.cpu_percent(seconds)
-    show("listener", percent_of_a_core=percent, mb=round(listener.memory_info().rss / 1e6))
-    for process in processes:
-        process.wait()
+    """That of the listener's process, beside an encoder that runs in real time."""
+    with tempfile.NamedTemporaryFile(suffix=".wav") as file:
+        soundfile.write(file.name, words.samples[: seconds + 10].ravel(), SAMPLE_RATE_HZ, "FLOAT")
+        encoder = start("encode", file.name, ANY_PORT, "--wait-for=1")
+        command = [sys.executable, listen.__file__, endpoint_of(encoder), "--weights", weights]
+        with psutil.Popen(command, stdout=subprocess.PIPE) as listener:
+            listener.stdout.readline()
+            percent = listener.cpu_percent(seconds)
+            show("listener", percent_of_a_core=percent, mb=round(listener.memory_info().rss / 1e6))
+            listener.stdout.read()
+        encoder.wait()
+
+
+def plot(scenes: dict[str, Hearing], others: dict[str, Hearing], words: Words, path: Path) -> None:
+    figure = drawing.new_figure(9, 4, "Missed words against false alarms, as the threshold varies")
+    thresholds = [*THRESHOLDS, None]
+    missed = {
+        name: [100 - heard.percent_named(words.labels, each) for each in thresholds]
+        for name, heard in scenes.items()
+    }
+    for axes, (kind, other) in zip(figure.subplots(1, 2, sharey=True), others.items(), strict=True):
+        alarms = [other.named_a_minute(each) for each in thresholds]
+        for name, curve in missed.items():
+            axes.plot(alarms[:-1], curve[:-1], label=name)
+        chosen = [curve[-1] for curve in missed.values()]
+        axes.plot([alarms[-1]] * len(chosen), chosen, "ko", label="the default threshold")
+        axes.set(xlabel=f"false alarms a minute on {kind}", xlim=(0, 3), ylim=(0, 40))
+        axes.grid(color="0.9")
+    figure.axes[0].set(ylabel="words missed or named wrongly, %")
+    figure.axes[1].legend()
+    drawing.save(figure, path)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("words", "speech", "other"):
+    for name in ("words", "rooms", "speech", "sounds"):
         parser.add_argument(name, type=Path)
-    parser.add_argument("--transcripts", type=Path, required=True)
-    parser.add_argument("--weights", type=Path, default=LISTEN.with_name("weights.npz"))
+    parser.add_argument("--weights", type=Path, default=EXAMPLE / "weights.npz")
+    parser.add_argument("-o", "--output", type=Path, default=Path("spotter.png"))
     args = parser.parse_args()
-    words, other = Words.read(args.words, "validation").shuffled(0), Corpus.read(args.other)
-    rows = (line.split("\t") for line in args.transcripts.read_text().splitlines())
-    transcripts = {Path(row[0]).stem: row[-1] for row in rows}
-    nothing = np.empty(0, np.float32)
-    score_words("words", words, nothing, args.weights)
-    score_words("words, frozen", words, nothing, args.weights, "--freeze")
-    score_words("words after other sound", words, np.tile(other.samples, 2), args.weights)
-    false_alarms("speech", Corpus.read(args.speech), transcripts, args.weights)
-    false_alarms("other sound", other, {}, args.weights)
+    network, words = listen.load(args.weights), Words.read(args.words, "validation").shuffled(0)
+    ends_s = [spoken_part(clip).stop / SAMPLE_RATE_HZ for clip in words.samples]
+
+    def score(name: str, samples: np.ndarray, **options: object) -> Hearing:
+        heard = Hearing(network, samples, **options)
+        right = heard.right(words.labels)
+        delays_s = [time_s - LEAD_S - SLOT_S * k - ends_s[k] for k, time_s in right.items()]
+        figures = {"median_delay_s": round(np.median(delays_s), 2)}
+        show(name, percent=round(heard.percent_named(words.labels), 1), **figures)
+        return heard
+
+    played = {scene.name: scene.play(list(words.samples), args.rooms) for scene in SCENES}
+    scenes = {name: score(name, samples) for name, samples in played.items()}
+    score("desk, frozen", played["desk"], learn=False)
+    score("desk, steady rate 0", played["desk"], steady_rate=0)
+    speech = Corpus.read(args.speech).samples
+    talk = speech * LEVEL / speech.std()
+    for below_db in (20, 10):
+        second = np.resize(talk, len(played["desk"])) * 10 ** (-below_db / 20)
+        score(f"desk, a second talker {below_db} dB below", played["desk"] + second)
+    score("quiet, amid talk", played["quiet"] + amid_talk(words, talk))
+
+    sounds = np.concatenate([each * LEVEL / each.std() for each in recordings(args.sounds)])
+    others = {
+        "everyday sounds": Hearing(network, (sounds + quiet_room(len(sounds))).clip(-1, 1)),
+        "read speech": Hearing(network, speech),
+    }
+    for kind, heard in others.items():
+        show(kind, false_alarms_a_minute=round(heard.named_a_minute(), 2))
+    plot(scenes, others, words, args.output)
     cost(words, args.weights)
 
 
