@@ -28,7 +28,8 @@ from streamcode import (
     read_spikes,
 )
 from streamcode.audio.pipe import read_pipe
-from streamcode.datasets.labels import Layout, find_clips
+from streamcode.datasets.labels import find_clips
+from streamcode.datasets.layout import Layout
 from streamcode.formats.framing import Records
 from streamcode.formats.recorder import Recorder
 from streamcode.formats.records import MAGIC, framed

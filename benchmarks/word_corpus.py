@@ -7,7 +7,8 @@ import numpy as np
 
 from streamcode import SAMPLE_RATE_HZ, Packet, read_audio, windows
 from streamcode.datasets.classes import in_order
-from streamcode.datasets.labels import Layout, find_clips
+from streamcode.datasets.labels import find_clips
+from streamcode.datasets.layout import Layout
 
 BIN_US = 20_000
 BINS = 50

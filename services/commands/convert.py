@@ -25,7 +25,8 @@ _ROLES = ("file", "label", "speaker", "split", "start", "end", "duration")
     multiple=True,
     metavar="TABLE",
     help="A CSV or .xlsx file with the columns file and label, and perhaps speaker, split, start "
-    "and end. Repeat it for more. By default, a clip's folder is its label.",
+    "and end; labels from Audacity or Raven; or a folder of those. Repeat it for more. "
+    "By default, a clip's folder is its label.",
 )
 @click.option(
     "--column",
@@ -42,6 +43,11 @@ _ROLES = ("file", "label", "speaker", "split", "start", "end", "duration")
     type=click.IntRange(1),
     metavar="N",
     help="Labels are the folders at this level; 1 is directly within FOLDER.",
+)
+@click.option(
+    "--label-pattern",
+    metavar="PATTERN",
+    help="Take labels, speakers or splits from the files' names: '{label}_{speaker}_{take}'.",
 )
 @click.option("--speaker-level", type=click.IntRange(1), metavar="N", help="The same for speakers.")
 @click.option(
@@ -86,6 +92,7 @@ def convert(
     Examples:
       streamcode convert words/ -o words.h5
       streamcode convert words/ -o words.h5 --make-split 80/10/10
+      streamcode convert digits/ -o digits.h5 --label-pattern '{label}_{speaker}_{take}'
       streamcode convert talks/ --labels marks.xlsx --column label=Word -o talks.h5
       streamcode convert clips/ --labels clips.csv -o clips.h5 --scheduler tcp://127.0.0.1:8786
     """
@@ -100,7 +107,8 @@ def convert(
     from streamcode.datasets import SpikeDataset
     from streamcode.datasets.convert import Conversion
     from streamcode.datasets.job import Job
-    from streamcode.datasets.labels import Layout, find_clips
+    from streamcode.datasets.labels import find_clips
+    from streamcode.datasets.layout import Layout
     from streamcode.datasets.splits import shared_speakers, with_drawn_splits
     from streamcode.formats.heidelberg import h5py
     from streamcode.formats.kinds import DATASET

@@ -1,6 +1,6 @@
 """What is known of a clip before it is coded."""
 
-import os
+import posixpath
 import unicodedata
 from typing import NamedTuple
 
@@ -25,4 +25,4 @@ def composed(text: str) -> str:
 
 def tidy_path(text: str) -> str:
     """A path that someone wrote down, on any system, in the form of a clip's name."""
-    return os.path.normpath(composed(text).replace("\\", "/"))
+    return posixpath.normpath(composed(text).replace("\\", "/"))

@@ -1,10 +1,12 @@
 """Which of a table's rows is its header, and what each column is for."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import FormatError, SettingError
+from .file_column import ClipsNamed, file_column
 from .tables import Row
 
 _TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 0.001}
@@ -18,22 +20,26 @@ def _times(stems: str) -> str:
 
 _NAMES = {
     "file": "file filename path filepath fname clip slicefilename audio audiofile audiopath "
-    "audiofilepath wav wavfile wavfilename recording",
+    "audiofilepath wav wavfile wavfilename recording beginpath beginfile",
     "label": "label class category",
     "speaker": "speaker speakerid clientid speakername spk spkid talker subject subjectid "
     "participant participantid reader voice",
     "split": "split subset set partition fold",
-    "start": _times("start onset begin"),
-    "end": _times("end offset stop"),
+    "start": _times("start onset begin tmin xmin"),
+    "end": _times("end offset stop finish tmax xmax"),
     "duration": _times("duration length"),
 }
 """In order of preference, in lower case and without what is no letter or digit."""
 _LIKELY_LABELS = (
     "labels classes classname labelname word keyword command sentence transcript transcription "
-    "text target tag event eventlabel intent emotion species digit"
+    "text target tag event eventlabel intent emotion species digit annotation"
 )
 """One of these is the label if no column has a plainer name, and it is the only one."""
 _KNOWN = frozenset(" ".join([*_NAMES.values(), _LIKELY_LABELS]).split())
+_TIME_WORDS = re.compile(
+    r"(?i)(^|[\W_])(t_?[012]|from|to|until|(start|begin|onset|end|stop|offset)\w*)(\W|_|$)"
+)
+"""A column of numbers with such a name may cut the clip, in a unit that we do not know."""
 _HEADER_ROWS = 50
 _TIME = re.compile(r"([0-9]{1,3}:){0,2}([0-9]{1,9}([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 
@@ -53,14 +59,63 @@ class Columns:
     rows: list[Row]
     places: dict[str, int]
     """For each role that a column has."""
+    chosen: Mapping[str, str]
+    own_clip: str = ""
+    """The clip that all rows are about, if no column names one."""
 
     def name(self, role: str) -> str:
-        place = self.places[role]
-        return repr(self.header[place]) if place < len(self.header) else f"column {place + 1}"
+        return self._title(self.places[role])
+
+    def cell(self, row: Row, role: str) -> str:
+        return row.cell(self.places.get(role))
+
+    def describe(self) -> str:
+        used = [f"{role} from {self.name(role)}" for role in self.places]
+        used += ["file from the table's name"] * bool(self.own_clip)
+        unused = ", ".join(map(self._title, self._unused))
+        return ", ".join(used) + f". Not used: {unused}" * bool(unused)
+
+    def check_times(self) -> None:
+        """Raise if a column that is not used seems to say where the clips start or end."""
+        has_end = "end" in self.places or "duration" in self.places
+        if not ("start" in self.places and has_end):
+            titled = [place for place in self._unused if place < len(self.header)]
+            self._refuse_times([p for p in titled if _TIME_WORDS.search(self.header[p])], "")
+
+    def check_repeat(self, first: Row, again: Row) -> None:
+        """Raise if two rows for one clip differ in numbers that may tell two stretches apart."""
+        if first is not again and "start" not in self.places:
+            differing = [place for place in self._unused if first.cell(place) != again.cell(place)]
+            self._refuse_times(
+                differing, f"lines {first.line} and {again.line} repeat a clip, and "
+            )
+
+    def _refuse_times(self, places: list[int], cause: str) -> None:
+        times = [place for place in places if place in self._numeric]
+        if times and not {"start", "end"} & set(self.chosen):
+            raise FormatError(
+                f"{cause}{', '.join(map(self._title, times))} may hold times. If they cut the "
+                f"clips, give --column start=NAME --column end=NAME; if not, --column start=none"
+            )
+
+    @cached_property
+    def _unused(self) -> list[int]:
+        filled = {place for row in self.rows for place, cell in enumerate(row.cells) if cell}
+        return sorted(filled - set(self.places.values()))
+
+    @cached_property
+    def _numeric(self) -> set[int]:
+        """Of the unused columns, but for pandas' unnamed one."""
+        named = (place for place in self._unused if not self.header or self.header[place])
+        return {p for p in named if all(_TIME.fullmatch(row.cell(p) or "0") for row in self.rows)}
+
+    def _title(self, place: int) -> str:
+        is_named = place < len(self.header) and self.header[place]
+        return repr(self.header[place][:40]) if is_named else f"column {place + 1}"
 
     def seconds(self, row: Row, role: str) -> float | None:
         """A time in seconds, in the milliseconds that its column names, or as [h:]m:s."""
-        if not (text := row.cell(self.places.get(role))):
+        if not (text := self.cell(row, role)):
             return None
         if not _TIME.fullmatch(text):
             raise FormatError(
@@ -73,48 +128,104 @@ class Columns:
 
 
 def find_columns(
-    rows: list[Row], names_clip: Callable[[str], bool], chosen: Mapping[str, str], *, labelled: bool
+    rows: list[Row],
+    clips_named: ClipsNamed,
+    chosen: Mapping[str, str],
+    own_clip: str,
+    *,
+    labelled: bool,
 ) -> Columns:
-    """`chosen` gives a role a column's name or number, or "none". `labelled`: a label is needed."""
-    header, rows = _find_header(rows, names_clip, chosen)
-    heads = list(map(plain, header))
+    """Work out what each column is for, or raise if that would be a guess.
+
+    Args:
+        chosen: Gives a role a column's name or number, or "none".
+        own_clip: The clip that the table is named after, if any.
+        labelled: A column must give the label.
+    """
+    if not chosen and (marks := _audacity_marks(rows, own_clip)):
+        return Columns([], marks, {"start": 0, "end": 1, "label": 2}, chosen, own_clip)
+    header, rows = _find_header(rows, clips_named, chosen)
+    if not rows:
+        return Columns(header, rows, {}, chosen)
     width = len(header) or max(len(row.cells) for row in rows)
     for row in rows:
         if len(row.cells) > width:
             raise FormatError(
                 f"line {row.line} has more cells than the header; quote those with commas"
             )
+    heads = list(map(plain, header))
+    if "slicefilename" in heads:  # UrbanSound8K's times lie in a recording that it was cut from.
+        chosen = {"start": "none", "end": "none", **chosen}
+    places = _named_places(header, width, chosen)
+    is_raven = "selection" in heads and "begintimes" in heads
+    if "file" not in places and not is_raven:
+        free = [place for place in range(width) if place not in places.values()]
+        if (place := file_column(header, rows, free, clips_named)) is not None:
+            places["file"] = place
+    if "file" not in places and not own_clip:
+        raise FormatError(
+            "no row gives a label to a clip: no column holds their names, and the table is not "
+            "named after one"
+        )
+    if is_raven and "start" not in chosen:
+        _place_raven_offset(heads, rows, places)
+    if not labelled:
+        places.pop("label", None)
+    elif "label" not in places:
+        places["label"] = _label_column(header, rows, width, set(places.values()))
+    columns = Columns(header, rows, places, chosen, "" if "file" in places else own_clip)
+    columns.check_times()
+    return columns
+
+
+def _audacity_marks(rows: list[Row], own_clip: str) -> list[Row]:
+    """The rows, if each is a start, an end and a label. A backslash starts a frequency range."""
+    marks = [row for row in rows if row.cells[0] != "\\"]
+    times = [row.cell(place) for row in marks for place in (0, 1)]
+    if any(len(row.cells) > 3 for row in marks) or not all(map(_TIME.fullmatch, times)):
+        return []
+    if all(map(str.isdecimal, times)):
+        return marks if own_clip and not own_clip.rpartition("/")[2][0].isdecimal() else []
+    if not own_clip:
+        raise FormatError("Audacity's labels must be named after one clip, as a.txt for a.wav")
+    return marks
+
+
+def _named_places(header: list[str], width: int, chosen: Mapping[str, str]) -> dict[str, int]:
+    heads = list(map(plain, header))
     places = {role: _place(name, header, width) for role, name in chosen.items() if name != "none"}
     for role, names in _NAMES.items():
         found = [name for name in names.split() if name in heads]
         found = [name for name in found if heads.index(name) not in places.values()]
         if found and role not in chosen:
             places[role] = _place(found[0], header, width)
-    if "slicefilename" in heads:  # UrbanSound8K's times lie in a recording that it was cut from.
-        places = {k: v for k, v in places.items() if k in chosen or k not in ("start", "end")}
     if "start" not in places or "end" in places:
         places.pop("duration", None)
     only_an_end = "end" in places and "start" not in places and "end" not in chosen
     if only_an_end and heads[places["end"]].startswith("offset"):
         raise FormatError("offset may be a start or an end; say which, as --column start=offset")
-    if "file" not in places:
-        places["file"] = _file_column(rows, width, names_clip)
-    if not labelled:
-        places.pop("label", None)
-    elif "label" not in places:
-        places["label"] = _label_column(header, rows, width, set(places.values()))
-    return Columns(header, rows, places)
+    return places
+
+
+def _place_raven_offset(heads: list[str], rows: list[Row], places: dict[str, int]) -> None:
+    if "fileoffsets" in heads:
+        places["offset"] = heads.index("fileoffsets")
+    elif len({row.cell(places.get("file")) for row in rows}) > 1:
+        raise FormatError(
+            "Raven's Begin Time runs on through its files, so add the measurement File Offset (s). "
+            "If the times do count from each file's start, give --column 'start=Begin Time (s)'"
+        )
 
 
 def _find_header(
-    rows: list[Row], names_clip: Callable[[str], bool], chosen: Mapping[str, str]
+    rows: list[Row], clips_named: ClipsNamed, chosen: Mapping[str, str]
 ) -> tuple[list[str], list[Row]]:
     """Of the rows before the first clip, the one with the most names of columns."""
     wanted = {plain(name) for name in chosen.values() if name != "none" and not name.isdecimal()}
     best, best_count = None, 0
     for index, row in enumerate(rows[:_HEADER_ROWS]):
         count = sum(is_column_name(cell) or plain(cell) in wanted for cell in row.cells)
-        if count < 2 and any(map(names_clip, row.cells)):
+        if count < 2 and any(map(clips_named, row.cells)):
             break
         if len(row.cells) > 1 and count > best_count:
             best, best_count = index, count
@@ -130,17 +241,6 @@ def _place(name: str, header: list[str], width: int) -> int:
     if not found and not (name.isdecimal() and len(name) < 9 and 1 <= int(name) <= width):
         raise SettingError(f"there is no column {name!r}{_listing(header)}")
     return found[0] if found else int(name) - 1
-
-
-def _file_column(rows: list[Row], width: int, names_clip: Callable[[str], bool]) -> int:
-    found: list[set[str]] = [set() for _ in range(width)]
-    for row in rows:
-        for place, cell in enumerate(row.cells):
-            if names_clip(cell):
-                found[place].add(cell)
-    if not any(found):
-        raise FormatError("no row gives a label to a clip: no column holds their names")
-    return max(range(width), key=lambda place: len(found[place]))
 
 
 def _label_column(header: list[str], rows: list[Row], width: int, taken: set[int]) -> int:

@@ -15,10 +15,19 @@ def folder_at(name: str, depth: int) -> str:
     return composed("".join(name.split("/")[:-1][depth : depth + 1]))
 
 
+def has_classes(names: Sequence[str], taken: Sequence[int | None]) -> bool:
+    """Whether the clips' folders differ at a depth that is not `taken` by splits or speakers."""
+    depths = set(range(max(name.count("/") for name in names))) - set(taken)
+    return any(len({folder_at(name, depth) for name in names} - {""}) > 1 for depth in depths)
+
+
 def folder_labels(
     folder: Path, names: Sequence[str], depth: int | None, taken: Sequence[int | None]
 ) -> list[str]:
-    """Each clip's folder at `depth`; by default, the one not `taken` where they differ."""
+    """Each clip's folder at `depth`; by default, the one where they differ.
+
+    `taken` holds the depths of the splits and of the speakers, if there are such folders.
+    """
     depths = range(max(name.count("/") for name in names))
     if depth is None and not depths:
         log.info("Every clip has the folder's name as its label")
@@ -35,6 +44,12 @@ def folder_labels(
                 f"Give {', or '.join(choices)}, or a table with --labels"
             )
         depth = (varying or free)[-1]
+        if depth == taken[0] and len(found[depth]) > 1:
+            raise StreamcodeError(
+                f"{folder}: the folders {_some(found[depth])} are splits, and nothing gives "
+                f"labels. Give --labels or --label-pattern; or, if they are the classes, "
+                f"--label-level {depth + 1}"
+            )
     if depth not in found:
         raise StreamcodeError(f"{folder}: no clip lies in a folder at level {depth + 1}")
     log.info("Labels are the folders at level %d: %s", depth + 1, _some(found[depth]))

@@ -46,7 +46,7 @@ def with_found_splits(clips: list[Clip], folder: Path, level: int | None) -> lis
     """The splits of the table if it has any; else those of list files; else those of folders."""
     lists = [folder / name for name in _LISTS if (folder / name).is_file()]
     if any(clip.split for clip in clips):
-        log.info("Splits are from the table")
+        log.info("Splits are from the table, or from the files' names")
     elif lists:
         log.info("Splits are from %s", " and ".join(path.name for path in lists))
         listed = _read_lists(lists, {_stem(clip.name) for clip in clips})

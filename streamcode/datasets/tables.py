@@ -22,6 +22,7 @@ _SAMPLE_ROWS = 200
 _LARGEST_WORKBOOK = 1 << 30
 _MOST_CELLS = 50_000_000
 _INVISIBLE = " \t\r\n\xa0\u200b\ufeff"
+AUDACITY_LINE = re.compile(r"\s*[0-9]+([.,][0-9]+)?\t[0-9]+([.,][0-9]+)?(\t|\s*$)", re.MULTILINE)
 _QUOTED = re.compile(r'"((?:[^"]|"")*""(?:[^"]|"")*)"')
 
 
@@ -67,14 +68,17 @@ def _read_csv(text: str, is_clue: Callable[[str], bool]) -> list[Row]:
         rows = list(islice(_tidy(_split(text, delimiter, strict=False)), _SAMPLE_ROWS))
         return _clues(rows, is_clue), sum(len(row.cells) > 1 for row in rows)
 
+    if AUDACITY_LINE.match(text):
+        return list(_tidy(_split(text, "\t", strict=True)))
     if stated := re.match(r'(?i)\s*"?sep=([^\r\n"])[^\r\n]*', text):
         return list(_tidy(_split(text[stated.end() :], stated[1], strict=True)))
     return list(_tidy(_split(text, max(_DELIMITERS, key=fit), strict=True)))
 
 
 def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Common Voice's tables have no quoting: a sentence may open a quote, and never close it."""
-    plain = delimiter == "\t" and text.startswith("client_id\t")
+    """Common Voice, Raven and Audacity do not quote: a cell may open a quote, and not close it."""
+    is_known = text.startswith(("client_id\t", "Selection\t")) or AUDACITY_LINE.match(text)
+    plain = delimiter == "\t" and is_known
     reader = csv.reader(
         io.StringIO(text, newline=None),
         delimiter=delimiter,

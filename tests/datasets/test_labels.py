@@ -15,7 +15,8 @@ from malformed import damaged
 from streamcode import StreamcodeError, encode_clip, read_audio
 from streamcode.datasets import SpikeDataset
 from streamcode.datasets.classes import in_order, number_classes
-from streamcode.datasets.labels import Layout, find_clips
+from streamcode.datasets.labels import find_clips
+from streamcode.datasets.layout import Layout
 
 DECOMPOSED = unicodedata.normalize("NFD", "b/é.flac")
 

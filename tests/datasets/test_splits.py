@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from streamcode import StreamcodeError
 from streamcode.datasets import SpikeDataset
 from streamcode.datasets.clip import Clip
-from streamcode.datasets.labels import Layout, find_clips
+from streamcode.datasets.labels import find_clips
+from streamcode.datasets.layout import Layout
 from streamcode.datasets.splits import shared_speakers, with_drawn_splits
 
 COMMANDS = ["no/ab12_nohash_0.flac", "no/cd34_nohash_1.flac", "yes/ef56_nohash_0.flac"]
