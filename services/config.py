@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,9 @@ from streamcode.base.text import decode_text
 
 SERVICES = ("encode", "decode", "monitor")
 _LARGEST_FILE = 1 << 20
+_STRING_OR_ODD_SPACE = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u2060\u3000\ufeff]"""
+)
 
 
 def configurable(command: click.Command) -> click.Command:
@@ -84,11 +88,16 @@ def _read(path: Path) -> dict[str, Any]:
             data = file.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise ValueError(f"it is over {_LARGEST_FILE} bytes")
-        return tomllib.loads(decode_text(data, path))
+        return tomllib.loads(_with_plain_spaces(decode_text(data, path)))
     except OSError as error:  # Wrong usage, so that systemd does not try again and again.
         raise click.UsageError(f"{path}: cannot read: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise click.UsageError(f"{path}: not TOML: {error}") from error
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text from a web page may have spaces that TOML refuses. Strings keep theirs."""
+    return _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
 
 
 def _convert(context: click.Context, parameter: click.Parameter, value: Any) -> Any:

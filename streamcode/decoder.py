@@ -3,14 +3,16 @@
 import numpy as np
 
 from .base.arrays import Floats
+from .base.exclusive import Exclusive, exclusive
 from .base.limits import MAX_GAP_FRAMES
 from .base.units import BANDS
 from .errors import SettingError
 from .packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate
 from .readout import integrate, plain_smoothing, smooth
+from .validation import checked
 
 
-class Decoder:
+class Decoder(Exclusive):
     """Rebuilds the 25 bands from one run's packets, using spikes, gains and readout alone.
 
     Its output is `delay_frames` behind its input until the last packet, or `flush`. Joined up, it
@@ -22,6 +24,7 @@ class Decoder:
     def __init__(self) -> None:
         self.reset()
 
+    @exclusive
     def reset(self) -> None:
         """Forget the run."""
         self._snapshot: ReadoutUpdate | None = None
@@ -37,8 +40,10 @@ class Decoder:
         """What a spike of each neuron now adds at a gain of 1, (neurons, 25)."""
         return self._readout.copy()
 
+    @exclusive
     def process(self, packet: Packet) -> Floats:
         """The estimate for the frames that this packet settles, (frames, 25)."""
+        packet = checked(packet)
         if packet.joined or packet.start_frame == 0 < self._frame:
             self.reset()
         elif self._frame and (packet.stream, packet.run) != self._run:
@@ -47,6 +52,8 @@ class Decoder:
         missing = packet.start_frame - self._frame
         if missing < 0:
             raise SettingError(f"the packet at {packet.start_us} µs is out of order")
+        if missing or self._snapshot is None:
+            packet = packet.catching_up(self._snapshot)
         parts = [self._history]
         if missing:
             self._estimate[:] = 0
@@ -62,6 +69,7 @@ class Decoder:
         estimates = self._smooth(np.concatenate(parts))
         return np.concatenate([estimates, self.flush()]) if packet.last else estimates
 
+    @exclusive
     def flush(self) -> Floats:
         """The frames still held back, for a run that ends without a last packet."""
         padded = np.pad(self._history, ((0, LOOK_AHEAD), (0, 0)), mode="edge")

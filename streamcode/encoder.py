@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .base.limits import MAX_STREAMS, check_range, stream_name
+from .base.exclusive import Exclusive, exclusive
+from .base.limits import MAX_FRAME, MAX_STREAMS, check_range, stream_name, whole_number
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
 from .errors import SettingError
 from .model import Model
@@ -17,11 +18,11 @@ from .rules.learner import Learner
 from .run import Run
 
 
-class Encoder:
+class Encoder(Exclusive):
     """Turns 16 kHz samples into spikes, and learns as it goes.
 
     The same samples and seed give the same spikes, however the samples are split into calls.
-    It has no look-ahead. `copy.deepcopy` forks it.
+    It has no look-ahead. `copy.deepcopy`, pickle and joblib fork it. Threads take turns in it.
 
     Args:
         model: The weights to start from. By default, the shipped model of the `error` rule.
@@ -48,16 +49,19 @@ class Encoder:
         self._run = Run(Learner(model, spike_rate, steady_rate, learn, bound, seed))
 
     @property
+    @exclusive
     def code_id(self) -> str:
         """The name of the code. It changes when an untrained network matures."""
         return self._run.learner.code_id
 
     @property
+    @exclusive
     def max_drift(self) -> float | None:
         """How far the weights can be from those that `code_id` names. None: any distance."""
         return self._run.learner.max_drift
 
     @property
+    @exclusive
     def about(self) -> dict[str, Any]:
         """What a recording or a publisher says of these spikes."""
         learner = self._run.learner
@@ -69,34 +73,40 @@ class Encoder:
             "max_drift": learner.max_drift,
         }
 
+    @exclusive
     def process(self, samples: ArrayLike) -> Packet:
-        """Code one channel of floats, of any length. The packet holds the frames they complete."""
+        """Code floats of shape (n,), (n, 1) or (1, n). Return the frames that they complete."""
         return self._run.process(samples)
 
+    @exclusive
     def settle(self) -> tuple[ReadoutUpdate, ...]:
         """Internal: do now what the next call would do first. Gives its packet's first updates."""
         self._run.settle()
         return self._run.readout.unsent
 
+    @exclusive
     def skip(self, frames: int) -> Packet:
         """Mark `frames` frames of 5 ms as unheard, and bring the network to rest."""
-        check_range("frames", frames, 1, math.inf)
-        return self._run.skip(frames)
+        check_range("frames", frames, 1, MAX_FRAME)
+        return self._run.skip(whole_number("frames", frames))
 
+    @exclusive
     def flush(self) -> Packet:
         """The run's last packet, which holds no frames."""
         return replace(self._run.silence(0), last=True)
 
+    @exclusive
     def model(self) -> Model:
         """All that has been learnt so far, to save or to start another encoder from."""
         return self._run.learner.model()
 
+    @exclusive
     def reset(self) -> None:
         """Start a new run, from the model that the encoder was given."""
         self._run = Run(self._run.learner.anew())
 
 
-class ArrayEncoder:
+class ArrayEncoder(Exclusive):
     """An `Encoder` for each channel, on one clock. Each method gives a packet for each.
 
     Args:
@@ -120,10 +130,12 @@ class ArrayEncoder:
         self.streams = [stream_name(name, channel + 1) for channel in range(len(models))]
 
     @property
+    @exclusive
     def about(self) -> dict[str, Any]:
         """That of the first channel."""
         return self.encoders[0].about
 
+    @exclusive
     def process(self, samples: ArrayLike) -> list[Packet]:
         """Code floats of shape (samples, channels)."""
         samples = np.asarray(samples)
@@ -133,12 +145,15 @@ class ArrayEncoder:
             )
         return self._named(map(Encoder.process, self.encoders, samples.T))
 
+    @exclusive
     def skip(self, frames: int) -> list[Packet]:
         return self._named(encoder.skip(frames) for encoder in self.encoders)
 
+    @exclusive
     def flush(self) -> list[Packet]:
         return self._named(encoder.flush() for encoder in self.encoders)
 
+    @exclusive
     def models(self) -> list[Model]:
         return [encoder.model() for encoder in self.encoders]
 

@@ -2,6 +2,7 @@
 
 import importlib
 from types import ModuleType
+from typing import NoReturn
 
 
 class StreamcodeError(Exception):
@@ -18,6 +19,14 @@ class FormatError(StreamcodeError, ValueError):
 
 class WriteError(StreamcodeError):
     """A file could not be written. It is no fault of any input."""
+
+
+def raise_interruption(error: SystemError) -> NoReturn:
+    """Raise what a signal handler raised as a kernel returned, which numba wraps in this error."""
+    cause: BaseException = error
+    while isinstance(cause, SystemError) and cause.__cause__:
+        cause = cause.__cause__
+    raise cause from None
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:

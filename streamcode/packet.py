@@ -1,12 +1,14 @@
 """What passes from an encoder to a decoder, whether in memory, over a socket or through a file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .base.arrays import Floats, Integers
+from .base.limits import whole_number
 from .base.units import FRAME_US
 from .errors import SettingError
 
@@ -64,6 +66,15 @@ class ReadoutUpdate:
         return replace(snapshot, frame=self.frame, weights=weights)
 
 
+def latest_snapshot(
+    updates: Iterable[ReadoutUpdate], snapshot: ReadoutUpdate | None = None
+) -> ReadoutUpdate | None:
+    """The snapshot that holds once these updates have followed `snapshot`."""
+    for update in updates:
+        snapshot = update.after(snapshot)
+    return snapshot
+
+
 @dataclass(slots=True, eq=False, kw_only=True)
 class Packet:
     """The spikes of a stretch of 5 ms frames, with all that is needed to decode them.
@@ -79,6 +90,9 @@ class Packet:
     """For each spike, its frame, counted from the packet's first. Never falling."""
     spike_neurons: Integers
     readouts: tuple[ReadoutUpdate, ...] = ()
+    earlier_readouts: tuple[ReadoutUpdate, ...] = field(default=(), repr=False)
+    """A snapshot and its updates, which give the readout at the packet's start. They are neither
+    sent nor stored, but let a decoder, a recording or a publisher start at any packet."""
     bands: Floats | None = None
     """The coded signal, (frames, 25), where it is known. It serves only to score an estimate."""
     gap: bool = False
@@ -96,16 +110,16 @@ class Packet:
     """The receiver holds the same readout as the encoder."""
 
     @classmethod
-    def ending(cls, frame: int, neuron_count: int) -> "Packet":
-        """Internal: a run's last packet, which holds no frames."""
+    def empty(cls, start_frame: int, frames: int, neuron_count: int, **marks: Any) -> "Packet":
+        """Internal: a packet without spikes, such as a gap or a run's last one."""
         none = np.empty(0, np.int64)
         return cls(
-            start_frame=frame,
+            start_frame=start_frame,
             neuron_count=neuron_count,
-            gains=np.empty(0, np.float32),
+            gains=np.ones(frames, np.float32),
             spike_frames=none,
             spike_neurons=none,
-            last=True,
+            **marks,
         )
 
     @property
@@ -142,7 +156,7 @@ class Packet:
         Edges are multiples of `bin_us` from the start of the run, whatever the packets' sizes.
         A bin that two packets share appears in both, and their counts add up.
         """
-        if not isinstance(bin_us, int | np.integer) or bin_us < 1:
+        if (bin_us := whole_number("bin_us", bin_us)) < 1:
             raise SettingError(f"bin_us must be a whole number above 0, not {bin_us!r}")
         first = self.start_us // bin_us
         stop = -(-self.end_us // bin_us) if self.frames else first
@@ -154,9 +168,11 @@ class Packet:
         """The frames from `start` up to `stop`, counted from the packet's first."""
         stop = min(stop, self.frames)
         low, high = np.searchsorted(self.spike_frames, (start, stop))
+        passed = (each for each in self.readouts if start and each.frame < self.start_frame + start)
         return replace(
             self,
             start_frame=self.start_frame + start,
+            earlier_readouts=(*self.earlier_readouts, *passed),
             gains=self.gains[start:stop],
             spike_frames=self.spike_frames[low:high] - start,
             spike_neurons=self.spike_neurons[low:high],
@@ -171,6 +187,19 @@ class Packet:
             joined=self.joined and start == 0,
             lost_frames=self.lost_frames if start == 0 else 0,
         )
+
+    def catching_up(self, known: ReadoutUpdate | None) -> "Packet":
+        """Internal: the packet for a receiver that has missed some, and holds `known`."""
+        now = latest_snapshot(self.earlier_readouts)
+        if now is None or any(u.is_snapshot and u.frame <= self.start_frame for u in self.readouts):
+            return self
+        if known is None or known.weights.shape != now.weights.shape:
+            update = replace(now, frame=self.start_frame)
+        elif len(moved := np.flatnonzero((known.weights != now.weights).any(axis=1))):
+            update = ReadoutUpdate(self.start_frame, moved, now.weights[moved])
+        else:
+            return self
+        return replace(self, readouts=(update, *self.readouts))
 
     def pieces(self, frames: int) -> list["Packet"]:
         """The packet in parts of at most `frames` frames."""

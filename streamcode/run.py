@@ -14,12 +14,16 @@ from .rules.shared_readout import SharedReadout
 
 
 class Run:
-    """A block is one compiled call, from samples to spikes. All else happens between segments."""
+    """A block is one compiled call, from samples to spikes. All else happens between segments.
+
+    That call also advances the clock. So if Ctrl-C takes its packet away, the run stays in order,
+    and the next packet starts after the lost one.
+    """
 
     def __init__(self, learner: Learner) -> None:
         self._learner = learner
         self.readout = SharedReadout(learner.rule, learner.trained.smoothing)
-        self._front, self._frame = FrontEnd(learner.control), 0
+        self._front, self._skipped_frames = FrontEnd(learner.control), 0
 
     @property
     def learner(self) -> Learner:
@@ -29,14 +33,13 @@ class Run:
 
     def settle(self) -> None:
         """Learn from a segment that has ended. It is put off so that the spikes leave first."""
-        if not self._front.room:
-            self._learner.end_segment(*self._front.end_segment())
+        if segment := self._front.take_segment():
+            self._learner.end_segment(*segment)
             if self._learner.learns:
                 self.readout.follow(self._learner.rule, self._frame)
 
     def process(self, samples: ArrayLike) -> Packet:
-        self.settle()
-        samples, room = one_channel(samples), self._front.room
+        samples, room = one_channel(samples), self._front.samples_left
         if len(samples) <= room:
             return self._code(samples)
         starts = range(room, len(samples), SEGMENT_SAMPLES)
@@ -52,28 +55,35 @@ class Run:
 
     def silence(self, frames: int) -> Packet:
         self.settle()
-        none = np.empty(0, np.int64)
-        return self._packet(None, np.ones(frames, np.float32), none, none)
+        none, gains = np.empty(0, np.int64), np.ones(frames, np.float32)
+        self._skipped_frames += frames
+        return self._packet(None, gains, none, none)
+
+    @property
+    def _frame(self) -> int:
+        return self._front.frames + self._skipped_frames
 
     def _code(self, samples: np.ndarray) -> Packet:
         """The samples lie within one segment. As a copy they have the one type that is compiled."""
         learner, front = self.learner, self._front
         coded = learner.rule.code(front.state, samples.astype(np.float32), learner.plasticity)
-        front.room -= len(samples)
+        front.filterbank.check_scale()
         return self._packet(*coded)
 
     def _packet(
         self, bands: Floats | None, gains: Floats, frames: Integers, neurons: Integers
     ) -> Packet:
+        """The packet of the frames that the clock has just passed."""
+        readout = self.readout
         packet = Packet(
-            start_frame=self._frame,
-            neuron_count=len(self.readout.weights),
+            start_frame=self._frame - len(gains),
+            neuron_count=len(readout.snapshot.weights),
             gains=gains,
             spike_frames=frames,
             spike_neurons=neurons,
-            readouts=self.readout.unsent,
+            readouts=readout.unsent,
+            earlier_readouts=(readout.snapshot,),
             bands=bands,
         )
-        self._frame += len(gains)
-        self.readout.unsent = ()
+        readout.unsent = ()
         return packet

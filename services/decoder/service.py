@@ -1,7 +1,6 @@
 """The decoder service's start, loop and end."""
 
 import gc
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -29,7 +28,6 @@ from .tally import Tally
 
 _TOO_LATE_S = 0.15
 """Live sound that has fallen this far behind is not played, so that the delay cannot build up."""
-_DRIFT_S = 1e-6  # How far two machines' clocks may part in a frame.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +135,6 @@ class _Loop:
     def __init__(self, settings: Settings, reporter: Reporter) -> None:
         self.tally = Tally()
         self._reporter, self._tracker = reporter, Tracker()
-        self._play, self._least_age_s = settings.play, float("inf")
         self._reference = None
         self.reference_files: list[Path] = []
         if settings.reference:
@@ -155,7 +152,10 @@ class _Loop:
             packet.bands = self._reference.bands(packet.start_frame, packet.end_frame)
         decoded = self._tracker.process(packet)
         self.tally.count(packet, starts_run=starts_run)
-        self._put(decoded, outputs, audible=self._play and self._is_timely(packet, source))
+        is_late = isinstance(source, Subscription) and (
+            packet.lost_frames > 0 or source.lag_s > _TOO_LATE_S
+        )
+        self._put(decoded, outputs, audible=not is_late)
         if packet.last:
             outputs.end_run()
         if self._reporter.is_due(packet.frames):
@@ -184,13 +184,3 @@ class _Loop:
             self._reporter.event("lost", text, **about, frames=packet.lost_frames)
         if packet.last and live:
             self._reporter.event("ended", "The run has ended", **about)
-
-    def _is_timely(self, packet: Packet, source: Subscription | Recording) -> bool:
-        """Ages count from the least one seen, as the encoder's clock may differ from ours."""
-        if isinstance(source, Recording) or packet.heard_unix_us is None:
-            return True
-        if source.status.get(packet.stream, {}).get("paced") is False:
-            return True
-        age_s = time.time() - packet.heard_unix_us / 1e6
-        self._least_age_s = min(age_s, self._least_age_s + _DRIFT_S * packet.frames)
-        return not packet.lost_frames and age_s - self._least_age_s < _TOO_LATE_S

@@ -37,6 +37,9 @@ def run(
     packets = read_spikes(recording)
     view, picture = View(round(duration_s * FRAME_RATE_HZ) + 2 * _PIECE_FRAMES, None), None
     for piece in (piece for packet in packets for piece in packet.pieces(_PIECE_FRAMES)):
+        if piece.joined:  # A recording may have begun while its encoder was running.
+            first_s = (piece.start_frame - piece.lost_frames) / FRAME_RATE_HZ
+            start_s = max(start_s, first_s)
         if reference and not piece.gap:
             piece.bands = reference.bands(piece.start_frame, piece.end_frame)
         view.take(piece)
@@ -57,7 +60,7 @@ def run(
     _draw_stretch(grid[0, 0], grid[1, 0], grid[2, 0], picture)
     for axes in grid[:, 0]:
         axes.set_xlim(span)
-    _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, length_s)
+    _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, (first_s, length_s))
     drawing.draw_weights(grid[1, 1], picture.readout)
     grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
     drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_sound))
@@ -78,7 +81,11 @@ def _draw_stretch(signal: Axes, raster: Axes, estimate: Axes, picture: Picture) 
 
 
 def _draw_curves(
-    quality: Axes, rates: Axes, points: list[Point], span: tuple[float, float], length_s: float
+    quality: Axes,
+    rates: Axes,
+    points: list[Point],
+    span: tuple[float, float],
+    whole: tuple[float, float],
 ) -> None:
     times_s, spike_rates, snrs_db = np.array(points).reshape(-1, 3).T
     marker = "." if len(points) < 60 else ""
@@ -89,7 +96,7 @@ def _draw_curves(
     for axes, values in ((quality, snrs_db), (rates, spike_rates)):
         known = np.nan_to_num(values)
         axes.axvspan(*span, color="0.93", zorder=0)
-        axes.set(xlim=(0, length_s), ylim=(known.min(initial=0), 1.15 * known.max(initial=1)))
+        axes.set(xlim=whole, ylim=(known.min(initial=0), 1.15 * known.max(initial=1)))
     if np.isnan(snrs_db).all():
         quality.set_yticks([])
         _note(quality, "Needs --reference" if points else "Under a second")

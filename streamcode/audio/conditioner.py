@@ -1,5 +1,6 @@
 """Audio of any rate and channel count in, 16 kHz mono out."""
 
+from collections.abc import Iterable, Iterator
 from typing import Final, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..errors import SettingError
 from .mixdown import Mixdown
 from .offset import LOUDEST, OffsetRemover
 from .resampling import LiveResampler, SoxrResampler
+from .survey import Survey
 
 LOWEST_RATE_HZ = 1_000
 HIGHEST_RATE_HZ = 1_536_000
@@ -38,6 +40,19 @@ def conditioner_for(
     if channel == EACH:
         return ArrayConditioner(rate_hz, channels, live=live)
     return Conditioner(rate_hz, channels, live=live, channel=channel)
+
+
+def conditioned(
+    blocks: Iterable[Floats], rate_hz: float, channels: int, channel: ChannelChoice, name: object
+) -> Iterator[Floats]:
+    """A whole recording's blocks at 16 kHz, with a warning if the encoder cannot hear its sound."""
+    conditioner, survey = conditioner_for(rate_hz, channels, channel), Survey(name, rate_hz)
+    for block in blocks:
+        samples = conditioner.process(block)
+        survey.take(block if channel in (None, EACH) else block[:, [int(channel or 0) - 1]])
+        yield from filter(len, [samples])
+    survey.conclude()
+    yield from filter(len, [conditioner.flush()])
 
 
 class Conditioner:

@@ -10,7 +10,7 @@ import soundfile
 from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
 from . import wav
-from .conditioner import ChannelChoice, check_shape, conditioner_for
+from .conditioner import ChannelChoice, check_shape, conditioned
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
 from .problems import reading, warn
 from .signatures import identify, identify_within
@@ -45,7 +45,7 @@ def read_wavs(source: Source, name: object, channel: ChannelChoice = None) -> It
         if header.layout is None:
             raise FormatError(f"compressed WAV cannot be read from a pipe; {_ADVICE}")
         end = source.position + header.data_bytes
-        yield from _decode(wav.read_data(source, header), header.layout, channel)
+        yield from _decode(wav.read_data(source, header), header.layout, channel, name)
         if source.position < end and not header.open_ended:
             warn(f"{name}: ended before the length in its header")
 
@@ -54,7 +54,7 @@ def _read(source: Source, raw: Layout, name: str, channel: ChannelChoice) -> Ite
     with reading(name):
         container = identify(source.peek) or _joined_late(source, raw)
         if container is None:
-            yield from _decode(iter(source.take_ready, b""), raw, channel)
+            yield from _decode(iter(source.take_ready, b""), raw, channel, name)
         elif container == "WAV":
             yield from read_wavs(source, name, channel)
         else:
@@ -72,17 +72,19 @@ def _joined_late(source: Source, raw: Layout) -> str | None:
     return next(filter(None, found), None)
 
 
-def _decode(pieces: Iterable[bytes], layout: Layout, channel: ChannelChoice) -> Iterator[Floats]:
-    conditioner = conditioner_for(layout.rate_hz, layout.channels, channel)
+def _decode(
+    pieces: Iterable[bytes], layout: Layout, channel: ChannelChoice, name: object
+) -> Iterator[Floats]:
+    return conditioned(_blocks(pieces, layout), layout.rate_hz, layout.channels, channel, name)
+
+
+def _blocks(pieces: Iterable[bytes], layout: Layout) -> Iterator[Floats]:
     pending = b""
     for piece in pieces:
         pending += piece
-        whole = len(pending) - len(pending) % layout.frame_bytes
-        if whole and len(samples := conditioner.process(_to_floats(pending[:whole], layout))):
-            yield samples
+        if whole := len(pending) - len(pending) % layout.frame_bytes:
+            yield _to_floats(pending[:whole], layout)
         pending = pending[whole:]
-    if len(samples := conditioner.flush()):
-        yield samples
 
 
 def _to_floats(data: bytes, layout: Layout) -> Floats:

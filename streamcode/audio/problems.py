@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..errors import FormatError, SettingError, StreamcodeError, WriteError
+from ..errors import FormatError, SettingError, StreamcodeError, WriteError, raise_interruption
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,8 @@ def reading(name: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise StreamcodeError(f"{name}: cannot read: {error.strerror or error}") from error
+    except SystemError as error:
+        raise_interruption(error)
     except WriteError:
         raise
     except (FormatError, SettingError) as error:
@@ -28,7 +30,7 @@ def reading(name: object) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """Log that an input was read only in part, unless warnings are being collected."""
+    """Log that an input is read or coded only in part, unless warnings are being collected."""
     if (collected := _collected.get()) is None:
         log.warning("%s", message)
     else:

@@ -17,7 +17,7 @@ from ..base.arrays import Floats
 from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
 from . import wav
-from .conditioner import EACH, ChannelChoice, check_shape, conditioner_for
+from .conditioner import EACH, ChannelChoice, check_shape, conditioned
 from .lengths import is_cut_off, is_understated
 from .media import MediaDecoder
 from .pipe import read_wavs
@@ -172,9 +172,7 @@ def _read_file(file: BinaryIO, path: Path, channel: ChannelChoice) -> Iterator[F
         return
     decoded = _decode(file, path)
     for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
-        conditioner = conditioner_for(rate_hz, channels, channel)
-        yield from filter(len, (conditioner.process(block) for _, block in run))
-        yield from filter(len, [conditioner.flush()])
+        yield from conditioned((block for _, block in run), rate_hz, channels, channel, path)
 
 
 def _decode(file: BinaryIO, path: Path) -> Iterator[tuple[int, Floats]]:

@@ -1,5 +1,9 @@
 """Limits on settings, messages and files. docs/protocol.md states them for users."""
 
+import math
+from numbers import Real
+from typing import Any
+
 from ..errors import SettingError
 
 MAX_NEURONS = 4096
@@ -28,6 +32,13 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its range, NaN included."""
     if not low <= value <= high:
         raise SettingError(f"{name} must be from {low} to {high}, not {value}")
+
+
+def whole_number(name: str, value: Any) -> int:
+    """An int, also from a float such as 1e6."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not float(value).is_integer():
+        raise SettingError(f"{name} must be a whole number, not {value!r}")
+    return math.floor(value)
 
 
 def is_name(value: object) -> bool:

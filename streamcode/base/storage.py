@@ -57,13 +57,12 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
 
 
-def try_lock(file: IO, *, shared: bool = False) -> bool:
+def try_lock(file: IO) -> bool:
     """Lock an open file until it is closed. False if another holds it; not every disk can tell."""
     import portalocker
 
-    kind = portalocker.LockFlags.SHARED if shared else portalocker.LockFlags.EXCLUSIVE
     try:
-        portalocker.lock(file, kind | portalocker.LockFlags.NON_BLOCKING)
+        portalocker.lock(file, portalocker.LockFlags.EXCLUSIVE | portalocker.LockFlags.NON_BLOCKING)
     except portalocker.LockException as error:
         return not isinstance(error, portalocker.AlreadyLocked)
     return True

@@ -14,6 +14,8 @@ COMPRESSION = 0.15
 FRAME_RATE_HZ = SAMPLE_RATE_HZ // HOP
 FRAME_US = 1_000_000 // FRAME_RATE_HZ
 
+TOO_LOUD = 16.0
+"""A sample beyond this is taken to be on the wrong scale."""
 DEFAULT_STREAM = "audio"
 DEFAULT_NEURONS = 100
 DEFAULT_SPIKE_RATE = 400.0

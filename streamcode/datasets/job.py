@@ -101,9 +101,9 @@ def _code(job: Job, name: str, samples: Floats, span: Span, warning: str) -> Cod
     samples = samples[slice(*(round(min(s, length_s) * SAMPLE_RATE_HZ) for s in span))]
     if len(samples) < HOP:
         return f"{name}: it is shorter than one frame of 5 ms"
-    packet = encode_clip(
-        samples, job.model, spike_rate=job.spike_rate, steady_rate=job.steady_rate, seed=job.seed
-    )
+    rates = {"spike_rate": job.spike_rate, "steady_rate": job.steady_rate}
+    with collecting_warnings():  # Those of the whole file stand for its clips.
+        packet = encode_clip(samples, job.model, seed=job.seed, **rates)  # type: ignore[arg-type]
     events, seconds = packet.events, len(samples) / SAMPLE_RATE_HZ
     changes = packet.gain_changes()
     gains = changes * FRAME_US, packet.gains[changes]

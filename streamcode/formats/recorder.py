@@ -2,15 +2,17 @@
 
 import os
 import secrets
+import threading
 import time
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from ..base.limits import check_name
+from ..base.limits import MAX_FRAMES, check_name
 from ..base.storage import replacing, try_lock, writing
 from ..base.units import DEFAULT_STREAM
 from ..errors import SettingError, StreamcodeError
-from ..packet import Packet, join
+from ..packet import Packet, ReadoutUpdate, join, latest_snapshot
+from ..validation import checked_for_sending
 from .anchors import Anchoring
 from .kinds import RECORDING
 from .outputs import Output
@@ -22,14 +24,15 @@ RECORD_FRAMES = 150
 def record(
     path: str | os.PathLike[str], encoder: Any, *, name: str = DEFAULT_STREAM, force: bool = False
 ) -> "Recorder":
-    """Write the packets of one run of an `Encoder` as a `.spikes` file, in a `with` block.
+    """Write the packets of an `Encoder` as a `.spikes` file, in a `with` block.
 
-    An earlier recording is replaced if the block ends well. Another file is kept, unless `force`.
+    The encoder may be running already, and the file then keeps the times of its run. An earlier
+    recording is replaced if the block ends well. Another file is kept, unless `force`.
     """
     if not hasattr(encoder, "code_id"):
         raise SettingError(f"encoder must be an Encoder, not {encoder!r}")
     output = Output(Path(path), RECORDING, force)
-    return Recorder(output, stream=check_name(name), live=True, **encoder.about)
+    return Recorder(output, stream=check_name(name), live=True, checks=True, **encoder.about)
 
 
 class Recorder:
@@ -37,7 +40,7 @@ class Recorder:
 
     A file already at the output's name is moved aside at once, so that no failure can cost it.
     With `live`, the packets' `heard_unix_us` tie the recording to the wall clock. `phase`, from 0
-    to 1, shortens the first record by that part.
+    to 1, shortens the first record by that part. `checks` is for a user's packets.
     """
 
     def __init__(
@@ -52,14 +55,17 @@ class Recorder:
         code_id: str | None = None,
         max_drift: float | None = None,
         live: bool = False,
+        checks: bool = False,
         phase: float = 0.0,
     ) -> None:
         self._output = output if isinstance(output, Output) else Output(output, RECORDING)
         self._path, self._coder = self._output.path, RecordCoder(neuron_count)
         self._pending: list[Packet] = []
         self._room = max(round(RECORD_FRAMES * (1 - phase)), 1)
-        self._ending: Packet | None = Packet.ending(0, neuron_count)
-        self._failed = False
+        self._neuron_count, self._checks, self._lock = neuron_count, checks, threading.RLock()
+        self._frame: int | None = None
+        self._snapshot: ReadoutUpdate | None = None
+        self._has_ended = self._failed = False
         self._anchoring, self._live = Anchoring(), live
         self._earlier: Path | None = None
         header = {
@@ -77,31 +83,24 @@ class Recorder:
             self._file = self._create(MAGIC + framed(header))
 
     def write(self, packet: Packet) -> None:
-        """Take the next packet of the run."""
-        if self._ending is None or packet.start_frame < self._ending.start_frame:
-            raise SettingError(f"the packet at {packet.start_us} µs is out of order")
-        self._ending.start_frame = packet.end_frame
-        if packet.last:
-            self._ending = None
-        if self._live:
-            self._anchoring.note(packet)
-        if self._pending and packet.gap != self._pending[0].gap:
-            self._write_pending()
-        start = 0
-        while start < packet.frames or start == 0:
-            held = (
-                self._pending[-1].end_frame - self._pending[0].start_frame if self._pending else 0
-            )
-            stop = start + self._room - held
-            fits = start == 0 and stop >= packet.frames
-            self._pending.append(packet if fits else packet.cut(start, stop))
-            if stop <= packet.frames or packet.last:
-                self._write_pending()
-            start = stop
+        """Take the next packet. The first may start anywhere; time left out later is a gap."""
+        with self._lock:
+            if self._checks:
+                packet = checked_for_sending(packet, self._neuron_count, self._frame)
+            if self._has_ended or packet.start_frame < (self._frame or 0):
+                raise SettingError(f"the packet at {packet.start_us} µs is out of order")
+            if packet.start_frame != self._frame:
+                self._fill_until(packet.start_frame)
+                packet = packet.catching_up(self._snapshot)
+            if self._live:
+                self._anchoring.note(packet)
+            self._snapshot = latest_snapshot(packet.readouts, self._snapshot)
+            self._hold(packet)
 
     def close(self, *, whole: bool = False) -> None:
         """Write what is held, and wait for the disk. `whole`: it has all of repeatable inputs."""
-        with writing(self._path), self._file:
+        with self._lock, writing(self._path), self._file:
+            self._has_ended = True
             self._write_pending()
             if self._path.is_file():
                 os.fsync(self._file.fileno())
@@ -112,37 +111,64 @@ class Recorder:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        if self._ending and not self._ending.start_frame:
-            self.abandon()
-            return
-        try:
-            if self._ending:
-                self.write(self._ending)
-        finally:
-            self.close(whole=failure is None)
+        with self._lock:
+            if self._file.closed:
+                return
+            if not (self._frame or self._has_ended):
+                self.abandon()
+                return
+            try:
+                if not self._has_ended:
+                    self.write(Packet.empty(self._frame or 0, 0, self._neuron_count, last=True))
+            finally:
+                self.close(whole=failure is None)
 
     def abandon(self) -> None:
         """Take back a recording that got no sound, and return the earlier file to its name."""
-        with writing(self._path), self._file:
+        with writing(self._path):
+            self._has_ended = True
+            self._file.close()
             if self._earlier:
                 self._earlier.replace(os.path.realpath(self._path))
             elif self._path.is_file():
                 os.unlink(os.path.realpath(self._path))
 
     def _create(self, start: bytes) -> BinaryIO:
-        """The file never exists without its whole header."""
+        """The file never exists without its whole header. Windows cannot rename it while open."""
         if self._path.exists() and not self._path.is_file():
             file = self._path.open("wb", buffering=0)
             file.write(start)
             return file
         with replacing(self._path) as scratch:
             scratch.write_bytes(start)
-            file = scratch.open("ab", buffering=0)
-            try_lock(file)
             if self._output.is_taken():
-                _refuse_busy(self._path)
+                _claim(self._path, "rb").close()
                 self._earlier = self._output.move_aside()
-        return file
+        return _claim(self._path, "ab")
+
+    def _fill_until(self, frame: int) -> None:
+        """Readers take a long leap in time for damage, so what is left out is written as a gap."""
+        if self._frame is not None:
+            self._write_pending()
+            for start in range(self._frame, frame, MAX_FRAMES):
+                frames = min(MAX_FRAMES, frame - start)
+                self._pending = [Packet.empty(start, frames, self._neuron_count, gap=True)]
+                self._write_pending()
+
+    def _hold(self, packet: Packet) -> None:
+        """Add a packet to the record under way, and write each record that it fills."""
+        if self._pending and packet.gap != self._pending[0].gap:
+            self._write_pending()
+        start = 0
+        while start < packet.frames or start == 0:
+            held = packet.start_frame + start - self._pending[0].start_frame if self._pending else 0
+            stop = start + self._room - held
+            fits = start == 0 and stop >= packet.frames
+            self._pending.append(piece := packet if fits else packet.cut(start, stop))
+            self._frame, self._has_ended = piece.end_frame, piece.last
+            if stop <= packet.frames or packet.last:
+                self._write_pending()
+            start = stop
 
     def _write_pending(self) -> None:
         """After a failure nothing more is written: later records would build on the lost one."""
@@ -155,7 +181,10 @@ class Recorder:
             self._failed = False
 
 
-def _refuse_busy(path: Path) -> None:
-    with path.open("rb") as file:
-        if not try_lock(file, shared=True):
-            raise StreamcodeError(f"{path}: another encoder is recording to this file")
+def _claim(path: Path, mode: str) -> BinaryIO:
+    """On Windows a lock would keep readers out, and an open file cannot be moved anyway."""
+    file: Any = path.open(mode, buffering=0)
+    if os.name != "nt" and not try_lock(file):
+        file.close()
+        raise StreamcodeError(f"{path}: another encoder is recording to this file")
+    return file

@@ -109,6 +109,7 @@ class RecordCoder:
             last=bool(flags & _LAST),
         )
         snapshot = self._snapshot
+        packet.earlier_readouts = (snapshot,) if snapshot else ()
         for offset, *entry in updates:
             if type(offset) is not int or not 0 <= offset <= frames:
                 raise FormatError("a readout update lies outside its record")

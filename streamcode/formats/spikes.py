@@ -12,6 +12,7 @@ import msgpack
 import numpy as np
 
 from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
+from ..base.units import FRAME_US
 from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
 from ..packet import Packet, join
@@ -54,6 +55,7 @@ class Recording:
         self.undecodable_frames = 0
         """Internal: frames that came before any readout, as that was damaged."""
         self._path, self._position, self._anchors = path, 0, array("q")
+        self._first_frame = 0
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
         """docs/files.md lists its keys."""
@@ -80,7 +82,8 @@ class Recording:
         """Internal: read to the end, and give the clock of all that the file holds."""
         for _ in self:
             pass
-        return Clock(np.array(self._anchors).reshape(-1, 2), self.header["start_unix_us"])
+        run_start_us = self.header["start_unix_us"] - self._first_frame * FRAME_US
+        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us)
 
     def _read_bodies(self) -> Iterator[bytes | None]:
         try:
@@ -134,6 +137,10 @@ class Recording:
             except FormatError as error:
                 trouble = trouble or str(error)
                 continue
+            if (
+                joined and packet.readouts and not trouble
+            ):  # It began while its encoder was running.
+                frame = self._first_frame = packet.start_frame
             if packet.start_frame - frame > MAX_GAP_FRAMES:
                 raise FormatError(
                     f"{self._path}: a gap is over the limit of {MAX_GAP_FRAMES} frames"
@@ -175,15 +182,8 @@ class Recording:
         yield end
 
     def _empty(self, start: int, frames: int) -> Packet:
-        return Packet(
-            start_frame=start,
-            neuron_count=self.header["neuron_count"],
-            gains=np.ones(frames, np.float32),
-            spike_frames=np.empty(0, np.int64),
-            spike_neurons=np.empty(0, np.int64),
-            stream=self.header["stream"],
-            run=self.header["run"],
-        )
+        names = {key: self.header[key] for key in ("stream", "run")}
+        return Packet.empty(start, frames, self.header["neuron_count"], **names)
 
 
 def _is_header(body: bytes) -> bool:

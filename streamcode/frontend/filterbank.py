@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..audio.survey import warn_of_scale
 from ..base.arrays import Floats, State, new_state
 from ..base.compiled import kernel, part
+from ..base.exclusive import Exclusive, exclusive
 from ..base.lanes import LANES, load, store
-from ..base.units import BANDS, COMPRESSION, FFT_SIZE, HOP, WINDOW
+from ..base.units import BANDS, COMPRESSION, FFT_SIZE, HOP, TOO_LOUD, WINDOW
 from ..errors import SettingError
 from .fft import BINS, GAIN, power_spectrum, transform
 from .mel import band_centres_hz, mel_weights
@@ -20,7 +22,7 @@ _EARLIER_HOPS = WINDOW // HOP - 1
 _PIECE_SAMPLES = 1 << 16
 _LOUDEST = np.float32(1e5)  # Room for floats on a 16-bit scale; the power still fits float32.
 _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slow, powers.
-_ZERO, _INFINITY = np.float32(0), np.float32(np.inf)
+_ZERO, _TOO_LOUD, _INFINITY = np.float32(0), np.float32(TOO_LOUD), np.float32(np.inf)
 
 # A float's exponent and the top of its mantissa are each raised by a table: within 3e-7 of `**`.
 _OF_EXPONENT = np.r_[0, 2 ** (COMPRESSION * np.arange(-126, 129))].astype(np.float32)
@@ -28,30 +30,42 @@ _OF_MANTISSA = (np.linspace(1, 2, 257) ** COMPRESSION).astype(np.float32)
 _SLOPES = np.diff(_OF_MANTISSA) / np.float32(1 << 15)
 
 
-class Filterbank:
+class Filterbank(Exclusive):
     """Causal bands: frame i is a 25 ms Hann window that ends just before sample 80 (i + 1).
 
     The bands do not depend on how the samples are split into calls.
     """
 
     def __init__(self) -> None:
-        self.state = _at_rest().copy()
+        self.state, self._has_warned = _at_rest().copy(), False
 
     @property
     def centres_hz(self) -> Floats:
         """The frequency at the centre of each band, (25,)."""
         return band_centres_hz()
 
+    @exclusive
     def process(self, samples: ArrayLike) -> Floats:
         """The frames that `samples` complete, (frames, 25). NaN and infinity count as silence."""
         samples = one_channel(samples)
         starts = range(0, len(samples) or 1, _PIECE_SAMPLES)
         pieces = (samples[start : start + _PIECE_SAMPLES].astype(np.float32) for start in starts)
-        return np.concatenate([_filter(self.state, piece) for piece in pieces])
+        bands = np.concatenate([_filter(self.state, piece) for piece in pieces])
+        self.check_scale()
+        return bands
+
+    def check_scale(self) -> None:
+        """Internal: warn, once, if samples have been far outside ±1."""
+        if not self._has_warned and (peak := self.state["peak"].item()):
+            self._has_warned = True
+            warn_of_scale("the sound", peak)
 
 
 def one_channel(samples: ArrayLike) -> np.ndarray:
+    """Floats of shape (n,), from that shape, (n, 1) or (1, n)."""
     samples = np.asarray(samples)
+    if samples.ndim == 2 and 1 in samples.shape:
+        samples = samples.ravel()
     if samples.ndim != 1 or samples.dtype.kind != "f":
         raise SettingError(
             f"samples must be one channel of floats from -1 to 1, "
@@ -68,6 +82,7 @@ def _at_rest() -> State:
         # A column for each hop, so that the same sample of eight frames lies side by side.
         hops=np.zeros((HOP, 2 * LANES), np.float32),
         waiting=0,  # Samples of a hop that is not complete.
+        peak=0.0,  # The largest finite sample, if it is too loud.
         spans=np.array(spans),  # Each filter's first bin and its end.
         weights=np.concatenate(weights),
     )
@@ -106,8 +121,10 @@ def _take(bank: Any, samples: Floats, taken: int) -> tuple[int, int]:
         for index in range(count):
             value = samples[np.uint64(taken + index)]  # Unsigned, to spare numba a check.
             size = abs(value)
-            if not _QUIETEST < size < _LOUDEST:
-                value = (_LOUDEST if value > 0 else -_LOUDEST) if 1 < size < _INFINITY else _ZERO
+            if not _QUIETEST < size <= _TOO_LOUD:
+                is_loud = 1 < size < _INFINITY
+                value = min(max(value, -_LOUDEST), _LOUDEST) if is_loud else _ZERO
+                bank.peak = max(bank.peak, size) if is_loud else bank.peak
             hops[np.uint64(waiting + index), np.uint64(_EARLIER_HOPS + frames)] = value
         taken += count
         frames += waiting + count == HOP

@@ -16,26 +16,42 @@ Coded = tuple[Floats, Floats, Integers, Integers]
 
 
 class FrontEnd:
-    """It keeps the bands and steps of the present segment, for what is learnt at its end."""
+    """It keeps the bands and steps of the present segment, for what is learnt at its end.
+
+    Only the kernel counts frames and samples, so Python can never disagree with it about them.
+    """
 
     def __init__(self, control: Control) -> None:
         segment = new_state(
             bands=np.zeros((SEGMENT_FRAMES, BANDS), np.float32),
             steps=np.zeros(SEGMENT_FRAMES, np.float32),
-            filled=0,
+            frames=0,
         )
-        self.state: Front = (Filterbank().state, control.state, segment)
-        self.room = SEGMENT_SAMPLES
-        """Samples until the segment's end. No block may run past it."""
+        self.filterbank = Filterbank()
+        self.state: Front = (self.filterbank.state, control.state, segment)
+        self._segments_taken = 0
+
+    @property
+    def frames(self) -> int:
+        """How many have been heard since the start."""
+        return self.state[2]["frames"].item()
+
+    @property
+    def samples_left(self) -> int:
+        """In the segment that the next sample belongs to. No block may run past its end."""
+        return (
+            SEGMENT_SAMPLES - self.frames % SEGMENT_FRAMES * HOP - self.state[0]["waiting"].item()
+        )
 
     def rest(self) -> None:
         """Forget the sound so far, after a gap."""
-        self.state = (Filterbank().state, *self.state[1:])
-        self.room += -self.room % HOP
+        self.state[0]["hops"] = self.state[0]["waiting"] = 0
 
-    def end_segment(self) -> tuple[Floats, Floats]:
-        """Its bands and steps, until the next block overwrites them."""
-        self.room, segment = SEGMENT_SAMPLES, self.state[2]
+    def take_segment(self) -> tuple[Floats, Floats] | None:
+        """The bands and steps of a segment that has just ended, once. They are soon reused."""
+        if (ended := self.frames // SEGMENT_FRAMES) == self._segments_taken:
+            return None
+        self._segments_taken, segment = ended, self.state[2]
         return segment["bands"][0], segment["steps"][0]
 
 
@@ -43,13 +59,13 @@ class FrontEnd:
 def hear(front: Front, samples: Floats) -> tuple[Floats, Floats, Floats, int]:
     """A block's bands, gains and steps, and the frames of the segment that came before it."""
     bands, segment = filter_samples(front[0][0], samples), front[2][0]
-    steps, before = np.empty(len(bands), np.float32), segment.filled
+    steps, before = np.empty(len(bands), np.float32), segment.frames % SEGMENT_FRAMES
     gains = choose_gains(front[1][0], bands, before)
     for frame in range(len(bands)):
         steps[frame] = segment.steps[before + frame] = np.float32(1) / gains[frame]
         for band in range(BANDS):
             segment.bands[before + frame, band] = bands[frame, band]
-    segment.filled = (before + len(bands)) % SEGMENT_FRAMES
+    segment.frames += len(bands)
     return bands, gains, steps, before
 
 
@@ -60,7 +76,7 @@ def hand_over(front: Front, bands: Floats, gains: Floats, spikes: Integers, coun
     Spikes of one frame share a time. In rising order they cost a file fewer bits.
     """
     frames, neurons = np.empty(count, np.int64), np.empty(count, np.int64)
-    control, before = front[1][0], (front[2][0].filled - len(bands)) % SEGMENT_FRAMES
+    control, before = front[1][0], (front[2][0].frames - len(bands)) % SEGMENT_FRAMES
     for spike in range(count):
         frame, neuron, place = spikes[0, spike], spikes[1, spike], spike
         while place > 0 and frames[place - 1] == frame and neurons[place - 1] > neuron:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
+from ..base.exclusive import exclusive
 from ..errors import SettingError
 from ._checks import check_count
 from ._kernels import run_dale
@@ -80,6 +81,7 @@ class DaleNetwork(Network):
         """The numbers of the inhibitory neurons."""
         return range(len(self.excitatory), len(self._cells.voltages))
 
+    @exclusive
     def reset(self, *, seed: int = 0) -> None:
         super().reset(seed=seed)
         self._relays = Inputs.at_rest(self._relays.weights)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Doubles, Floats, Integers
+from ..base.exclusive import Exclusive, exclusive
 from ..errors import SettingError, StreamcodeError
 from ._checks import as_floats, check_count, check_number
 from ._kernels import run_single
@@ -16,7 +17,7 @@ from .activity import Activity
 from .settings import Dynamics, FeedforwardRule, RecurrentRule
 
 
-class Network:
+class Network(Exclusive):
     """Leaky integrate-and-fire neurons that learn to represent their input.
 
     `feedforward` is F, (neurons, signals). `recurrent` is Ω, (to, from), with each neuron's reset
@@ -117,6 +118,7 @@ class Network:
         """An independent network in the very same state, random state included."""
         return copy.deepcopy(self)
 
+    @exclusive
     def reset(self, *, seed: int = 0) -> None:
         """Return to rest, with fresh noise from `seed`. Weights and thresholds stay."""
         check_count("seed", seed, least=0)
@@ -124,6 +126,7 @@ class Network:
         self._synapses = Synapses.at_rest(*self._synapses[:2], self._dynamics)
         self._inputs = Inputs.at_rest(self._inputs.weights)
 
+    @exclusive
     def run(
         self, current: ArrayLike, *, plasticity: float = 1.0, record: Sequence[int] = ()
     ) -> Activity:

@@ -1,5 +1,7 @@
 """The readout as decoders hold it, and the updates that keep it near the one that is learnt."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..base.arrays import Floats, Integers
@@ -13,22 +15,24 @@ _FRACTION = 0.04
 
 
 class SharedReadout:
+    """Packets keep the snapshot, so it is replaced and never changed in place."""
+
     def __init__(self, rule: Rule, smoothing: Floats) -> None:
-        self.weights = to_weights(rule.readout())
-        neurons, taps = np.arange(len(self.weights)), to_weights(smoothing)
-        self.unsent: tuple[ReadoutUpdate, ...] = (
-            ReadoutUpdate(0, neurons, self.weights.copy(), rule.retention, taps),
-        )
+        weights, taps = to_weights(rule.readout()), to_weights(smoothing)
+        self.snapshot = ReadoutUpdate(0, np.arange(len(weights)), weights, rule.retention, taps)
+        self.unsent: tuple[ReadoutUpdate, ...] = (self.snapshot,)
         self.tell(rule)
 
     def tell(self, rule: Rule) -> None:
         """Have a rule choose its spikes by these weights."""
-        rule.adopt(self.weights * WEIGHT_UNIT)
+        rule.adopt(self.snapshot.weights * WEIGHT_UNIT)
 
     def follow(self, rule: Rule, frame: int) -> None:
         """Take over what the rule has learnt, for the spikes from this frame on."""
-        if len(moved := _take_over(rule.readout(), self.weights)):
-            self.unsent = (ReadoutUpdate(frame, moved, self.weights[moved]),)
+        weights = self.snapshot.weights.copy()
+        if len(moved := _take_over(rule.readout(), weights)):
+            self.unsent += (ReadoutUpdate(frame, moved, weights[moved]),)
+            self.snapshot = replace(self.snapshot, frame=frame, weights=weights)
             self.tell(rule)
 
 

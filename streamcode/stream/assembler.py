@@ -23,6 +23,8 @@ class _Run:
     next_frame: int | None = None
     refused_end: int | None = None
     snapshot: ReadoutUpdate | None = None
+    given: tuple[ReadoutUpdate, ...] = ()
+    """The snapshot as the packets so far have left it."""
     revision: int = -1
     stale: bool = True
     pending: list[ReadoutUpdate] = field(default_factory=list)
@@ -48,6 +50,7 @@ class _Run:
         if packet.joined and self.snapshot is not None:
             self.pending = [replace(self.snapshot, frame=packet.start_frame)]
         packet.readouts, self.pending = tuple(self.pending), []
+        packet.earlier_readouts, self.given = self.given, (self.snapshot,) if self.snapshot else ()
         fits = self.snapshot is not None and len(self.snapshot.neurons) == packet.neuron_count
         self.stale = self.stale or revision != self.revision or not fits
         packet.in_step = not self.stale

@@ -1,28 +1,27 @@
-"""Keeping a lossless publisher's connections open until their last byte has been taken.
+"""Keeping a lossless publisher's connections open until each subscriber has read to their end.
 
-ZeroMQ's linger ends once the operating system has the data. A subscriber that is still behind
-then sees the connection close, and its ZeroMQ throws away what it had not yet read.
+ZeroMQ's linger ends once the operating system has the data. If the connection then closes while a
+subscriber is still behind, it is soon reset, and the subscriber loses what it had not read.
 """
 
-import os
-import select
-import sys
-import time
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+_TICK_S = 0.05
+
 
 class Connections:
     """The descriptors of a bound socket's peers."""
 
-    def __init__(self, socket: zmq.Socket) -> None:
-        self._socket = socket
-        self._monitor = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+    def __init__(self, bound: zmq.Socket) -> None:
+        self._bound = bound
+        self._monitor = bound.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
         self._open: set[int] = set()
-        self._held: list[int] = []
+        self._held: list[socket.socket] = []
 
     def update(self) -> None:
         while self._monitor.poll(0):
@@ -35,28 +34,29 @@ class Connections:
     def hold(self) -> None:
         """Before the socket is closed: take a descriptor of our own for each peer."""
         self.update()
-        self._socket.disable_monitor()
+        held = {}
+        for descriptor in self._open:
+            with suppress(OSError):
+                held[descriptor] = socket.socket(fileno=socket.dup(descriptor))
+        self.update()  # If a peer has left meanwhile, its number may be another socket's by now.
+        self._held = [peer for descriptor, peer in held.items() if descriptor in self._open]
+        self._bound.disable_monitor()
         self._monitor.close(linger=0)
-        if sys.platform == "linux":
-            for descriptor in self._open:
-                with suppress(OSError):
-                    self._held.append(os.dup(descriptor))
 
     def release(self, give_up: Callable[[], bool]) -> None:
-        """After it is closed: wait for each peer to take what is left, or to leave."""
-        for descriptor in self._held:
-            while _is_behind(descriptor) and not give_up():
-                time.sleep(0.005)
-            os.close(descriptor)
+        """After it is closed: mark the end, and wait for each peer to reach it and hang up."""
+        for peer in self._held:
+            with suppress(OSError):
+                peer.shutdown(socket.SHUT_WR)
+        for peer in self._held:
+            with peer, suppress(OSError):
+                peer.settimeout(_TICK_S)
+                while not give_up() and not _has_hung_up(peer):
+                    pass
 
 
-def _is_behind(descriptor: int) -> bool:
-    import fcntl
-    import termios
-
-    poller = select.poll()
-    poller.register(descriptor, select.POLLHUP)
+def _has_hung_up(peer: socket.socket) -> bool:
     try:
-        return not poller.poll(0) and any(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))
-    except OSError:
+        return not peer.recv(4096)
+    except TimeoutError:
         return False

@@ -14,6 +14,7 @@ from ..packet import Packet
 from .assembler import Assembler
 from .endpoints import Endpoint
 from .gate import CodeGate
+from .lag import Lag
 from .protocol import READOUT, REFERENCE, SPIKES, STATUS
 from .roster import Choice
 
@@ -58,9 +59,11 @@ class Link:
         keys: ClientKeys | None,
         code_id: str | None,
         choice: Choice,
+        max_lag_s: float,
     ) -> None:
         self.endpoint = endpoint
         self.assembler = Assembler(endpoint.address, choice)
+        self.lag = Lag(endpoint.address, max_lag_s)
         self.connected = False
         self.handshakes = 0
         self.cut_at: float | None = None
@@ -74,19 +77,12 @@ class Link:
         self._open()
 
     def receive(self) -> Packet | None:
-        """The next packet, if it has arrived."""
-        for _ in range(_MESSAGES_PER_TURN):
-            if packet := self._gate.let_through():
-                return packet
-            try:
-                parts = self.socket.recv_multipart(zmq.DONTWAIT)
-            except zmq.Again:
-                return None
-            if packet := self.assembler.take(parts):
-                if not packet.in_step:
-                    self._ask_for_snapshot()
-                self._gate.hold(packet)
-        return self._gate.let_through()
+        """The next packet that is not to be skipped, if it has arrived."""
+        while packet := self._next():
+            is_live = (self.assembler.status_of(packet) or {}).get("paced") is not False
+            if packet := self.lag.admit(packet, is_live=is_live):
+                break
+        return packet
 
     def check(self) -> None:
         """Take note of what has happened to the connection."""
@@ -110,6 +106,21 @@ class Link:
         self.socket.monitor(None, 0)
         self._monitor.close(linger=0)
         self.socket.close(linger=0)
+
+    def _next(self) -> Packet | None:
+        for _ in range(_MESSAGES_PER_TURN):
+            if packet := self._gate.let_through():
+                return packet
+            try:
+                parts = self.socket.recv_multipart(zmq.DONTWAIT)
+            except zmq.Again:
+                self.lag.note_empty_queue()
+                return None
+            if packet := self.assembler.take(parts):
+                if not packet.in_step:
+                    self._ask_for_snapshot()
+                self._gate.hold(packet)
+        return self._gate.let_through()
 
     def _open(self) -> None:
         self.socket = self._context.socket(zmq.SUB)

@@ -53,7 +53,7 @@ class Outlet:
                 f"{endpoint} reaches beyond this machine, and spikes reveal what was said: "
                 f"give --key and --allow, or else --insecure"
             )
-        self.lossless, self._give_up = lossless, give_up
+        self.lossless, self.give_up = lossless, give_up
         self.subscriptions: Counter[bytes] = Counter()
         self.asked: set[bytes] = set()
         """Topics with a new subscription. Whoever answers takes them out."""
@@ -86,9 +86,12 @@ class Outlet:
             try:
                 self._send(topic, _FIRST_PART)
             except zmq.Again:
-                if self._give_up():  # From here on, only the slow subscriber goes without.
+                if self.give_up():  # From here on, only the slow subscriber goes without.
                     self._socket.set(zmq.XPUB_NODROP, False)
                 time.sleep(0.001)
+            except KeyboardInterrupt:  # A topic without its body would spoil the next message.
+                self._send(body)
+                raise
             else:
                 self._send(body)
                 return
@@ -97,7 +100,7 @@ class Outlet:
         """Let what is queued go out. A lossless outlet waits until it has all been taken."""
         if self._socket.closed:
             return
-        patient = self.lossless and not self._give_up()
+        patient = self.lossless and not self.give_up()
         if self._authenticator:
             self._authenticator.stop()
         if self._connections:
@@ -105,7 +108,7 @@ class Outlet:
         self._socket.close(linger=-1 if patient else _LINGER_MS)
         self._context.term()  # A signal ends this wait.
         if self._connections:
-            self._connections.release(self._give_up)
+            self._connections.release(self.give_up)
 
     def _bind(self, place: Endpoint, curve: Curve | None) -> None:
         socket = self._socket

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -12,11 +13,13 @@ from typing import Any, Self
 
 import msgpack
 
-from ..base.limits import check_name
+from ..base.limits import MAX_GAP_FRAMES, check_name
 from ..base.units import DEFAULT_STREAM, FRAME_US
-from ..errors import SettingError
+from ..errors import SettingError, StreamcodeError
 from ..packet import Packet, ReadoutUpdate
+from ..validation import checked_for_sending
 from . import protocol
+from .custody import Custody
 from .keys import PathLike, read_allowed, read_pair
 from .outlet import Curve, Outlet
 from .protocol import READOUT, REFERENCE, SPIKES, STATUS, Fields
@@ -43,7 +46,9 @@ def publish(
     allow: Iterable[PathLike] = (),
     insecure: bool = False,
 ) -> "Publisher":
-    """Publish one run of an `Encoder` or an `ArrayEncoder`, at the pace of your calls to `send`.
+    """Publish the packets of an `Encoder` or an `ArrayEncoder`, as you hand them to `send`.
+
+    The encoder may be running already. Any thread may send, or close the publisher.
 
     Args:
         name: The stream's. An `ArrayEncoder` names its own.
@@ -57,7 +62,7 @@ def publish(
     check_name(name)
     curve = curve_of(key, [allow] if isinstance(allow, str | Path) else list(allow))
     outlet = Outlet(endpoint, lossless=fast, several=several, curve=curve, insecure=insecure)
-    publisher = Publisher(outlet)
+    publisher = Publisher(outlet, checks=True)
     for stream, each in zip(names, encoders, strict=True):
         publisher.add(stream, partial(getattr, each, "about"))
     return publisher
@@ -70,12 +75,17 @@ def curve_of(key: PathLike | None, allow: list[PathLike]) -> Curve | None:
 
 
 class Publisher:
-    """What `publish` gives: one run of one or more streams."""
+    """What `publish` gives: one run of one or more streams. `checks` is for a user's packets."""
 
-    def __init__(self, outlet: Outlet) -> None:
+    def __init__(self, outlet: Outlet, *, checks: bool = False) -> None:
         self.endpoint, self.run, self._outlet = outlet.endpoint, secrets.token_hex(8), outlet
         self._burst, self._streams = _Burst(outlet), dict[str, _Stream]()
         self._status_at = self._snapshot_at = self._serve_at = -math.inf
+        self._checks, stopped = checks, outlet.give_up
+        self._custody = custody = Custody(
+            self, partial(_end, self._burst, self._streams), waits=True
+        )
+        outlet.give_up = lambda: stopped() or custody.is_hurried
 
     @property
     def subscribers(self) -> int:
@@ -98,18 +108,11 @@ class Publisher:
         self.serve()
 
     def send(self, packets: Packet | Iterable[Packet]) -> None:
-        """The next packet of a stream, or of each."""
-        waiting = iter([packets] if isinstance(packets, Packet) else packets)
+        """The next packet of a stream, or of each. Time that is left out counts as lost."""
+        waiting = iter(packets if isinstance(packets, Iterable) else [packets])
         while burst := list(islice(waiting, _PACKETS_PER_BURST)):
-            for packet in burst:
-                stream = self._stream_of(packet)
-                *earlier, last = packet.pieces(_PIECE_FRAMES)
-                for piece in earlier:
-                    stream.send(piece)
-                    self._deliver()
-                stream.send(last)
-            self._burst.flush()
-        self._deliver()
+            self._use(self._send_burst, burst)
+        self._use(self._deliver)
 
     def send_ahead(self, updates: Mapping[str, tuple[ReadoutUpdate, ...]]) -> None:
         """Internal: the updates of each stream's next packet, so that its spikes need not wait."""
@@ -119,6 +122,38 @@ class Publisher:
 
     def serve(self, wait_s: float = 0) -> None:
         """Take in subscriptions, and send the snapshots and status that are due, as `send` does."""
+        self._use(self._serve, wait_s)
+
+    def close(self) -> None:
+        """End each stream that has begun, and let what is queued go out."""
+        self._custody.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._custody.is_hurried |= failure is KeyboardInterrupt
+        self.close()
+
+    def _use(self, work: Callable[..., None], *arguments: object) -> None:
+        was_closed = self._custody.is_closed
+        self._custody.use(work, *arguments)
+        if was_closed and self._custody.is_exiting and threading.current_thread().daemon:
+            raise SystemExit  # It ends a thread without a word.
+        if was_closed:
+            raise StreamcodeError("this publisher is closed")
+
+    def _send_burst(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            stream = self._stream_of(packet)
+            *earlier, last = stream.admit(packet, self._checks).pieces(_PIECE_FRAMES)
+            for piece in earlier:
+                stream.send(piece)
+                self._deliver()
+            stream.send(last)
+        self._burst.flush()
+
+    def _serve(self, wait_s: float = 0) -> None:
         self._outlet.listen(wait_s)
         now, asked = time.monotonic(), self._outlet.asked
         self._serve_at = now + _SERVE_EVERY_S
@@ -134,35 +169,29 @@ class Publisher:
                 stream.send_status()
         self._burst.flush()
 
-    def close(self) -> None:
-        """End each stream that has begun, and let what is queued go out."""
-        try:
-            for stream in self._streams.values():
-                if stream.state in ("running", "gap"):
-                    stream.send(Packet.ending(stream.frame, stream.neuron_count))
-            self._burst.flush()
-        finally:
-            self._outlet.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def _stream_of(self, packet: Packet) -> "_Stream":
+        if not isinstance(packet, Packet):
+            raise SettingError(f"give a Packet or a list of them, not {type(packet).__name__}")
         stream = self._first if len(self._streams) == 1 else self._streams.get(packet.stream)
         if stream is None:
             raise SettingError(f"this publisher has no stream {packet.stream!r}")
-        if packet.start_frame < stream.frame or stream.state == "ended":
-            raise SettingError(f"the packet at {packet.start_us} µs is out of order")
         return stream
 
     def _deliver(self) -> None:
         """Spikes go first, so that they never wait for a snapshot or a status message."""
         self._burst.flush()
         if time.monotonic() > self._serve_at and self._first.state in ("running", "gap"):
-            self.serve()
+            self._serve()
+
+
+def _end(burst: "_Burst", streams: dict[str, "_Stream"]) -> None:
+    try:
+        for stream in streams.values():
+            if stream.state in ("running", "gap"):
+                stream.send(Packet.empty(stream.frame, 0, stream.neuron_count, last=True))
+        burst.flush()
+    finally:
+        burst.outlet.close()
 
 
 class _Burst:
@@ -182,13 +211,28 @@ class _Stream:
     """One stream's messages."""
 
     def __init__(self, burst: _Burst, name: str, run: str, about: About) -> None:
-        self.frame, self.state, self.neuron_count, self.stream_count = 0, "waiting", 0, 1
+        self.frame, self.state, self.stream_count = 0, "waiting", 1
+        self.neuron_count: int = about()["neuron_count"]
         self._burst, self._outlet = burst, burst.outlet
         self._name, self._run, self._about = name, run, about
         self._sent = dict.fromkeys(protocol.TOPICS, 0)
         self._snapshot: ReadoutUpdate | None = None
         self._latest: ReadoutUpdate | None = None
         self._revision = -1
+
+    def admit(self, packet: Packet, checks: bool) -> Packet:
+        """Return the packet as it is to be sent, once subscribers have been led up to its start."""
+        has_begun = self.state != "waiting"
+        if checks:
+            packet = checked_for_sending(
+                packet, self.neuron_count, self.frame if has_begun else None
+            )
+        if packet.start_frame < self.frame or self.state == "ended":
+            raise SettingError(f"the packet at {packet.start_us} µs is out of order")
+        while has_begun and packet.start_frame - self.frame > MAX_GAP_FRAMES:  # They refuse a leap.
+            self.send(Packet.empty(self.frame + MAX_GAP_FRAMES, 0, self.neuron_count))
+        follows_on = self._snapshot is not None and packet.start_frame == self.frame
+        return packet if follows_on else packet.catching_up(self._snapshot)
 
     def send_updates(self, updates: tuple[ReadoutUpdate, ...]) -> None:
         for update in updates:
@@ -202,10 +246,12 @@ class _Stream:
         if piece.bands is not None and self._outlet.subscriptions[REFERENCE] and piece.frames:
             self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
         fields = protocol.spikes_fields(piece, max(self._revision, 0))
+        if piece.heard_unix_us is None:
+            fields["heard_unix_us"] = time.time_ns() // 1000
         if self.stream_count > 1:
             fields["stream_count"] = self.stream_count
         self._send(SPIKES, fields)
-        self.frame, self.neuron_count = piece.end_frame, piece.neuron_count
+        self.frame = piece.end_frame
         state = "ended" if piece.last else "gap" if piece.gap else "running"
         if state != self.state:
             self.state = state

@@ -1,10 +1,14 @@
 """Packets in, from one or more encoders."""
 
 import math
+import selectors
 import time
-import weakref
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property, partial
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import zmq
@@ -12,12 +16,14 @@ import zmq
 from ..codes import check_code_id
 from ..errors import SettingError, StreamcodeError
 from ..packet import Packet
+from .custody import Custody
 from .endpoints import Endpoint
 from .keys import PathLike, read_pair, read_public
 from .link import ClientKeys, Link
 from .roster import Choice
 
 _TICK_S = 0.1
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 _GRACE_S = 2.0
 """An encoder that has been cut off for this long has gone."""
 
@@ -30,6 +36,7 @@ def subscribe(
     bands: bool = False,
     code_id: str | None = None,
     timeout_s: float | None = None,
+    max_lag_s: float | None = None,
     key: PathLike | None = None,
     server_key: PathLike | None = None,
 ) -> "Subscription":
@@ -45,6 +52,8 @@ def subscribe(
         code_id: Raise `StreamcodeError`, before any of its packets, if a run is of another code or
             its drift is not bounded. The message says which options the encoder needs.
         timeout_s: Raise `TimeoutError` after waiting this long for a packet.
+        max_lag_s: When we are further than this behind live sound, skip to the present. The next
+            packet's `lost_frames` is the time skipped. By default, a lag is only logged.
         key: For CURVE, our .key_secret file.
         server_key: For CURVE, the encoder's .key file.
     """
@@ -53,8 +62,9 @@ def subscribe(
     places = list(dict.fromkeys(Endpoint.parse(text, binding=False) for text in texts))
     if not places:
         raise SettingError("there is no endpoint to subscribe to")
-    if timeout_s is not None and not timeout_s > 0:
-        raise SettingError(f"timeout_s must be above 0, not {timeout_s}")
+    for name, seconds in (("timeout_s", timeout_s), ("max_lag_s", max_lag_s)):
+        if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+            raise SettingError(f"{name} must be a number above 0, not {seconds!r}")
     check_code_id(code_id)
     choice = Choice.of(streams)
     if (key is None) != (server_key is None):
@@ -64,10 +74,8 @@ def subscribe(
         place.check_host()
         place.check_open()
     context = zmq.Context()
-    links = [
-        Link(context, place, bands=bands, keys=keys, code_id=code_id, choice=choice)
-        for place in places
-    ]
+    options: dict[str, Any] = {"bands": bands, "keys": keys, "code_id": code_id, "choice": choice}
+    links = [Link(context, place, max_lag_s=max_lag_s or math.inf, **options) for place in places]
     return Subscription(context, links, choice, follow, timeout_s or math.inf)
 
 
@@ -78,7 +86,10 @@ class _FirstRun(NamedTuple):
 
 
 class Subscription:
-    """What `subscribe` gives. It closes at its end, at the end of a `with`, or when dropped."""
+    """What `subscribe` gives. It closes at its end, at the end of a `with`, or when dropped.
+
+    Any thread may read or close it, and closing ends a loop in another thread.
+    """
 
     def __init__(
         self,
@@ -93,7 +104,7 @@ class Subscription:
         self._choice = choice
         self._runs: dict[Link, _FirstRun] = {}
         self._checked_at = 0.0
-        self._release = weakref.finalize(self, _release, context, links)
+        self._custody = Custody(self, partial(_release, context, links))
 
     @property
     def malformed(self) -> int:
@@ -103,31 +114,36 @@ class Subscription:
     @property
     def connected(self) -> bool:
         """Whether every encoder is connected."""
-        return self._release.alive and all(link.connected for link in self._links)
+        return not self._custody.is_closed and all(link.connected for link in self._links)
 
     @property
     def ended(self) -> bool:
         """Whether no more packets will come."""
-        return not self._awaited
+        return self._custody.is_closed
+
+    @property
+    def lag_s(self) -> float:
+        """How far behind live sound the latest packet was. It is 0 for a `--fast` stream."""
+        return max(link.lag.seconds for link in self._links)
 
     @property
     def status(self) -> dict[str, dict[str, Any]]:
         """Each stream's latest status message, by its name."""
-        return {name: each for link in self._links for name, each in link.assembler.status.items()}
+        copies = [link.assembler.status.copy() for link in self._links]
+        return {name: each for status in copies for name, each in status.items()}
 
     def poll(self, timeout_s: float = 0) -> Packet | None:
         """The next packet, or None if there is none within `timeout_s`, or no more to come."""
         deadline = time.monotonic() + timeout_s
-        while not (packet := self._receive()) and self._awaited:
+        while not (packet := self._receive()) and not self.ended:
             if (left_s := deadline - time.monotonic()) <= 0:
                 break
-            self._poller(zmq.Poller).poll(math.ceil(1000 * min(left_s, _TICK_S)))
+            self._wait(min(left_s, _TICK_S))
         return packet
 
     def close(self) -> None:
         """Leave the stream."""
-        self._awaited.clear()
-        self._release()
+        self._custody.close()
 
     def __enter__(self) -> Self:
         return self
@@ -141,7 +157,7 @@ class Subscription:
     def __next__(self) -> Packet:
         if packet := self.poll(self._timeout_s):
             return packet
-        raise self._timeout() if self._awaited else StopIteration
+        raise StopIteration if self.ended else self._timeout()
 
     def __aiter__(self) -> Self:
         return self
@@ -149,30 +165,46 @@ class Subscription:
     async def __anext__(self) -> Packet:
         import asyncio
 
-        import zmq.asyncio
-
         deadline = time.monotonic() + self._timeout_s
         await asyncio.sleep(0)  # A backlog must not starve other tasks.
         while not (packet := self._receive()):
-            if not self._awaited:
+            if self.ended:
                 raise StopAsyncIteration
             if time.monotonic() > deadline:
                 raise self._timeout()
-            await self._poller(zmq.asyncio.Poller).poll(round(1000 * _TICK_S))
+            try:
+                await asyncio.wrap_future(self._waiter.submit(self._wait, _TICK_S))
+            except RuntimeError:  # The interpreter is ending, and starts no more threads.
+                await asyncio.sleep(_TICK_S)
         return packet
 
     def _timeout(self) -> TimeoutError:
-        names = ", ".join(link.endpoint.address for link in self._awaited)
+        names = ", ".join(link.endpoint.address for link in self._awaited.copy())
         return TimeoutError(f"no packet from {names} in {self._timeout_s:g} s")
 
-    def _poller(self, kind: type[zmq.Poller]) -> Any:
-        poller = kind()
-        for link in self._awaited:
-            poller.register(link.socket, zmq.POLLIN)
-        return poller
+    @cached_property
+    def _waiter(self) -> ThreadPoolExecutor:
+        """asyncio's usual loop on Windows cannot wait on a socket of ZeroMQ, so a thread does."""
+        return ThreadPoolExecutor(1, "streamcode")
+
+    def _wait(self, timeout_s: float) -> None:
+        """Until there may be a message. Meanwhile the sockets are free, so they can be closed."""
+        if descriptors := self._custody.use(self._descriptors):
+            with _Selector() as selector, suppress(OSError):
+                for descriptor in descriptors:
+                    selector.register(descriptor, selectors.EVENT_READ)
+                selector.select(timeout_s)
+
+    def _descriptors(self) -> list[Any]:
+        """Nothing if a message is there already: ZeroMQ's descriptors signal only new ones."""
+        is_ready = any(link.socket.poll(0) for link in self._awaited)
+        return [] if is_ready else [link.socket.get(zmq.FD) for link in self._awaited]
 
     def _receive(self) -> Packet | None:
-        """Take from the links in turn, so that none can starve another."""
+        return self._custody.use(self._take_in_turn)
+
+    def _take_in_turn(self) -> Packet | None:
+        """So that no link can starve another."""
         if time.monotonic() - self._checked_at > _TICK_S:
             self._checked_at = time.monotonic()
             self._check_links()

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
+from ..base.exclusive import Exclusive, exclusive
 from ..base.units import BANDS, HOP
 from ..errors import SettingError
 from . import phase, spectrum
@@ -13,7 +14,7 @@ DELAY_FRAMES = spectrum.LOOK_AHEAD_FRAMES + phase.DELAY_FRAMES
 _BLOCK_FRAMES = 256
 
 
-class Synthesiser:
+class Synthesiser(Exclusive):
     """The filterbank's inverse, as far as it has one. Chunking does not change the result.
 
     Joined, the output has 80 samples a frame and is aligned with the filterbank's input.
@@ -24,6 +25,7 @@ class Synthesiser:
         self._weights = weights or spectrum.shipped_weights()
         self._reset()
 
+    @exclusive
     def process(self, bands: ArrayLike) -> Floats:
         """The 16 kHz samples that `bands`, (frames, 25), complete. They may go beyond ±1."""
         bands = np.asarray(bands)
@@ -39,6 +41,7 @@ class Synthesiser:
         self._lead_in -= early
         return samples[early:]
 
+    @exclusive
     def flush(self) -> Floats:
         """The samples still owed, as if the last frame were held. The next frame starts afresh."""
         samples = self.process(np.tile(self._last, (DELAY_FRAMES, 1)))

@@ -17,8 +17,8 @@ def decoded_bands(source: Window | Packet) -> Floats:
     """Return the bands that a `Decoder` rebuilds from the spikes, their gains and the readout.
 
     Args:
-        source: A window from `windows`, or a packet that starts a run, such as a clip from
-            `SpikeDataset.clip` or `encode_clip`.
+        source: A window from `windows`, or a packet, such as a clip from `SpikeDataset.clip` or
+            `encode_clip`. A packet is decoded as if silence had come before it.
 
     Returns:
         For a window, the mean in each bin, (bins, 25). For a packet, each frame, (frames, 25).
@@ -33,12 +33,6 @@ def decoded_bands(source: Window | Packet) -> Floats:
 
 def _decode(packets: Sequence[Packet], start: int, stop: int) -> Floats:
     """The frames from `start` up to `stop`. Those that no packet holds are zero."""
-    has_readout = any(update.is_snapshot for packet in packets for update in packet.readouts)
-    if not has_readout and any(packet.spike_count and packet.in_step for packet in packets):
-        raise SettingError(
-            "the readout comes with a run's first packet, and these spikes lack it. "
-            "Give all of the run's packets to `windows` or to a `Decoder`"
-        )
     decoder, parts = Decoder(), [np.empty((0, BANDS), np.float32)]
     first = min([start, *(packet.start_frame for packet in packets)])
     for packet in packets:

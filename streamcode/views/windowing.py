@@ -2,17 +2,17 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
-from ..base.limits import MAX_GAP_FRAMES
+from ..base.limits import MAX_GAP_FRAMES, whole_number
 from ..base.units import FRAME_RATE_HZ, FRAME_US
 from ..errors import SettingError
-from ..packet import Packet, ReadoutUpdate
+from ..packet import Packet
 
 _GAP, _LOST = 0, 1
 _LEAD_FRAMES = FRAME_RATE_HZ
@@ -34,7 +34,7 @@ class Window:
     stream: str
     run: str
     _packets: tuple[Packet, ...] = field(default=(), repr=False)
-    """Those that cover the window and its lead. The first holds the readout, if that is known."""
+    """Those that cover the window and its lead."""
 
     @cached_property
     def gains(self) -> Floats:
@@ -64,16 +64,16 @@ def windows(
     Windows start at multiples of `step_us` from the start of the run, whatever the packets' sizes.
     By default they follow one another. Each stream and run has windows of its own.
     """
-    step_us = window_us if step_us is None else step_us
-    _check_multiple("bin_us", bin_us, FRAME_US)
-    _check_multiple("window_us", window_us, bin_us)
-    _check_multiple("step_us", step_us, bin_us)
-    return _windows(packets, *(int(each) // FRAME_US for each in (window_us, bin_us, step_us)))
+    bin_us = _multiple("bin_us", bin_us, FRAME_US)
+    window_us = _multiple("window_us", window_us, bin_us)
+    step_us = window_us if step_us is None else _multiple("step_us", step_us, bin_us)
+    return _windows(packets, *(each // FRAME_US for each in (window_us, bin_us, step_us)))
 
 
-def _check_multiple(name: str, value: int, unit: int) -> None:
-    if not isinstance(value, int | np.integer) or value < 1 or value % unit:
-        raise SettingError(f"{name} must be a whole multiple of {unit}, not {value!r}")
+def _multiple(name: str, value: int, unit: int) -> int:
+    if (value := whole_number(name, value)) < 1 or value % unit:
+        raise SettingError(f"{name} must be a whole multiple of {unit}, not {value}")
+    return value
 
 
 def _windows(packets: Iterable[Packet], *sizes: int) -> Iterator[Window]:
@@ -101,7 +101,6 @@ class _Cutter:
         self._counts = np.zeros((window // bin, first.neuron_count), np.int64)
         self._marks = np.zeros((2, window // bin), bool)
         self._packets: deque[Packet] = deque()
-        self._readout: ReadoutUpdate | None = None  # As it was before those packets.
 
     def goes_on_with(self, packet: Packet) -> bool:
         same = (packet.stream, packet.run, packet.neuron_count) == self._about
@@ -121,8 +120,7 @@ class _Cutter:
     def _keep(self, packet: Packet) -> None:
         """Hold on to a packet, and drop those that no window will need."""
         while self._packets and self._packets[0].end_frame <= self._start - _LEAD_FRAMES:
-            for update in self._packets.popleft().readouts:
-                self._readout = update.after(self._readout)
+            self._packets.popleft()
         self._packets.append(packet)
 
     def _advance(
@@ -146,9 +144,6 @@ class _Cutter:
                 yield self._next_window()
 
     def _next_window(self) -> Window:
-        packets = list(self._packets)
-        if packets and self._readout:
-            packets[0] = replace(packets[0], readouts=(self._readout, *packets[0].readouts))
         window = Window(
             counts=self._counts,
             gap=self._marks[_GAP],
@@ -157,7 +152,7 @@ class _Cutter:
             end_us=self._frame * FRAME_US,
             stream=self._about[0],
             run=self._about[1],
-            _packets=tuple(packets),
+            _packets=tuple(self._packets),
         )
         shift = self._step // self._bin
         kept = max(len(self._counts) - shift, 0)

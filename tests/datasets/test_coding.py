@@ -63,7 +63,6 @@ def test_an_empty_or_silent_clip_has_no_spikes(length):
     [
         ("gone.wav", "gone.wav: cannot read"),
         (np.zeros(100, np.int16), "floats"),
-        (np.zeros((1, 16_000)), "channels"),
         (np.zeros((2, 800)), r"\(samples, channels\)"),
     ],
 )

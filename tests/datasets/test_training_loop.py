@@ -163,7 +163,7 @@ def test_the_preprocessor_gives_the_shape_of_neurobenchs_speech_task():
     assert rest == ["targets", {"more": 1}]
     np.testing.assert_array_equal(counts[3], encode_clip(WORDS[3]).dense()[0])
     with pytest.raises(StreamcodeError, match=r"\(samples, channels\)"):
-        NeuroBenchPreprocessor()((sounds.transpose(1, 2), None))
+        NeuroBenchPreprocessor()((sounds.repeat(1, 1, 2).transpose(1, 2), None))
     with pytest.raises(StreamcodeError, match="bin_us"):
         NeuroBenchPreprocessor(bin_us=0)
 

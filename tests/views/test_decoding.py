@@ -58,10 +58,11 @@ def test_a_clip_decodes_frame_by_frame():
     np.testing.assert_array_equal(decoded_bands(clip), decoded([clip]))
 
 
-def test_spikes_without_their_readout_are_refused():
-    encoder = Encoder(learn=False)
-    encoder.process(speech(1))
-    with pytest.raises(StreamcodeError, match="readout comes with a run's first packet"):
-        decoded_bands(encoder.process(speech(1)))
+def test_windows_may_start_in_the_middle_of_a_run():
+    (window,) = windows([whole().cut(400, 800)], window_us=2_000_000)
+    np.testing.assert_allclose(decoded_bands(window)[200:], decoded([whole()])[600:], atol=1e-3)
+
+
+def test_anything_else_is_refused():
     with pytest.raises(StreamcodeError, match="a Window or a Packet"):
         decoded_bands(np.zeros((50, 100)))

@@ -84,8 +84,8 @@ def test_a_subscription_and_its_recording_give_the_same_windows(start, tmp_path)
 
 
 @pytest.mark.parametrize(
-    "sizes", [{"bin_us": 1000}, {"window_us": 0}, {"window_us": 1.0}, {"step_us": 7000}]
+    "sizes", [{"bin_us": 1000}, {"window_us": 0}, {"window_us": 1.5}, {"step_us": 7000}]
 )
 def test_bad_sizes_are_refused_at_once(sizes):
-    with pytest.raises(StreamcodeError, match=f"{next(iter(sizes))} must be a whole multiple"):
+    with pytest.raises(StreamcodeError, match=f"{next(iter(sizes))} must be a whole"):
         windows([], **{"window_us": 100_000} | sizes)

@@ -1,0 +1,56 @@
+"""Noticing that a recording is not what the encoder can hear: too loud, too high or too low."""
+
+import numpy as np
+
+from ..base.units import HIGHEST_HZ, LOWEST_HZ, TOO_LOUD
+from .problems import warn
+
+_FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.
+_MOSTLY_ABOVE = 0.75  # White noise at 48 kHz has 68% of its power above the bands.
+_MOSTLY_BELOW = 0.99  # An ordinary room may have nine tenths of its power in rumble.
+_SHORTEST_S = 4 / LOWEST_HZ  # A shorter block cannot tell what lies below the bands.
+
+
+def warn_of_scale(name: object, peak: float) -> None:
+    warn(
+        f"{name}: samples reach {peak:.3g}, but they should be floats from -1 to 1. "
+        f"Divide integers by their full scale, such as 32768 for 16 bits"
+    )
+
+
+class Survey:
+    """Looks at a recording's blocks, (samples, channels), before they are resampled."""
+
+    def __init__(self, name: object, rate_hz: float) -> None:
+        self._name, self._rate_hz = name, rate_hz
+        self._blocks, self._too_loud = 0, False
+        self._powers = np.zeros(3)  # Below, within and above the bands.
+
+    def take(self, block: np.ndarray) -> None:
+        sizes = np.abs(block)
+        if not self._too_loud and not sizes.max(initial=0) <= TOO_LOUD:
+            peak = float(sizes[np.isfinite(sizes)].max(initial=0))
+            if peak > TOO_LOUD:
+                self._too_loud = True
+                warn_of_scale(self._name, peak)
+        self._blocks += 1
+        if len(block) and (self._blocks <= _FIRST_BLOCKS or not self._blocks % _FIRST_BLOCKS):
+            self._add_spectrum(np.where(sizes < 1e30, block, 0).astype(np.float64))
+
+    def conclude(self) -> None:
+        below, _, above = self._powers / (self._powers.sum() or 1)
+        if above > _MOSTLY_ABOVE or below > _MOSTLY_BELOW:
+            where = f"above {HIGHEST_HZ:g}" if above > below else f"below {LOWEST_HZ:g}"
+            warn(
+                f"{self._name}: {max(above, below):.0%} of its power lies {where} Hz, "
+                f"outside the bands, and is not coded"
+            )
+
+    def _add_spectrum(self, block: np.ndarray) -> None:
+        spectrum = np.fft.rfft(
+            (block - block.mean(axis=0)) * np.hanning(len(block))[:, None], axis=0
+        )
+        lowest_hz = LOWEST_HZ if len(block) >= _SHORTEST_S * self._rate_hz else 0
+        hz = np.fft.rfftfreq(len(block), 1 / self._rate_hz)
+        places = np.digitize(hz, (lowest_hz, HIGHEST_HZ))
+        self._powers += np.bincount(places, np.square(np.abs(spectrum)).sum(axis=1), 3)

@@ -1,0 +1,88 @@
+"""Checking a packet that a user's program hands in, which it may have changed or made itself.
+
+What passes here is safe for the decoder's kernels, and is accepted by every reader and subscriber.
+"""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from .base.limits import MAX_FRAME, MAX_GAIN, MAX_NEURONS, MAX_UNIX_US
+from .base.units import BANDS, FRAME_RATE_HZ
+from .errors import SettingError
+from .packet import TAPS, Packet, ReadoutUpdate
+
+_MOST_SPIKES_PER_FRAME = 600  # So that a message or a record stays within its limit.
+_LONGEST_OMISSION_FRAMES = 30 * 86_400 * FRAME_RATE_HZ
+
+
+def checked(packet: Packet) -> Packet:
+    """Return the packet with its arrays in their proper types, or raise `SettingError`."""
+    if not isinstance(packet, Packet):
+        raise SettingError(f"give a Packet, not {type(packet).__name__}")
+    gains = _vector("gains", packet.gains, np.float32, 1 / MAX_GAIN, MAX_GAIN)
+    start = _whole("start_frame", packet.start_frame, 0, MAX_FRAME - len(gains))
+    neuron_count = _whole("neuron_count", packet.neuron_count, 1, MAX_NEURONS)
+    frames = _vector("spike_frames", packet.spike_frames, np.int64, 0, len(gains) - 1)
+    neurons = _vector("spike_neurons", packet.spike_neurons, np.int64, 0, neuron_count - 1)
+    if len(frames) != len(neurons):
+        raise SettingError("a packet's spike_frames and spike_neurons differ in length")
+    places = frames * neuron_count + neurons
+    if (places[1:] < places[:-1]).any():
+        frames, neurons = np.divmod(np.sort(places), neuron_count)
+    return replace(
+        packet,
+        start_frame=start,
+        neuron_count=neuron_count,
+        gains=gains,
+        spike_frames=frames,
+        spike_neurons=neurons,
+        readouts=tuple(_within(update, start, start + len(gains)) for update in packet.readouts),
+        gap=bool(packet.gap),
+        last=bool(packet.last),
+    )
+
+
+def checked_for_sending(packet: Packet, neuron_count: int, next_frame: int | None) -> Packet:
+    """Like `checked`, for the next packet of a recording or a stream that ends at `next_frame`."""
+    packet = checked(packet)
+    if packet.neuron_count != neuron_count:
+        raise SettingError(f"the packet has {packet.neuron_count} neurons, not {neuron_count}")
+    if next_frame is not None and packet.start_frame - next_frame > _LONGEST_OMISSION_FRAMES:
+        raise SettingError("over 30 days are left out before this packet; start a new run for it")
+    if np.bincount(packet.spike_frames).max(initial=0) > _MOST_SPIKES_PER_FRAME:
+        raise SettingError(f"a frame of this packet has over {_MOST_SPIKES_PER_FRAME} spikes")
+    if packet.bands is not None:
+        packet.bands = np.asarray(packet.bands, np.float32)
+        if packet.bands.shape != (packet.frames, BANDS) or not np.isfinite(packet.bands).all():
+            raise SettingError(f"a packet's bands must be None, or finite and (frames, {BANDS})")
+    if (heard := packet.heard_unix_us) is not None:
+        if not isinstance(heard, Real) or not 0 <= float(heard) <= MAX_UNIX_US:
+            raise SettingError(f"heard_unix_us must be microseconds since 1970, not {heard!r}")
+        packet.heard_unix_us = int(heard)
+    return packet
+
+
+def _whole(name: str, value: object, low: int, high: int) -> int:
+    if not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise SettingError(f"a packet's {name} must be an int from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def _vector(name: str, values: object, dtype: type, low: float, high: float) -> np.ndarray:
+    array, kinds = np.asarray(values), "iu" if dtype is np.int64 else "iuf"
+    fits = array.ndim == 1 and (not array.size or array.dtype.kind in kinds)
+    if not fits or (array.size and not low <= array.min() <= array.max() <= high):
+        numbers = "ints" if dtype is np.int64 else "numbers"
+        raise SettingError(f"a packet's {name} must be a row of {numbers} from {low:g} to {high:g}")
+    return np.ascontiguousarray(array, dtype)
+
+
+def _within(update: ReadoutUpdate, start: int, end: int) -> ReadoutUpdate:
+    """An update from before a loss takes effect with the packet's first frame."""
+    smoothing_fits = update.smoothing is None or update.smoothing.shape == (TAPS, BANDS, BANDS)
+    if update.weights.shape != (len(update.neurons), BANDS) or not smoothing_fits:
+        raise SettingError("a packet's readouts must be as the encoder made them")
+    frame = min(max(update.frame, start), end)
+    return update if frame == update.frame else replace(update, frame=frame)
