@@ -8,17 +8,18 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from streamcode.errors import StreamcodeError
-from streamcode_recordings import SPEECH, SPEECH_SECONDS
+from streamcode_recordings import FOLDER, SPEECH, SPEECH_SECONDS
 
 from .stopping import Stop
 
 log = logging.getLogger(__name__)
 
-_MOST_REPEATS = 1000
+_MOST_REPEATS = 400
+_WINDOWS_GRACE_S = 5
 
 
 def run(*, encoding: list[str], decoding: list[str], seconds: float | None, monitor: bool) -> None:
@@ -30,9 +31,17 @@ def run(*, encoding: list[str], decoding: list[str], seconds: float | None, moni
     with ExitStack() as stack:
         encoder = _start(
             stack,
-            ["encode", *map(str, SPEECH * repeats), "--name=demo", "--json", *limit, *encoding],
+            [
+                "encode",
+                *(path.name for path in SPEECH * repeats),
+                "--name=demo",
+                "--json",
+                *limit,
+                *encoding,
+            ],
             ["--publish=tcp://127.0.0.1:*", f"--wait-for={1 + monitor}"],
             stdout=subprocess.PIPE,
+            cwd=FOLDER,  # Windows limits a command's length, so the names are kept short.
         )
         endpoint = _read_endpoint(encoder)
         if endpoint is None and not stop:
@@ -42,7 +51,9 @@ def run(*, encoding: list[str], decoding: list[str], seconds: float | None, moni
         decoder = _start(stack, ["decode", endpoint, "--once"], decoding)
         running = [encoder, decoder]
         if monitor:
-            running.append(_start(stack, ["monitor", endpoint], ["--port=0", "--open"], stdout=2))
+            running.append(
+                _start(stack, ["monitor", endpoint], ["--port=0", "--open"], stdout=sys.stderr)
+            )
         while not stop and decoder.poll() is None and not any(each.poll() for each in running):
             time.sleep(0.05)
         failed = any(each.poll() for each in running)
@@ -58,9 +69,17 @@ def _start(
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", str(__package__), *command, *flags], env=environment, **streams
     )
-    stack.callback(process.wait)
-    stack.callback(process.terminate)
+    stack.callback(_end, process)
     return process
+
+
+def _end(process: subprocess.Popen) -> None:
+    """On Windows `terminate` kills, so a process first gets time to act on the console's Ctrl-C."""
+    if os.name == "nt":
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_WINDOWS_GRACE_S)
+    process.terminate()
+    process.wait()
 
 
 def _read_endpoint(encoder: subprocess.Popen) -> str | None:

@@ -11,8 +11,9 @@ class Stop:
 
     def __init__(self) -> None:
         self._asked_at: float | None = None
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, self._handle)
+        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # The last is Windows' Ctrl-Break.
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), self._handle)
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
             signal.signal(signal.SIGHUP, self._handle)
 

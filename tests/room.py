@@ -1,4 +1,4 @@
-"""A private PulseAudio server, whose default microphone hears what is played to it."""
+"""A private sound server, whose default microphone hears what is played to it."""
 
 import os
 import subprocess
@@ -7,35 +7,70 @@ from harness import PATIENCE_S, until
 
 
 class Room:
-    """What is played here reaches the default microphone."""
+    """What is played here reaches the default microphone. The server is PulseAudio or PipeWire."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *, pipewire=False):
         inherited = {key: value for key, value in os.environ.items() if "PULSE" not in key}
         private = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
         socket = {"PULSE_SERVER": f"unix:{folder}/pulse/native", "XDG_CONFIG_HOME": str(folder)}
-        self.env = inherited | private | socket
-        (folder / ".asoundrc").write_text("pcm.!default { type pulse }\n")
+        bus = {"DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/bus"}
+        self.env, self.is_pipewire = inherited | private | socket | bus, pipewire
+        self.card_env = self.env | {"PULSE_SERVER": f"unix:{folder}/nowhere"}
+        if not pipewire:
+            card = f'pcm.!default {{ type pulse server "{socket["PULSE_SERVER"]}" }}'
+            (folder / ".asoundrc").write_text(card)
 
     def open(self):
-        sink = "module-null-sink sink_name=room rate=48000 norewinds=1"
-        command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--daemonize=no"]
-        modules = ["-L", "module-native-protocol-unix", "-L", sink]
-        self.server = subprocess.Popen(command + modules, env=self.env, stderr=subprocess.DEVNULL)
-        until(lambda: self.pactl("set-default-source room.monitor", check=False).returncode == 0)
+        self._processes = []
+        if self.is_pipewire:
+            self._start("dbus-daemon --session --address=" + self.env["DBUS_SESSION_BUS_ADDRESS"])
+            self._start("pipewire")
+            until(lambda: os.path.exists(self.env["XDG_RUNTIME_DIR"] + "/pipewire-0"))
+            self._start("wireplumber")
+            self.server = self._start("pipewire-pulse")
+        else:
+            options = "-n --exit-idle-time=-1 --daemonize=no -L module-native-protocol-unix"
+            self.server = self._start(f"pulseaudio {options}")
+        until(lambda: self.pactl("info", check=False).returncode == 0)
+        self.plug_in("room")
+        self.set_default("room.monitor")
 
     def pactl(self, line, *, check=True):
         command = ["pactl", *line.split()]
         return subprocess.run(command, env=self.env, capture_output=True, text=True, check=check)
 
+    def set_default(self, source):
+        def is_set():
+            self.pactl(f"set-default-source {source}", check=False)
+            return self.pactl("get-default-source").stdout.strip() == source
+
+        until(is_set)
+
     def plug_in(self, name, options=""):
-        """Another room. Gives the number of the module to unload."""
-        line = f"load-module module-null-sink sink_name={name} rate=48000 norewinds=1 {options}"
-        return int(self.pactl(line).stdout)
+        """Another room, whose source is NAME.monitor. Gives the number of the module to unload."""
+        line = f"load-module module-null-sink sink_name={name} rate=48000 {options}"
+        number = int(self.pactl(line + " norewinds=1" * (not self.is_pipewire)).stdout)
+        until(lambda: f"{name}.monitor" in self.pactl("list short sources").stdout)
+        return number
+
+    def plug_in_microphone(self, name, description, hears):
+        """A source that is no monitor. Gives the number of the module to unload."""
+        options = f"source_name={name} source_properties=device.description={description}"
+        number = int(self.pactl(f"load-module module-remap-source master={hears} {options}").stdout)
+        until(lambda: f"\t{name}\t" in self.pactl("list short sources").stdout)
+        return number
 
     def close(self):
-        self.server.terminate()
-        self.server.wait()
+        for process in reversed(self._processes):
+            process.terminate()
+            process.wait()
 
     def play(self, path, where="room", *options):
         command = ["paplay", "-d", where, *options, path]
         subprocess.run(command, env=self.env, check=True, timeout=PATIENCE_S)
+
+    def _start(self, line):
+        self._processes.append(
+            subprocess.Popen(line.split(), env=self.env, stderr=subprocess.DEVNULL)
+        )
+        return self._processes[-1]

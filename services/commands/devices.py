@@ -17,21 +17,15 @@ def devices(as_json: bool) -> None:
     """
     from streamcode.errors import StreamcodeError
 
-    from ..sound import portaudio
+    from ..sound.choosing import microphones
+    from ..terminal import printable
 
-    sounddevice = portaudio.load()
-    found = portaudio.inputs()
-    if not found:
+    if not (found := microphones()):
         raise StreamcodeError(
             "there is no input device; is one plugged in, and its server running?"
         )
-    for device in found:
-        entry = {
-            "number": device["index"],
-            "name": device["name"],
-            "channels": device["max_input_channels"],
-            "rate_hz": round(device["default_samplerate"]),
-            "default": device["index"] == sounddevice.default.device[0],
-        }
-        line = "{number:3}  {name}  ({channels} channels, {rate_hz} Hz)".format(**entry)
-        click.echo(json.dumps(entry) if as_json else line + "  [default]" * entry["default"])
+    for entry in found:
+        line = "{number:3}  {name}  ({channels} channels, {rate_hz} Hz, {through})".format(**entry)
+        click.echo(
+            json.dumps(entry) if as_json else printable(line) + "  [default]" * entry["default"]
+        )

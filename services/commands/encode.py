@@ -27,7 +27,7 @@ from ..config import configurable, outranks
     "--device-channels",
     type=click.IntRange(1, 1024),
     metavar="N",
-    help="Open so many of its channels.  [default: two, or as many as are needed]",
+    help="Take only so many of its channels, from the first.",
 )
 @options.channel
 @click.option(

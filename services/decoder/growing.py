@@ -67,15 +67,15 @@ class GrowingFile:
                 self._write(0, self._header(self._size, 0))
 
     def finish(self, *, whole: bool) -> None:
-        with writing(self._output.path), self._file:
-            with suppress(OSError):  # A signature is not worth failing for.
-                self._write(self._start + self._size, self._trailer)
-                self._write(0, self._header(self._size, len(self._trailer)))
-            os.fsync(self._file.fileno())
+        with writing(self._output.path):
+            with self._file:  # Windows cannot rename an open file.
+                with suppress(OSError):  # A signature is not worth failing for.
+                    self._write(self._start + self._size, self._trailer)
+                    self._write(0, self._header(self._size, len(self._trailer)))
+                os.fsync(self._file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(self._target, self._path)
-            self._output.make_way(whole=whole)
-            self._path.replace(self._target)
+            self._output.put_in_place(self._path, whole=whole)
 
     def abandon(self, *, keep: bool) -> None:
         """End a file that has not been finished. With `keep`, what it holds is left."""

@@ -10,6 +10,7 @@ from streamcode.base.arrays import Floats
 from streamcode.base.units import HOP
 from streamcode.formats.outputs import Output
 
+from ..stopping import Stop
 from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,10 @@ class Outputs:
     After a failure, what a `live` stream has brought is kept, as it cannot be decoded again.
     """
 
-    def __init__(self, bands: Output | None, wav: Output | None, *, play: bool, live: bool) -> None:
-        self._outputs, self._play, self._live = (bands, wav), play, live
+    def __init__(
+        self, bands: Output | None, wav: Output | None, stop: Stop, *, play: bool, live: bool
+    ) -> None:
+        self._outputs, self._stop, self._play, self._live = (bands, wav), stop, play, live
         self._samples = 0
         self.wanted = False
         """Set this once a stream has come."""
@@ -47,7 +50,7 @@ class Outputs:
             if self._play:
                 from ..sound.speaker import Speaker
 
-                self._speaker = stack.enter_context(closing(Speaker()))
+                self._speaker = stack.enter_context(closing(Speaker(self._stop, live=self._live)))
             if wav:
                 self._wav = GrowingFile(wav, wav_header, WAV_TRAILER)
                 stack.callback(self._wav.abandon, keep=self._live)

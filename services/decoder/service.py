@@ -63,7 +63,7 @@ def run(settings: Settings) -> None:
         Output(path, kind, settings.force, terminal.inputs_are_sound) if path else None
         for path, kind in ((settings.bands, BANDS_NPY), (settings.wav, WAV))
     )
-    outputs = Outputs(bands, wav, play=settings.play, live=is_endpoint)
+    outputs = Outputs(bands, wav, stop, play=settings.play, live=is_endpoint)
     failure = None
     with outputs.opened(), ExitStack() as stack:
         stack.callback(loop.close)

@@ -112,9 +112,8 @@ class Loop:
                 channel.state.keep_current(channel.encoder)
         if self._publisher and updates:
             self._publisher.send_ahead(updates)
-        if len(block.samples):
-            self._heard = True
-            self._notifier.feed_watchdog()
+        self._heard = self._heard or len(block.samples) > 0
+        self._notifier.feed_watchdog()  # For a gap too: a restart might open another microphone.
         self._count(packet.frames, block.gap_frames)
 
     def _packets(self, block: Block) -> Iterator[Packet]:

@@ -1,1 +1,1 @@
-"""Microphones and loudspeakers, through PortAudio."""
+"""Microphones and loudspeakers, through the sound server or PortAudio."""

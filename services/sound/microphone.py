@@ -5,13 +5,11 @@ import logging
 import queue
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
 from streamcode.audio.conditioner import EACH, ChannelChoice, conditioner_for
-from streamcode.audio.muting import c_stderr_muted
 from streamcode.audio.problems import reading
 from streamcode.base.arrays import Floats
 from streamcode.base.limits import MAX_FRAMES
@@ -20,8 +18,7 @@ from streamcode.errors import SettingError, StreamcodeError
 
 from ..encoder.blocks import Block, Idle
 from ..stopping import Stop
-from . import portaudio
-from .pulse import SourceWatch
+from .choosing import choose
 from .timekeeper import Arrival, Timekeeper, now
 
 log = logging.getLogger(__name__)
@@ -31,6 +28,7 @@ _TICK_S = 0.1
 _QUIET_TICKS = 20
 """An unplugged device often just stops calling. After this many ticks, it counts as gone."""
 _RETRY_S = 1.0
+_ZEROS_S = 3.0
 
 
 class Microphone:
@@ -42,112 +40,60 @@ class Microphone:
         self, device: str | None, *, channel: ChannelChoice, channels: int | None, block_ms: int
     ) -> None:
         self.overruns, self._channel, self._block_s = 0, channel, block_ms / 1000
-        self._stream: Any = None
         self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
-        self._queued_since = self._dropped_s = 0.0
-        self._found = portaudio.find(device, "input")
-        self._identity = portaudio.Identity.of(self._found, portaudio.inputs())
-        self._source, self._timekeeper = SourceWatch(), Timekeeper()
-        self._channels, self._order = channels or 0, list[int]()
-        if not channels:
-            self._choose_channels()
-        if self._channels > self._found["max_input_channels"]:
-            most = self._found["max_input_channels"]
-            raise SettingError(f"{self.name} has {most} channel(s), not {self._channels}")
-        self.streams = self._channels if channel == EACH else 1
-        self._condition_for(self._found)
+        self._queued_since = self._dropped_s = self._zeros_s = 0.0
+        self._device, self._timekeeper = choose(device, channel, channels), Timekeeper()
+        self._fixed_channels = channels or (self._device.channels if channel == EACH else None)
+        self.streams = (self._fixed_channels or 1) if channel == EACH else 1
+        self._prepare()
 
     @property
     def name(self) -> str:
-        return self._found["name"] + (f" ({self._source.name})" if self._source.name else "")
+        return self._device.name
 
     def open(self) -> None:
-        sounddevice = portaudio.load()
         try:
-            with c_stderr_muted():
-                self._stream = sounddevice.InputStream(
-                    device=self._found["index"],
-                    samplerate=self._rate_hz,
-                    channels=self._channels,
-                    blocksize=round(self._block_s * self._rate_hz),
-                    dtype="float32",
-                    callback=self._on_block,
-                )
-                self._stream.start()
-                self._source.start()
-        except sounddevice.PortAudioError as error:
-            self.close()
+            self._device.open(self._block_s, self._on_block)
+        except StreamcodeError as error:
             raise StreamcodeError(f"cannot open the microphone {self.name!r}: {error}") from error
 
     def close(self) -> None:
-        self._source.stop()
-        if self._stream is not None:
-            with c_stderr_muted():
-                self._stream.close(ignore_errors=True)
-            self._stream = None
+        self._device.close()
 
     def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
-        with c_stderr_muted():
-            yield from self._listen(stop, idle, resumed=False)
-            while not stop:
-                log.warning("The microphone has gone; trying %s again every second", self.name)
-                self.close()
-                yield from self._await_return(stop)
-                yield from self._listen(stop, idle, resumed=True)
+        yield from self._listen(stop, idle, resumed=False)
+        while not stop:
+            log.warning("The microphone has gone; trying %s again every second", self.name)
+            self.close()
+            yield from self._await_return(stop)
+            yield from self._listen(stop, idle, resumed=True)
 
-    def _choose_channels(self) -> None:
-        """A sound server's device claims 32 channels, so its source is asked how many it has."""
-        most = self._found["max_input_channels"]
-        self._channels = min(most, 2)
-        if self._channel is None:
-            return
-        self._try_out()
-        if not self._source.given:
-            self._channels = most if self._channel == EACH else min(most, max(self._channel, 2))
-            return
-        self._channels = min(most, len(self._source.given))
-        self._try_out()
-        given, taken = self._source.given, self._source.taken
-        if sorted(given) == sorted(taken):
-            self._order = [taken.index(position) for position in given]
-        elif len(given) > 1:
-            raise StreamcodeError(
-                f"the sound server would mix the channels of {self._source.name}. Give its card as "
-                f"--device, or pipe it: parec -d {self._source.name} --no-remap --channels "
-                f"{len(given)} --rate 16000 --latency-msec 20 | streamcode encode - "
-                f"--raw-channels {len(given)}"
-            )
-
-    def _try_out(self) -> None:
-        self._rate_hz = round(self._found["default_samplerate"])
-        with closing(self):
-            self.open()
-        self._queue = queue.SimpleQueue()
-
-    def _condition_for(self, device: dict[str, Any]) -> None:
-        """Hardware may refuse 16 kHz or mono, so it runs at its own rate."""
-        self._rate_hz = round(device["default_samplerate"])
-        silence = np.zeros((self._rate_hz // 10, self._channels), np.float32)
+    def _prepare(self) -> None:
+        """Get ready for the device's rate and channels, which may differ each time it returns."""
+        rate_hz, most = self._device.rate_hz, self._device.channels
+        self._channels = self._fixed_channels or most
+        if self._channels > most:
+            raise SettingError(f"{self.name} has {most} channel(s), not {self._channels}")
         with reading(f"the microphone {self.name!r}"):
-            fresh = conditioner_for(self._rate_hz, self._channels, self._channel, live=True)
-        copy.deepcopy(fresh).process(silence)  # Compiles it.
+            fresh = conditioner_for(rate_hz, self._channels, self._channel, live=True)
+        copy.deepcopy(fresh).process(np.zeros((rate_hz // 10, self._channels), "f4"))  # Compiles.
         self._conditioner = fresh
 
-    def _on_block(self, samples: Floats, count: int, times: object, status: Any) -> None:
-        """This runs in PortAudio's thread, and only copies."""
-        at, unix_us, seconds = now(), time.time_ns() // 1000, count / self._rate_hz
-        if self._source.is_gone:
-            return
+    def _on_block(self, samples: Floats, overflowed: bool) -> None:
+        """This runs in the device's thread, and only copies."""
+        at, unix_us, seconds = now(), time.time_ns() // 1000, len(samples) / self._device.rate_hz
         if self._queue.empty():
             self._queued_since = at
         if at - self._queued_since > _QUEUED_S:
             self._dropped_s += seconds
             return
-        self.overruns += bool(self._dropped_s or status.input_overflow)
+        self.overruns += bool(self._dropped_s or overflowed)
         if self._dropped_s:
             self._queue.put(Arrival(None, self._dropped_s, at - seconds))
             self._dropped_s = 0.0
-        self._queue.put(Arrival(samples.copy(), seconds, at, unix_us, status.input_overflow))
+        self._queue.put(
+            Arrival(samples[:, : self._channels].copy(), seconds, at, unix_us, overflowed)
+        )
 
     def _listen(self, stop: Stop, idle: Idle, *, resumed: bool) -> Iterator[Block]:
         quiet_ticks = 0
@@ -155,7 +101,7 @@ class Microphone:
             try:
                 arrival = self._queue.get(timeout=_TICK_S)
             except queue.Empty:
-                quiet_ticks += 1 if self._is_active() else _QUIET_TICKS
+                quiet_ticks += 1 if self._device.is_active else _QUIET_TICKS
                 idle(False)
                 continue
             quiet_ticks, self._queued_since = 0, arrival.at
@@ -171,13 +117,23 @@ class Microphone:
         if isinstance(item, int):
             yield from (Block.gap(min(left, MAX_FRAMES)) for left in range(item, 0, -MAX_FRAMES))
         elif item.samples is not None:
-            samples = item.samples[:, self._order] if self._order else item.samples
-            yield Block(self._conditioner.process(samples), item.unix_us)
+            self._watch_for_zeros(item.samples, item.seconds)
+            yield Block(self._conditioner.process(item.samples), item.unix_us)
 
-    def _is_active(self) -> bool:
-        with suppress(portaudio.load().PortAudioError):
-            return bool(self._stream.active) and not self._source.is_gone
-        return False
+    def _watch_for_zeros(self, samples: Floats, seconds: float) -> None:
+        """A working microphone always hisses a little."""
+        coded = samples[:, self._channel - 1] if isinstance(self._channel, int) else samples
+        was_reported = self._zeros_s >= _ZEROS_S
+        self._zeros_s = 0.0 if coded.any() else self._zeros_s + seconds
+        if was_reported and not self._zeros_s:
+            log.info("The microphone gives sound now")
+        elif not was_reported and self._zeros_s >= _ZEROS_S:
+            log.warning(
+                "%s has given only zeros for %g s. It may be muted, or be the wrong device (see "
+                "`streamcode devices`), or the privacy settings may bar this program from it",
+                self.name,
+                _ZEROS_S,
+            )
 
     def _await_return(self, stop: Stop) -> Iterator[Block]:
         tried_at, self._dropped_s = now(), 0.0
@@ -187,18 +143,10 @@ class Microphone:
             for item in self._timekeeper.nothing_until(now()):
                 yield from self._blocks_of(item)
             if now() - tried_at >= _RETRY_S:
-                tried_at = now()
-                with suppress(StreamcodeError, portaudio.load().PortAudioError):
-                    self._reopen()
+                with suppress(StreamcodeError):
+                    self._device.find_again()
+                    self._prepare()
+                    self.open()
                     return
+                tried_at = now()
             time.sleep(_TICK_S / 2)
-
-    def _reopen(self) -> None:
-        self._source.insist()
-        portaudio.rescan()
-        devices = portaudio.inputs()
-        self._found = self._identity.find(devices)
-        self._condition_for(self._found)
-        self.open()
-        if not self._source.name and self._identity.may_be_another(devices):
-            log.warning("The sound cards have changed, so %s may be another one now", self.name)

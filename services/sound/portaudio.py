@@ -1,6 +1,8 @@
 """Loading PortAudio, and finding a device."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
@@ -25,12 +27,21 @@ def load() -> ModuleType:
     return sounddevice
 
 
+@contextmanager
+def errors_named() -> Iterator[None]:
+    try:
+        yield
+    except load().PortAudioError as error:
+        raise StreamcodeError(str(error)) from error
+
+
 def rescan() -> None:
     """PortAudio lists its devices once, when it starts. No stream may be open."""
     sounddevice = load()
-    if sounddevice._initialized:
-        sounddevice._terminate()
-    sounddevice._initialize()
+    with errors_named(), c_stderr_muted():
+        if sounddevice._initialized:
+            sounddevice._terminate()
+        sounddevice._initialize()
 
 
 def inputs() -> list[Device]:
@@ -40,13 +51,31 @@ def inputs() -> list[Device]:
 def find(name: str | None, kind: str) -> Device:
     """An "input" or "output" device: the default, or by its number or a part of its name."""
     sounddevice = load()
-    try:
-        return sounddevice.query_devices(int(name) if name and name.isdecimal() else name, kind)
-    except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
-        problem = f"no {kind} device matches {name!r}" if name else f"there is no {kind} device"
-        if str(error).startswith("Multiple"):
-            problem = f"several {kind} devices match {name!r}"
-        raise StreamcodeError(f"{problem}; `streamcode devices` lists them") from error
+    devices = [each for each in sounddevice.query_devices() if each[f"max_{kind}_channels"]]
+    if name and not name.isdecimal():
+        hosts = [each["name"] for each in sounddevice.query_hostapis()]
+        found = matching(devices, hosts, sounddevice.default.hostapi, name)
+    else:
+        number = int(name) if name else sounddevice.default.device[kind]
+        found = [each for each in devices if each["index"] == number]
+    if len(found) == 1:
+        return found[0]
+    problem = f"no {kind} device matches {name!r}" if name else f"there is no {kind} device"
+    problem = f"several {kind} devices match {name!r}" if found else problem
+    raise StreamcodeError(f"{problem}; `streamcode devices` lists them")
+
+
+def matching(devices: list[Device], hosts: list[str], usual_host: int, name: str) -> list[Device]:
+    """The devices whose name and host API hold the words of `name`, in that order.
+
+    Windows lists a microphone once for each host API, so only those of one API count: the usual
+    one if it has any.
+    """
+    words = re.compile(".*".join(map(re.escape, name.split())), re.IGNORECASE)
+    found = [each for each in devices if words.search(f"{each['name']}, {hosts[each['hostapi']]}")]
+    found = [each for each in found if each["name"].casefold() == name.casefold()] or found
+    host = min((each["hostapi"] for each in found), key=lambda h: (h != usual_host, h), default=0)
+    return [each for each in found if each["hostapi"] == host]
 
 
 class Identity(NamedTuple):

@@ -1,4 +1,8 @@
-"""Playing 16 kHz samples as they come."""
+"""Playing 16 kHz samples as they come, on a loudspeaker that may go away and come back."""
+
+import logging
+import time
+from contextlib import closing, suppress
 
 import numpy as np
 import soxr
@@ -8,47 +12,114 @@ from streamcode.base.arrays import Floats
 from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.errors import StreamcodeError
 
+from ..stopping import Stop
 from . import portaudio
+from .server import Server, sources
 
-_BUFFER_S = 0.04
+log = logging.getLogger(__name__)
+
+_LIVE_BUFFER_S, _FILE_BUFFER_S = 0.04, 1.0
+_RETRY_S = 1.0
+_PATIENCE_S = 3.0
 
 
 class Speaker:
-    """The default output. `play` waits while the device's short buffer is full."""
+    """The default output. `play` waits while its buffer is full, but never past a stop.
 
-    def __init__(self) -> None:
-        self._sounddevice = portaudio.load()
-        device = portaudio.find(None, "output")
-        self._channels = min(device["max_output_channels"], 2)
-        self._resampler = None
+    For `live` sound the buffer is short. A file's sound keeps its pace while the output is away.
+    """
+
+    def __init__(self, stop: Stop, *, live: bool) -> None:
+        self._stop, self._live, self._tried_at = stop, live, 0.0
+        self._kind = _CardOutput if sources() is None else _ServerOutput
+        self._output: _CardOutput | _ServerOutput | None = None
         try:
-            self._open(SAMPLE_RATE_HZ)
-        except StreamcodeError:
-            rate_hz = device["default_samplerate"]
-            self._open(rate_hz)
-            self._resampler = soxr.ResampleStream(SAMPLE_RATE_HZ, rate_hz, 1, quality="LQ")
+            self._open()
+        except StreamcodeError as error:
+            raise StreamcodeError(f"cannot open the output device: {error}") from error
 
     def play(self, samples: Floats) -> None:
-        if self._resampler:
-            samples = self._resampler.resample_chunk(samples)
-        try:
-            with c_stderr_muted():
-                self._stream.write(np.repeat(np.clip(samples, -1, 1)[:, None], self._channels, 1))
-        except self._sounddevice.PortAudioError as error:
-            raise StreamcodeError(f"cannot go on playing: {error}") from error
+        for piece in np.array_split(
+            np.clip(samples, -1, 1), 1 + 10 * len(samples) // SAMPLE_RATE_HZ
+        ):
+            if not self._stop:
+                self._play(piece)
 
     def close(self) -> None:
-        """Let the buffer play out."""
-        with c_stderr_muted():
-            self._stream.stop(ignore_errors=True)
-            self._stream.close(ignore_errors=True)
+        """Let the buffer play out, unless a stop has been asked for."""
+        if self._output:
+            with closing(self._output), suppress(StreamcodeError):
+                if not self._stop:
+                    self._output.drain()
 
-    def _open(self, rate_hz: float) -> None:
+    def _open(self) -> None:
+        self._output = self._kind(_LIVE_BUFFER_S if self._live else _FILE_BUFFER_S, self._stop)
+
+    def _play(self, samples: Floats) -> None:
+        if self._output is None and time.monotonic() - self._tried_at >= _RETRY_S:
+            with suppress(StreamcodeError):
+                self._open()
+                log.warning("The loudspeaker is back")
+            self._tried_at = time.monotonic()
+        if self._output is None:
+            time.sleep(0 if self._live else len(samples) / SAMPLE_RATE_HZ)
+            return
         try:
-            with c_stderr_muted():
-                self._stream = self._sounddevice.OutputStream(
-                    samplerate=rate_hz, channels=self._channels, dtype="float32", latency=_BUFFER_S
-                )
-                self._stream.start()
-        except self._sounddevice.PortAudioError as error:
-            raise StreamcodeError(f"cannot open the output device: {error}") from error
+            self._output.write(samples)
+        except StreamcodeError as error:
+            self._output.close()
+            self._output, self._tried_at = None, time.monotonic()
+            if not self._stop:
+                log.warning("The loudspeaker has gone (%s); trying again every second", error)
+
+
+class _ServerOutput:
+    def __init__(self, buffer_s: float, stop: Stop) -> None:
+        self._server = server = Server(lambda: bool(stop))
+        self.drain, self.close = server.drain, server.close
+        try:
+            server.play(SAMPLE_RATE_HZ, 4 * round(buffer_s * SAMPLE_RATE_HZ))
+        except BaseException:
+            server.close()
+            raise
+
+    def write(self, samples: Floats) -> None:
+        self._server.write(samples.astype("<f4").tobytes())
+
+
+class _CardOutput:
+    """PortAudio's own write may block for ever, so it is given only what it has room for."""
+
+    def __init__(self, buffer_s: float, stop: Stop) -> None:
+        self._sounddevice, self._stop = portaudio.load(), stop
+        portaudio.rescan()
+        device = portaudio.find(None, "output")
+        self._channels, rate_hz = (
+            min(device["max_output_channels"], 2),
+            device["default_samplerate"],
+        )
+        self._resampler = soxr.ResampleStream(SAMPLE_RATE_HZ, rate_hz, 1, quality="LQ")
+        with portaudio.errors_named(), c_stderr_muted():
+            self._stream = self._sounddevice.OutputStream(
+                samplerate=rate_hz, channels=self._channels, dtype="float32", latency=buffer_s
+            )
+            self._stream.start()
+
+    def write(self, samples: Floats) -> None:
+        block = np.repeat(self._resampler.resample_chunk(samples)[:, None], self._channels, 1)
+        deadline = time.monotonic() + _PATIENCE_S
+        while len(block):
+            if self._stop or time.monotonic() > deadline:
+                raise StreamcodeError("it takes no more sound")
+            with portaudio.errors_named(), c_stderr_muted():
+                if room := min(max(self._stream.write_available, 0), len(block)):
+                    self._stream.write(block[:room])
+            block = block[room:]
+            time.sleep(0.003 if len(block) else 0)
+
+    def drain(self) -> None:
+        self.write(np.zeros(round(self._stream.latency * SAMPLE_RATE_HZ), np.float32))
+
+    def close(self) -> None:
+        with c_stderr_muted():
+            self._stream.close(ignore_errors=True)

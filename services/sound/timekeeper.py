@@ -4,6 +4,7 @@ Devices seldom report a loss, and a late block does not show one: after a stall,
 in a burst. So late blocks are held until the device has caught up, or has plainly stopped doing so.
 """
 
+import sys
 import time
 from typing import NamedTuple
 
@@ -21,10 +22,12 @@ _MOST_AHEAD_S = 0.03
 
 
 def now() -> float:
-    """Seconds on a clock that is never set, and that on Linux runs on while the machine sleeps."""
-    if hasattr(time, "CLOCK_BOOTTIME"):
+    """Seconds on a clock that is never set, and that runs on while the machine sleeps."""
+    if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
-    return time.monotonic()
+    if sys.platform == "darwin":  # There, `time.monotonic` stops during sleep.
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return time.perf_counter()
 
 
 class Arrival(NamedTuple):

@@ -15,7 +15,8 @@ _lock = threading.RLock()
 def c_stderr_muted() -> Iterator[None]:
     """Works where the C library is glibc.
 
-    C's `stderr` variable is changed, not descriptor 2, so Python can go on logging.
+    C's `stderr` variable is changed, not descriptor 2, so Python can go on logging. A fatal message
+    would be lost too, so keep the block short.
     """
     if (streams := _c_streams()) is None:
         yield

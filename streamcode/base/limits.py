@@ -1,6 +1,5 @@
 """Limits on settings, messages and files. docs/protocol.md states them for users."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -38,7 +37,7 @@ def whole_number(name: str, value: Any) -> int:
     """An int, also from a float such as 1e6."""
     if not isinstance(value, Real) or isinstance(value, bool) or not float(value).is_integer():
         raise SettingError(f"{name} must be a whole number, not {value!r}")
-    return math.floor(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def is_name(value: object) -> bool:

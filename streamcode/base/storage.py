@@ -6,12 +6,15 @@ import itertools
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from ..errors import StreamcodeError, WriteError
+
+_SCANNER_S = 1.0
 
 
 class ForgivingFile(io.FileIO):
@@ -42,8 +45,11 @@ def writing(path: object) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path, with the same extension, that replaces `path` once it is written."""
+def replacing(path: Path, put_in_place: Callable[[Path], None] | None = None) -> Iterator[Path]:
+    """Give a scratch path, with the same extension, that replaces `path` once it is written.
+
+    `put_in_place` does that last step in our stead.
+    """
     with writing(path):
         scratch = _make_scratch(path)
         try:
@@ -52,9 +58,28 @@ def replacing(path: Path) -> Iterator[Path]:
                 os.fsync(file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(path, scratch)
-            scratch.replace(os.path.realpath(path))
+            if put_in_place:
+                put_in_place(scratch)
+            else:
+                move(scratch, Path(os.path.realpath(path)))
         finally:
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def move(path: Path, target: Path) -> Path:
+    """Windows cannot move or replace an open file, and virus scanners briefly open new ones."""
+    deadline = time.monotonic() + _SCANNER_S
+    while True:
+        try:
+            return path.replace(target)
+        except PermissionError as error:
+            if os.name != "nt":
+                raise
+            if time.monotonic() > deadline:
+                cause = "another program has it open, or it is read-only"
+                raise PermissionError(error.errno, cause) from error
+            time.sleep(0.05)
 
 
 def try_lock(file: IO) -> bool:

@@ -92,8 +92,8 @@ def _by_pattern(clips: list[Clip], pattern: NamePattern, causes: dict[str, str])
     if clips and not fitting:
         raise StreamcodeError(f"no clip's name fits {pattern.text!r}; the first is {clips[0].name}")
     for clip in fitting[:1]:
-        values = ", ".join(f"the {role} {getattr(clip, role)!r}" for role in pattern.roles)
-        log.info("Names are read by the pattern: %s has %s", clip.name, values)
+        read = ", ".join(f"the {role} {getattr(clip, role)!r}" for role in pattern.roles)
+        log.info("Names are read by the pattern: %s has %s", clip.name, read)
     return fitting
 
 

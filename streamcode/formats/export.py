@@ -56,7 +56,7 @@ def _write_npz(spikes: Exported, path: Path) -> None:
 
 
 def _write_csv(spikes: Exported, path: Path) -> None:
-    with path.open("w") as file:
+    with path.open("w", newline="\n") as file:
         file.write(kinds.CSV_HEADER)
         for times_us, neurons in spikes.blocks():
             for start in range(0, len(times_us), _ROWS_AT_ONCE):

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.storage import free_name, replacing
+from ..base.storage import free_name, move, replacing
+from ..errors import WriteError
 from .kinds import Kind
 
 log = logging.getLogger(__name__)
@@ -30,21 +31,28 @@ class Output:
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """A scratch path, which takes the output's name once it is written."""
-        with replacing(self.path) as scratch:
+        with replacing(self.path, self.put_in_place) as scratch:
             yield scratch
-            self.make_way()
 
-    def make_way(self, *, whole: bool = True) -> None:
-        """Call this just before the new file takes the name."""
-        if self.is_taken() and (cause := self._cause_to_keep(self.path, whole)):
-            self._tell(self.move_aside(), cause)
+    def put_in_place(self, written: Path, *, whole: bool = True) -> None:
+        """Give the output's name to a new file. If the name is not to be had, the file is kept."""
+        target = Path(os.path.realpath(self.path))
+        try:
+            if self.is_taken() and (cause := self._cause_to_keep(self.path, whole)):
+                self._tell(self.move_aside(), cause)
+            move(written, target)
+        except PermissionError as error:
+            kept = written.rename(free_name(target))
+            raise WriteError(
+                f"{self.path}: cannot replace it: {error.strerror}. The new file is {kept}"
+            ) from error
 
     def is_taken(self) -> bool:
         return self.path.is_file() and self.path.stat().st_size > 0
 
     def move_aside(self) -> Path:
         path = Path(os.path.realpath(self.path))
-        return path.rename(free_name(path))
+        return move(path, free_name(path))
 
     def settle(self, earlier: Path, *, whole: bool) -> None:
         """Delete or keep a file that was moved aside before the new one was written."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from ..base.limits import MAX_FRAMES, check_name
-from ..base.storage import replacing, try_lock, writing
+from ..base.storage import move, replacing, try_lock, writing
 from ..base.units import DEFAULT_STREAM
 from ..errors import SettingError, StreamcodeError
 from ..packet import Packet, ReadoutUpdate, join, latest_snapshot
@@ -129,7 +129,7 @@ class Recorder:
             self._has_ended = True
             self._file.close()
             if self._earlier:
-                self._earlier.replace(os.path.realpath(self._path))
+                move(self._earlier, Path(os.path.realpath(self._path)))
             elif self._path.is_file():
                 os.unlink(os.path.realpath(self._path))
 

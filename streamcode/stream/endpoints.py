@@ -29,6 +29,8 @@ class Endpoint:
     def parse(cls, text: str, *, binding: bool) -> "Endpoint":
         if isinstance(text, str) and text.isprintable():
             if text.startswith("ipc://") and (path := text.removeprefix("ipc://")):
+                if os.name == "nt":
+                    raise SettingError(f"{text}: Windows has no ipc://; give tcp://127.0.0.1:5556")
                 if len(path.encode()) > zmq.IPC_PATH_MAX_LEN:
                     raise SettingError(f"{text}: the path is over {zmq.IPC_PATH_MAX_LEN} bytes")
                 return cls(text, path=path)

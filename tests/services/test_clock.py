@@ -61,6 +61,7 @@ def test_a_microphone_keeps_time(fault, room, start, tmp_path):
     assert fault is stop_the_process or sum(gap.frames for gap in placed) > 100
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("named", [False, True])
 def test_a_stalled_pipe_is_logged_and_status_goes_on(named, start, tmp_path):
     os.mkfifo(tmp_path / "pipe")

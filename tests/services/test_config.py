@@ -50,3 +50,10 @@ def test_a_missing_file_is_wrong_usage(tmp_path):
 def test_an_unknown_variable_is_named():
     environment = os.environ | {"STREAMCODE_ENCODE_MIK": "1"}
     assert "STREAMCODE_ENCODE_MIK" in refusal("encode", status=2, env=environment)
+
+
+def test_no_break_spaces_are_passed_over_outside_strings(tmp_path):
+    text = f"[encode]\ninputs = ['{CLIP}']\n\xa0spike-rate\u202f=\xa0200\noutput = 'my\xa0out'"
+    (tmp_path / "config.toml").write_text(text, "utf-8")
+    run("encode", "--config=config.toml", cwd=tmp_path)
+    assert read_spikes(tmp_path / "my\xa0out").header["spike_rate"] == 200

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from harness import PATIENCE_S, SPEECH, need, run, speech, until
 from matplotlib.image import imread
-from playwright.sync_api import expect, sync_playwright
 
 from streamcode import Encoder, publish
 from streamcode.views.view import View
@@ -25,6 +24,8 @@ BRIGHT_PART = """canvas => {
 
 @pytest.fixture
 def page():
+    from playwright.sync_api import expect, sync_playwright
+
     need("chromium")
     expect.set_options(timeout=1000 * PATIENCE_S)
     with sync_playwright() as playwright:
@@ -36,10 +37,17 @@ def page():
     assert not faults
 
 
+def expect(page, selector):
+    from playwright import sync_api
+
+    return sync_api.expect(page.locator(selector))
+
+
 def shows(page, state):
-    expect(page.locator("body")).to_have_attribute("data-state", state)
+    expect(page, "body").to_have_attribute("data-state", state)
 
 
+@pytest.mark.heavy
 def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     name, requested = "<img src=x onerror=alert(1)> & co", []
     monitor = start("monitor", ipc, "--port", 0)
@@ -63,7 +71,7 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     shows(page, "absent")
     encoder = start("encode", *SPEECH * 9, "--publish", ipc)
     shows(page, "restarted")
-    expect(page.locator("#restarts")).to_have_text("1")
+    expect(page, "#restarts").to_have_text("1")
     monitor.stop()
     shows(page, "unreachable")
     start("monitor", ipc, "--port", urlsplit(url).port)
@@ -73,6 +81,7 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     assert all(each.startswith(url) for each in requested)
 
 
+@pytest.mark.heavy
 def test_the_page_tells_of_loss(page, start, ipc):
     page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
     packets = Encoder().process(speech(2)).pieces(20)
@@ -81,7 +90,7 @@ def test_the_page_tells_of_loss(page, start, ipc):
         for packet in packets[:5] + packets[8:]:
             publisher.send(packet)
         shows(page, "lossy")
-        expect(page.locator("#lost")).to_have_text("60")
+        expect(page, "#lost").to_have_text("60")
 
 
 def test_other_sites_are_refused(start, ipc):

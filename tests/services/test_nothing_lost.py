@@ -13,6 +13,7 @@ from streamcode import Model, read_spikes
 from streamcode_recordings import FOLDER
 
 
+@pytest.mark.posix
 def test_kills_at_random_moments():
     """The script itself opens every file that is left. Lost work, being a time, is not judged."""
     command = [sys.executable, ROOT / "benchmarks/kills.py", FOLDER, "--kills", "40", "20", "3"]
@@ -48,6 +49,7 @@ def test_a_damaged_state_is_reported_and_kept(kept, tmp_path):
     assert state.read_bytes() == before
 
 
+@pytest.mark.posix
 def test_a_full_disk_leaves_the_recording_so_far(tmp_path):
     output = tmp_path / "out.spikes"
     arguments = ("encode", *SPEECH, "--untrained", "--neurons=10", "-o", output)
@@ -56,6 +58,7 @@ def test_a_full_disk_leaves_the_recording_so_far(tmp_path):
     assert read_spikes(output).whole().end_us > 1_000_000
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(
     "arguments",
     [

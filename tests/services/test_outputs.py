@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 
 import h5py
@@ -125,6 +124,7 @@ def test_a_name_that_promises_another_format_is_refused(line, folder):
     assert not list(folder.glob("x*"))
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("sink", ["pipe", "/dev/full"])
 def test_a_closed_stdout_costs_no_work_and_is_named(sink, tmp_path):
     if sink == "pipe":
@@ -139,6 +139,7 @@ def test_a_closed_stdout_costs_no_work_and_is_named(sink, tmp_path):
     assert soundfile.info(tmp_path / "out.wav").duration > 2.9
 
 
+@pytest.mark.posix
 def test_a_full_scratch_folder_is_named_and_no_clip_is_blamed(folder):
     soundfile.write(folder / "clips/long.wav", speech(40), 16_000)
     before = (folder / "dataset.h5").read_bytes()
@@ -148,6 +149,7 @@ def test_a_full_scratch_folder_is_named_and_no_clip_is_blamed(folder):
     assert (folder / "dataset.h5").read_bytes() == before
 
 
+@pytest.mark.posix
 def test_a_full_disk_leaves_what_was_decoded_live(start, tmp_path):
     endpoint = start("encode", *SPEECH, *LOSSLESS).endpoint()
     line = ("decode", endpoint, "--once", "--wav", "out.wav", "--bands", "out.npy")
@@ -164,11 +166,12 @@ def test_a_killed_decoder_leaves_files_that_open(start, tmp_path):
     decoder = start("decode", endpoint, "--wav", tmp_path / "a.wav", "--bands", tmp_path / "a.npy")
     until(lambda: sum(line["event"] == "progress" for line in decoder.lines) >= 2)
     decoder.process.kill()
-    seconds = decoder.finish(-signal.SIGKILL)["seconds"]
+    seconds = decoder.finish(decoder.process.wait())["seconds"]
     assert soundfile.info(tmp_path / "a.unfinished.wav").duration > seconds - 0.2
     assert len(np.load(tmp_path / "a.unfinished.npy")) > 200 * (seconds - 0.2)
 
 
+@pytest.mark.posix
 def test_names_stay_text_in_every_message(tmp_path):
     name = "\x1b[31m\x07\u202ered\n"
     (tmp_path / f"{name}.flac").write_bytes(CLIP.read_bytes()[:30_000])

@@ -24,7 +24,9 @@ from streamcode_services.cli import streamcode
         ("encode clip.flac -o out --model notes.txt", "not a streamcode model", 1),
         ("encode clip.flac --publish localhost", "is no endpoint", 2),
         ("encode clip.flac --publish tcp://127.0.0.1:99999", "from 1 to 65535", 2),
-        ("encode clip.flac --publish ipc://notes.txt", "not a socket", 1),
+        pytest.param(
+            "encode clip.flac --publish ipc://notes.txt", "not a socket", 1, marks=pytest.mark.posix
+        ),
         ("encode clip.flac --spike-rate nan", "--spike-rate", 2),
         ("encode clip.flac --mic", "not both", 2),
         ("encode", "give audio files", 2),

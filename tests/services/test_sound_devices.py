@@ -1,33 +1,16 @@
-"""A real microphone and loudspeaker: PortAudio on a private PulseAudio server."""
+"""Real microphones and a real loudspeaker, on a private sound server."""
 
 import json
-import os
-import re
 import signal
-import subprocess
-from contextlib import suppress
 
 import numpy as np
+import pytest
 import soundfile
-from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run, until
+from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run
+from hearing import let_pass, likeness_db
 
-from streamcode import Filterbank, read_audio, read_spikes, snr_db
-
-
-def likeness_db(path, estimate):
-    """The median SNR of a file's half seconds, each at its best place: a busy server may skip."""
-    bands = Filterbank().process(read_audio(path))
-    windows = np.lib.stride_tricks.sliding_window_view(estimate, (100, 25))[:, 0]
-    parts = np.split(bands[: len(bands) // 100 * 100], len(bands) // 100)
-    return np.median(
-        [snr_db(p, windows[np.square(windows - p).sum((1, 2)).argmin()]) for p in parts]
-    )
-
-
-def let_pass(encoder):
-    """Until all that has been played so far is coded."""
-    count = len(encoder.lines)
-    until(lambda: len(encoder.lines) >= count + 2)
+from streamcode import read_audio, read_spikes
+from streamcode_services.sound.portaudio import matching
 
 
 def test_a_recording_comes_back_through_microphone_encoder_and_decoder(room, start, tmp_path):
@@ -42,131 +25,71 @@ def test_a_recording_comes_back_through_microphone_encoder_and_decoder(room, sta
     assert likeness_db(SPEECH[3], np.load(tmp_path / "bands.npy")) < 6
 
 
-def test_the_microphone_goes_away_and_comes_back(room, start, tmp_path):
-    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
+def test_a_sound_card_plays_and_hears_through_portaudio(card_room, start, tmp_path):
+    run("encode", CLIP, "-o", tmp_path / "clip")
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=card_room.card_env)
     encoder.expect("progress")
-    room.close()
-    encoder.expect("progress", lambda line: line["gap_frames"] > 200)
-    room.open()
-    until(lambda: "is back" in encoder.log)
-    room.play(CLIP)
-    let_pass(encoder)
-    report, packets = encoder.stop(), list(read_spikes(tmp_path / "out"))
-    assert "has gone" in encoder.log
-    assert sum(packet.frames for packet in packets if packet.gap) == report["gap_frames"]
-    after = max(packet.end_frame for packet in packets if packet.gap)
-    assert likeness_db(CLIP, decoded(packets)[after:]) > 10
-
-
-def test_overruns_are_counted_and_leave_a_gap(room, start, tmp_path):
-    os.mkfifo(tmp_path / "out")
-    reader = os.open(tmp_path / "out", os.O_RDONLY | os.O_NONBLOCK)
-    blocker = os.open(tmp_path / "out", os.O_WRONLY | os.O_NONBLOCK)
-    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
-    encoder.expect("progress")
-    with suppress(BlockingIOError):
-        while True:
-            os.write(blocker, b"\0")
-    # The output is stuck for longer than the microphone's queue of 5 s.
-    run("encode", "--mic", "--duration", 8, "-o", tmp_path / "clock", env=room.env)
-    os.read(reader, 1 << 20)
-    # An overrun is counted at once, but its gap only after the sound that was queued before it.
-    encoder.expect("progress", lambda line: line["overruns"])
-    assert encoder.expect("progress", lambda line: line["gap_frames"])["overruns"] > 0
-    os.close(blocker)
-    os.close(reader)
-
-
-def test_one_channel_of_a_microphone(room, start, tmp_path):
-    sounds = [read_audio(path)[:47_000] for path in (SPEECH[0], CLIP)]
-    soundfile.write(tmp_path / "two.wav", np.column_stack(sounds), 16_000)
-    encoder = start("encode", "--mic", "--channel", 2, "-o", tmp_path / "out", env=room.env)
-    encoder.expect("progress")
-    room.play(tmp_path / "two.wav")
+    run("decode", tmp_path / "clip", "--play", env=card_room.card_env)
     let_pass(encoder)
     encoder.stop()
-    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
+    assert "Listening to default" in encoder.log
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 6
 
 
-def test_each_channel_of_a_microphone(room, start, tmp_path):
-    room.plug_in("array", "channel_map=rear-left,front-left,rear-right,front-right")
-    room.pactl("set-default-source array.monitor")
+@pytest.mark.parametrize(
+    "positions", ["rear-left,front-left,rear-right,front-right", "aux0,aux1,aux2,aux3"]
+)
+def test_an_arrays_channels_come_unmixed_and_in_its_own_order(positions, room, start, tmp_path):
+    room.plug_in("array", f"channels=4 channel_map={positions}")
+    room.set_default("array.monitor")
     sounds = [np.zeros(47_000), read_audio(SPEECH[0])[:47_000], np.zeros(47_000), read_audio(CLIP)]
     soundfile.write(tmp_path / "four.wav", np.column_stack([s[:47_000] for s in sounds]), 16_000)
-    encoder = start("encode", "--mic", "--each-channel", "-o", tmp_path / "out", env=room.env)
-    encoder.expect("progress")
-    room.play(tmp_path / "four.wav", "array", "--no-remap")
-    let_pass(encoder)
-    assert encoder.stop()["streams"] == 4
+    encoders = [
+        start("encode", "--mic", option, "-o", tmp_path / name, env=room.env)
+        for option, name in (("--each-channel", "out"), ("--channel=4", "one"))
+    ]
+    for encoder in encoders:
+        encoder.expect("progress")
+    room.play(tmp_path / "four.wav", "array", f"--channel-map={positions}", "--no-remix")
+    for encoder in encoders:
+        let_pass(encoder)
+    assert [encoder.stop()["streams"] for encoder in encoders] == [4, 1]
     heard = [read_spikes(tmp_path / f"out-{number}").whole() for number in (1, 2, 3, 4)]
     assert [packet.spike_count > 0 for packet in heard] == [False, True, False, True]
-    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out-4"))) > 10
-
-
-def test_channels_that_the_server_would_mix_are_refused_and_can_be_piped(room, start, tmp_path):
-    room.plug_in("array", "channel_map=aux0,aux1,aux2")
-    room.pactl("set-default-source array.monitor")
-    line = refusal("encode", "--mic", "--each-channel", "-o", tmp_path / "out", env=room.env)
-    advice = re.search(r"would mix .* pipe it: (.*) \| streamcode (.*)", line)
-    recorder = subprocess.Popen(advice[1].split(), env=room.env, stdout=subprocess.PIPE)
-    encoder = start(
-        *advice[2].split(), "--each-channel", "-o", tmp_path / "out", stdin=recorder.stdout
-    )
-    encoder.expect("progress")
-    soundfile.write(tmp_path / "three.wav", np.outer(read_audio(CLIP), [0, 1, 0]), 16_000)
-    room.play(tmp_path / "three.wav", "array", "--no-remap")
-    let_pass(encoder)
-    recorder.terminate()
-    encoder.finish()
-    heard = [read_spikes(tmp_path / f"out-{number}").whole() for number in (1, 2, 3)]
-    assert [packet.spike_count > 0 for packet in heard] == [False, True, False]
-
-
-def test_no_other_source_stands_in_for_one_that_has_gone(room, start, tmp_path):
-    usb = room.plug_in("usb")
-    room.pactl("set-default-source usb.monitor")
-    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
-    encoder.expect("progress")
-    room.pactl(f"unload-module {usb}")
-    until(lambda: "has gone" in encoder.log)
-    room.play(SPEECH[0])
-    room.pactl("set-default-source room.monitor")
-    room.plug_in("other")
-    assert room.plug_in("usb") != usb
-    until(lambda: "is back: default (usb.monitor)" in encoder.log)
-    assert encoder.lines[-1]["spikes"] == 0
-    room.play(CLIP, "usb")
-    let_pass(encoder)
-    encoder.stop()
-    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
-
-
-def test_a_move_to_another_source_is_logged(room, start, tmp_path):
-    room.plug_in("other")
-    encoder = start("encode", "--mic", "-o", tmp_path / "out", env=room.env)
-    encoder.expect("progress")
-    listener = room.pactl("list short source-outputs").stdout.split()[0]
-    room.pactl(f"move-source-output {listener} other.monitor")
-    until(lambda: "moved us from room.monitor to other.monitor" in encoder.log)
+    for name in ("out-4", "one"):
+        assert likeness_db(CLIP, decoded(read_spikes(tmp_path / name))) > 10
 
 
 def test_play_is_heard(room, start, tmp_path):
-    """A busy machine may let the loudspeaker's short buffer run dry, so it has several tries."""
-
-    def heard():
-        listener = start("encode", "--mic", "-o", tmp_path / "heard", env=room.env)
-        listener.expect("progress")
-        run("decode", tmp_path / "clip", "--play", env=room.env)
-        let_pass(listener)
-        listener.stop()
-        return decoded(read_spikes(tmp_path / "heard"))
-
     run("encode", CLIP, "-o", tmp_path / "clip")
-    assert any(likeness_db(CLIP, heard()) > 6 for _ in range(5))
+    listener = start("encode", "--mic", "-o", tmp_path / "heard", env=room.env)
+    listener.expect("progress")
+    run("decode", tmp_path / "clip", "--play", env=room.env)
+    let_pass(listener)
+    listener.stop()
+    assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "heard"))) > 6
 
 
-def test_devices_are_listed_and_a_missing_one_is_named(room, tmp_path):
+def test_sources_are_listed_and_chosen_by_the_names_that_the_desktop_shows(room, tmp_path):
+    room.plug_in_microphone("alsa_input.1", "Yeti_USB", "room.monitor")
+    room.plug_in_microphone("alsa_input.2", "Webcam_USB", "room.monitor")
+    room.set_default("alsa_input.2")
     devices = list(map(json.loads, run("devices", "--json", env=room.env).stdout.splitlines()))
-    assert [device["name"] for device in devices if device["default"]] == ["default"]
-    arguments = ("encode", "--mic", "--device", "Theremin", "-o", tmp_path / "out")
-    assert "no input device matches 'Theremin'" in refusal(*arguments, env=room.env)
+    assert [device["name"] for device in devices if device["default"]] == ["Webcam_USB"]
+    (number,) = (device["number"] for device in devices if device["name"] == "Yeti_USB")
+    arguments = ("encode", "--mic", "--duration=0.1", "-o", tmp_path / "out", "--device")
+    for device, name in [("yeti", "Yeti"), (number, "Yeti"), ("default", "Webcam")]:
+        assert f"Listening to {name}_USB" in run(*arguments, device, env=room.env).stderr
+    assert "several input devices match 'USB'" in refusal(*arguments, "USB", env=room.env)
+    assert "no input device matches 'Theremin'" in refusal(*arguments, "Theremin", env=room.env)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("USB", [1]), ("usb wasapi", [3]), ("Device)", [3]), ("Mic", [0, 1])]
+)
+def test_a_microphone_that_each_host_api_lists_counts_once(name, expected):
+    names = ["Microphone (Realtek Audio)", "Microphone (USB PnP Sound Devic"]
+    names += ["Microphone (Realtek Audio)", "Microphone (USB PnP Sound Device)"]
+    devices = [{"index": k, "name": each, "hostapi": k // 2} for k, each in enumerate(names)]
+    found = matching(devices, ["MME", "Windows WASAPI"], 0, name)
+    assert [device["index"] for device in found] == expected

@@ -16,8 +16,10 @@ import streamcode
 from streamcode import Model, read_spikes
 
 SCOPES = ("user", "system")
+pytestmark = pytest.mark.posix
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scope", SCOPES)
 def test_the_units_verify(scope, tmp_path):
     need("systemd-analyze")
@@ -70,7 +72,7 @@ class Unit:
 
 
 @pytest.mark.parametrize("scope", SCOPES)
-def test_the_watchdog_bites_only_an_encoder_without_sound(
+def test_the_watchdog_is_fed_while_a_microphone_or_an_encoder_is_awaited(
     scope, room, start, short_path, ipc, caches
 ):
     config = short_path / "E/streamcode/config.toml"
@@ -84,11 +86,10 @@ def test_the_watchdog_bites_only_an_encoder_without_sound(
         assert [unit.notice(), unit.notice()] == ["READY=1", "WATCHDOG=1"]
     room.close()
     until(lambda: "has gone" in units[0].service.log)
-    until(lambda: units[0].notice(1) is None)
     for unit in units:
         while unit.notice(0.001):
             pass
-        assert unit is units[0] or [unit.notice() for _ in range(5)] == ["WATCHDOG=1"] * 5
+        assert [unit.notice() for _ in range(5)] == ["WATCHDOG=1"] * 5
         unit.service.process.terminate()
         until(lambda unit=unit: unit.notice() == "STOPPING=1")
         unit.service.finish()
