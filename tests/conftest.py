@@ -3,6 +3,7 @@
 import ctypes.util
 import os
 import signal
+import socket
 import tempfile
 from pathlib import Path
 
@@ -27,15 +28,34 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--no-skips", action="store_true", help="Fail a test that lacks a system package."
-    )
+    for name, text in {
+        "--all": "Also run the tests that are slow, or need the dev extra's heavy libraries.",
+        "--no-skips": "Fail a test that lacks a system package.",
+        "--pipewire": "Run the tests of sound devices on PipeWire, not on PulseAudio.",
+    }.items():
+        parser.addoption(name, action="store_true", help=text)
 
 
 def pytest_configure():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     for name in [name for name in os.environ if name.startswith(("STREAMCODE_", "NOTIFY_"))]:
         del os.environ[name]
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out what is not asked for, and what cannot be done on this system."""
+
+    def is_wanted(item):
+        marks, fixtures = {mark.name for mark in item.iter_markers()}, set(item.fixturenames)
+        if os.name == "nt":
+            return not (marks & {"posix", "slow", "heavy"} or fixtures & {"room", "raw_files"})
+        if "card_room" in fixtures and config.getoption("--pipewire"):
+            return False
+        is_quick = config.getoption("--all") or not marks & {"slow", "heavy"}
+        return is_quick and "windows" not in marks
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -69,6 +89,10 @@ def short_path():
 
 @pytest.fixture
 def ipc(short_path):
+    """An endpoint that is free, and known before anyone binds it. Windows gets a TCP port."""
+    if os.name == "nt":
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     return f"ipc://{short_path}/spikes"
 
 
@@ -81,11 +105,18 @@ def recording(tmp_path_factory):
 
 
 @pytest.fixture
-def room(short_path):
-    need("pulseaudio", "pactl", "paplay")
-    if not ctypes.util.find_library("portaudio"):
-        pytest.skip("needs libportaudio2; docs/development.md lists the packages")
-    room = Room(short_path)
+def room(short_path, pytestconfig):
+    pipewire = pytestconfig.getoption("--pipewire")
+    need("pipewire" if pipewire else "pulseaudio", "pactl", "paplay")
+    room = Room(short_path, pipewire=pipewire)
     room.open()
     yield room
     room.close()
+
+
+@pytest.fixture
+def card_room(room):
+    """With its `card_env`, there seems to be no server, and ALSA's default device is the room."""
+    if not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs libportaudio2; docs/development.md lists the packages")
+    return room

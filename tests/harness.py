@@ -1,8 +1,8 @@
 """Real processes, and real sound, for the tests."""
 
 import json
+import os
 import queue
-import resource
 import shutil
 import signal
 import subprocess
@@ -112,6 +112,8 @@ def refusal(*arguments, status=1, **options):
 
 def small_disk(size=6000):
     """For `preexec_fn`: no file can grow past this size."""
+    import resource
+
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
@@ -133,6 +135,8 @@ class Service:
     """A running command that prints JSON lines."""
 
     def __init__(self, command, **options):
+        if os.name == "nt":  # So that it alone can be sent a Ctrl-Break.
+            options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         self.process = subprocess.Popen(
             list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
         )
@@ -164,7 +168,7 @@ class Service:
         return self.lines[-1] if self.lines else None
 
     def stop(self, number=signal.SIGTERM):
-        self.process.send_signal(number)
+        self.process.send_signal(signal.CTRL_BREAK_EVENT if os.name == "nt" else number)
         return self.finish()
 
     def kill(self):

@@ -16,6 +16,7 @@ def fill(folder, *names):
     return paths
 
 
+@pytest.mark.posix
 def test_audio_is_found_by_content_in_name_order(tmp_path, caplog):
     expected = fill(tmp_path, "a.WAV", "b/inner/no extension", "b/z.flac", "c.txt")
     fill(tmp_path, ".hidden.flac", "._a.WAV", ".cache/d.flac")
@@ -27,6 +28,7 @@ def test_audio_is_found_by_content_in_name_order(tmp_path, caplog):
     assert not caplog.records
 
 
+@pytest.mark.posix
 def test_a_broken_file_with_an_audio_name_gets_one_warning(tmp_path, caplog):
     expected = fill(tmp_path, "good.flac")
     (tmp_path / "broken.MP3").write_text("<html>Not found</html>")
@@ -42,6 +44,7 @@ def test_files_are_kept_as_given(tmp_path):
     assert find_audio(paths) == paths
 
 
+@pytest.mark.posix
 def test_linked_folders_are_entered_once(tmp_path):
     fill(tmp_path, "elsewhere/a.flac", "top/b.flac")
     (tmp_path / "top/link").symlink_to(tmp_path / "elsewhere")

@@ -73,6 +73,7 @@ def test_wav_from_ffmpeg(options, caplog):
     assert not caplog.records
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("options", ["-b 16", "-b 24 -c 3", "-B"])
 def test_wav_from_sox(options, caplog):
     need("sox")
@@ -82,6 +83,7 @@ def test_wav_from_sox(options, caplog):
     assert not caplog.records
 
 
+@pytest.mark.posix
 def test_wav_from_arecord(caplog):
     need("arecord")
     command = ["arecord", "-q", "-D", "null", "-f", "S16_LE", "-r", "16000"]

@@ -228,6 +228,7 @@ def test_memory_does_not_grow_with_length(tmp_path):
     assert peak(300) < 1.2 * peak(30)
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("kind", ["wav", "flac", "m4a"])
 def test_a_named_pipe_is_read_like_a_file(kind, tmp_path, m4a):
     original = m4a if kind == "m4a" else SPEECH

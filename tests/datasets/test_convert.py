@@ -34,6 +34,7 @@ def contents(path):
         return {name: [value.tolist() for value in values] for name, *values in rows}
 
 
+@pytest.mark.heavy
 def test_tonic_loads_each_clip_as_if_coded_alone(clips, tmp_path):
     assert summary("convert", clips, "-o", tmp_path / "out.h5")["clips"] == 40
     dataset = tonic_dataset(tmp_path / "out.h5")
@@ -43,6 +44,7 @@ def test_tonic_loads_each_clip_as_if_coded_alone(clips, tmp_path):
         assert dataset.classes[label].decode() == name.split("/")[0]
 
 
+@pytest.mark.heavy
 def test_workers_and_a_cluster_give_the_same_dataset(clips, start, tmp_path):
     options = ("convert", clips, "--model", "paper", "-o")
     for workers in (1, 3):
@@ -78,7 +80,8 @@ def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
     assert summary("convert", clips, "-o", tmp_path / "out.h5", "--spike-rate", 100)["resumed"] == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.posix
+@pytest.mark.parametrize("number", [signal.SIGINT, 9], ids=["SIGINT", "SIGKILL"])
 def test_an_interrupted_conversion_resumes(number, start, tmp_path):
     arguments = (
         "convert",

@@ -89,6 +89,7 @@ def readout_of(packet):
     return decoder.readout
 
 
+@pytest.mark.heavy
 def test_tonic_takes_it_for_one_of_its_own(path, tmp_path):
     import tonic
 
@@ -108,6 +109,7 @@ def test_tonic_takes_it_for_one_of_its_own(path, tmp_path):
     assert dataset[0] == ("down", pytest.approx(495_000, abs=5000))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_loader_with_workers_gives_every_clip(path, method):
     from torch.utils.data import DataLoader
@@ -125,6 +127,7 @@ def test_it_does_without_torch(path):
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "['h5py']\n"
 
 
+@pytest.mark.heavy
 def test_snntorch_learns_from_the_dataset_and_neurobench_scores_it_from_sound(path):
     import snntorch
     import torch
@@ -154,6 +157,7 @@ def test_snntorch_learns_from_the_dataset_and_neurobench_scores_it_from_sound(pa
     assert accuracy() == 1
 
 
+@pytest.mark.heavy
 def test_the_preprocessor_gives_the_shape_of_neurobenchs_speech_task():
     import torch
 

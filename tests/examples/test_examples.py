@@ -40,6 +40,7 @@ def test_asyncio(start):
     assert sorted(lines.splitlines()) == expected
 
 
+@pytest.mark.heavy
 def test_node_rebuilds_the_same_estimate(start, tmp_path):
     need("node")
     if not (EXAMPLES / "node/node_modules").is_dir():

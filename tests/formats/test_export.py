@@ -4,10 +4,8 @@ import csv
 
 import h5py
 import numpy as np
-import nwbinspector
 import pynwb
 import pytest
-import tonic
 from harness import refusal, run, speech, tonic_dataset
 
 from streamcode import Encoder, read_spikes
@@ -21,7 +19,10 @@ def spikes(recording):
     return read_spikes(recording).whole()
 
 
+@pytest.mark.heavy
 def test_npz_goes_through_tonics_transforms(recording, spikes, tmp_path):
+    import tonic
+
     run("export", recording, "-o", tmp_path / "out.NPZ")
     stored = np.load(tmp_path / "out.NPZ")
     assert stored["events"].dtype == tonic.datasets.SHD.dtype
@@ -40,6 +41,7 @@ def test_csv(recording, spikes, tmp_path):
     assert rows == spikes.events.tolist()
 
 
+@pytest.mark.heavy
 def test_h5_is_exact_in_tonics_loader(recording, spikes, tmp_path):
     export(recording, tmp_path / "out.h5")
     ((events, label),) = tonic_dataset(tmp_path / "out.h5")
@@ -65,7 +67,10 @@ def test_nwb_is_valid_and_marks_gaps(seconds, tmp_path):
         assert nwb.invalid_times[:].to_numpy().tolist() == [[seconds, seconds + 2]]
 
 
+@pytest.mark.heavy
 def test_nwb_with_a_subject_has_no_critical_finding(recording, tmp_path):
+    import nwbinspector
+
     def critical(*options):
         log = run("export", recording, "-o", tmp_path / "out.nwb", *options).stderr
         found = nwbinspector.inspect_nwbfile(tmp_path / "out.nwb", importance_threshold="CRITICAL")
@@ -88,6 +93,7 @@ def test_a_subject_that_archives_would_refuse(options, cause, recording, tmp_pat
     assert cause in refusal("export", recording, *options.split(), cwd=tmp_path, status=2)
 
 
+@pytest.mark.heavy
 def test_a_long_recording_is_whole_in_every_format(tmp_path):
     packet = Encoder(spike_rate=3000).process(speech(120))
     assert packet.spike_count > 260_000

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 
@@ -85,15 +86,36 @@ def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
     np.testing.assert_allclose(decoded(late)[-20:], decoded(packets[:9100])[-20:], atol=0.05)
 
 
-def test_a_stopped_decoder_does_not_hold_up_a_live_encoder(start):
-    encoder = start("encode", CLIP, "--publish", ANY_PORT, "--wait-for", 2)
-    endpoint = encoder.endpoint()
-    stopped = start("decode", endpoint)
-    with listen(endpoint) as subscription:
+@pytest.mark.posix
+def test_a_stopped_decoder_does_not_hold_up_a_live_encoder(start, ipc):
+    """Far more is sent than the stopped one's queues hold, so waiting for it would hang."""
+    encoder, stopped = Encoder(), start("decode", ipc, "--once")
+    packets = encoder.process(speech(100)).pieces(1)
+    with publish(ipc, encoder) as publisher, ThreadPoolExecutor(1) as pool:
+        publisher.wait_for(1)
+        publisher.send(packets[0])
         stopped.expect("joined")
         stopped.process.send_signal(signal.SIGSTOP)
-        spikes = len(events(subscription))
-    assert spikes == encoder.finish()["spikes"]
+        try:
+            pool.submit(publisher.send, packets[1:]).result(PATIENCE_S)
+        finally:
+            stopped.process.send_signal(signal.SIGCONT)
+        until(lambda: publisher.send(encoder.process(speech(0.1))) or "Lost" in stopped.log)
+
+
+def test_a_fast_sender_stays_until_its_subscriber_has_read_everything():
+    """Its connection would otherwise be reset after a minute, with what was still unread in it."""
+    encoder = Encoder()
+    sent = encoder.process(speech(5.5)).pieces(1)  # More than ZeroMQ queues, but less than TCP.
+    publisher = publish(ANY_PORT, encoder, fast=True)
+    with ThreadPoolExecutor(1) as pool, listen(publisher.endpoint) as packets:
+        publisher.wait_for(1)
+        publisher.send(sent)
+        closing = pool.submit(publisher.close)
+        with pytest.raises(TimeoutError):
+            closing.result(1)
+        np.testing.assert_array_equal(events(packets), events(sent))
+        closing.result(PATIENCE_S)
 
 
 def test_one_subscriber_follows_several_named_encoders(start):
@@ -146,6 +168,7 @@ def test_beyond_loopback_takes_keys_or_insecure(endpoint):
     assert "--insecure" in refusal("encode", CLIP, "--publish", endpoint, status=2)
 
 
+@pytest.mark.posix
 def test_an_endpoint_that_cannot_be_opened_or_reached_is_reported(short_path, caplog):
     (short_path / "notes").touch()
     for name, cause in (("notes", "that path is not a socket"), ("notes/feed", "Not a directory")):
@@ -158,6 +181,7 @@ def test_an_endpoint_that_cannot_be_opened_or_reached_is_reported(short_path, ca
             subscription.poll(PATIENCE_S)
 
 
+@pytest.mark.posix
 def test_a_name_with_only_an_ipv6_address_connects(start, tmp_path):
     if not (wrapper := next(Path("/usr").glob("lib/*/libnss_wrapper.so"), None)):
         pytest.skip("needs libnss-wrapper; docs/development.md lists the packages")
