@@ -44,10 +44,10 @@ def checked(packet: Packet) -> Packet:
     )
 
 
-def checked_for_sending(packet: Packet, neuron_count: int, next_frame: int | None) -> Packet:
+def checked_for_sending(packet: Packet, neuron_count: int | None, next_frame: int | None) -> Packet:
     """Like `checked`, for the next packet of a recording or a stream that ends at `next_frame`."""
     packet = checked(packet)
-    if packet.neuron_count != neuron_count:
+    if neuron_count not in (None, packet.neuron_count):
         raise SettingError(f"the packet has {packet.neuron_count} neurons, not {neuron_count}")
     if next_frame is not None and packet.start_frame - next_frame > _LONGEST_OMISSION_FRAMES:
         raise SettingError("over 30 days are left out before this packet; start a new run for it")

@@ -1,7 +1,6 @@
 """Real processes, and real sound, for the tests."""
 
 import json
-import os
 import queue
 import shutil
 import signal
@@ -135,8 +134,6 @@ class Service:
     """A running command that prints JSON lines."""
 
     def __init__(self, command, **options):
-        if os.name == "nt":  # So that it alone can be sent a Ctrl-Break.
-            options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         self.process = subprocess.Popen(
             list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
         )
@@ -168,7 +165,7 @@ class Service:
         return self.lines[-1] if self.lines else None
 
     def stop(self, number=signal.SIGTERM):
-        self.process.send_signal(signal.CTRL_BREAK_EVENT if os.name == "nt" else number)
+        self.process.send_signal(number)
         return self.finish()
 
     def kill(self):

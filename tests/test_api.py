@@ -13,7 +13,7 @@ from streamcode import Encoder, Filterbank, StreamcodeError, read_spikes
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
     for name in streamcode.__all__:
         assert getattr(streamcode, name)
         assert re.search(rf"`{name}\b", manual), name

@@ -1,6 +1,7 @@
 """The monitor service's start, loop and end."""
 
 import asyncio
+import errno
 import os
 import threading
 import webbrowser
@@ -56,7 +57,8 @@ async def _serve(
         try:
             await web.TCPSite(runner, _HOST, port).start()
         except OSError as error:
-            cause = os.strerror(error.errno or 0)
+            is_taken = error.errno == errno.EADDRINUSE
+            cause = "Address already in use" if is_taken else os.strerror(error.errno or 0)
             raise StreamcodeError(f"port {port}: {cause}; choose another with --port") from error
         url = f"http://{_HOST}:{runner.addresses[0][1]}/"
         Reporter(as_json=as_json, every_s=1).event("ready", f"The monitor is at {url}", url=url)

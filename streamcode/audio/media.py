@@ -25,9 +25,12 @@ class MediaDecoder:
         self.damaged = False
         """Whether the file proved to be cut off or broken; known once `blocks` has ended."""
         file.seek(0)
+        # Before version 19, PyAV must be told to bear with tags that are not UTF-8.
+        is_old = int(self._av.__version__.partition(".")[0]) < 19
+        leniency = {"metadata_errors": "ignore"} if is_old else {}
         try:
             self._container = self._av.open(
-                _Nameless(file), options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore"
+                _Nameless(file), options={"format_whitelist": _DEMUXERS}, **leniency
             )
         except (self._av.FFmpegError, OSError) as error:
             raise FormatError("it is cut off, damaged or in an unsupported encoding") from error

@@ -39,10 +39,10 @@ class Lag:
 
     def admit(self, packet: Packet, *, is_live: bool) -> Packet | None:
         """Return the packet, with any time that was skipped marked as lost; or None to skip it."""
-        if is_live and packet.heard_unix_us is not None:
-            self._measure(time.time() - packet.heard_unix_us / 1e6)
-        else:
+        if not is_live:
             self.seconds = 0.0
+        elif packet.heard_unix_us is not None:
+            self._measure(time.time() - packet.heard_unix_us / 1e6)
         limit_s = min(self._max_lag_s, _CAUGHT_UP_S) if self._is_skipping else self._max_lag_s
         self._is_skipping, key = self.seconds > limit_s, (packet.stream, packet.run)
         if self._is_skipping and not packet.last:

@@ -188,7 +188,7 @@ def _end(burst: "_Burst", streams: dict[str, "_Stream"]) -> None:
     try:
         for stream in streams.values():
             if stream.state in ("running", "gap"):
-                stream.send(Packet.empty(stream.frame, 0, stream.neuron_count, last=True))
+                stream.send(Packet.empty(stream.frame, 0, stream.neuron_count or 1, last=True))
         burst.flush()
     finally:
         burst.outlet.close()
@@ -212,7 +212,7 @@ class _Stream:
 
     def __init__(self, burst: _Burst, name: str, run: str, about: About) -> None:
         self.frame, self.state, self.stream_count = 0, "waiting", 1
-        self.neuron_count: int = about()["neuron_count"]
+        self.neuron_count: int | None = about().get("neuron_count")
         self._burst, self._outlet = burst, burst.outlet
         self._name, self._run, self._about = name, run, about
         self._sent = dict.fromkeys(protocol.TOPICS, 0)
@@ -230,7 +230,7 @@ class _Stream:
         if packet.start_frame < self.frame or self.state == "ended":
             raise SettingError(f"the packet at {packet.start_us} µs is out of order")
         while has_begun and packet.start_frame - self.frame > MAX_GAP_FRAMES:  # They refuse a leap.
-            self.send(Packet.empty(self.frame + MAX_GAP_FRAMES, 0, self.neuron_count))
+            self.send(Packet.empty(self.frame + MAX_GAP_FRAMES, 0, packet.neuron_count))
         follows_on = self._snapshot is not None and packet.start_frame == self.frame
         return packet if follows_on else packet.catching_up(self._snapshot)
 
@@ -246,12 +246,12 @@ class _Stream:
         if piece.bands is not None and self._outlet.subscriptions[REFERENCE] and piece.frames:
             self._send(REFERENCE, protocol.reference_fields(piece.start_us, piece.bands))
         fields = protocol.spikes_fields(piece, max(self._revision, 0))
-        if piece.heard_unix_us is None:
+        if piece.heard_unix_us is None and piece.frames:  # Subscribers tell their lag by it.
             fields["heard_unix_us"] = time.time_ns() // 1000
         if self.stream_count > 1:
             fields["stream_count"] = self.stream_count
         self._send(SPIKES, fields)
-        self.frame = piece.end_frame
+        self.frame, self.neuron_count = piece.end_frame, piece.neuron_count
         state = "ended" if piece.last else "gap" if piece.gap else "running"
         if state != self.state:
             self.state = state

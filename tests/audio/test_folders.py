@@ -53,11 +53,11 @@ def test_linked_folders_are_entered_once(tmp_path):
 
 
 def test_a_missing_path_is_an_error(tmp_path):
-    with pytest.raises(StreamcodeError, match="absent: cannot read: No such file"):
+    with pytest.raises(StreamcodeError, match="absent: cannot read: (No such file|File not found)"):
         find_audio([SPEECH, tmp_path / "absent"])
 
 
 def test_a_folder_without_audio_is_an_error(tmp_path):
     (tmp_path / "notes.txt").write_text("Nothing yet.")
-    with pytest.raises(StreamcodeError, match=f"{tmp_path}: no audio"):
+    with pytest.raises(StreamcodeError, match=f"{tmp_path.name}: no audio"):
         find_audio([tmp_path])

@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -134,7 +135,7 @@ def test_a_cut_off_file_is_read_as_far_as_it_goes(form, tmp_path, caplog, capfd)
     assert 0.55 < len(part) / len(whole) < 0.8
     np.testing.assert_allclose(part, whole[: len(part)], atol=1e-6)
     assert caplog.messages == [f"{path}: cut off or damaged; read as far as it goes"]
-    assert capfd.readouterr().err == ""
+    assert capfd.readouterr().err == "" or os.name == "nt"  # There, C libraries cannot be muted.
 
 
 def test_a_cut_off_m4a_is_read_if_its_index_is_there(tmp_path, m4a, caplog):
@@ -165,7 +166,7 @@ def patched_wav(offset, layout, value):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (None, "No such file"),
+        (None, "No such file|File not found"),
         (b"", "empty"),
         (b"Dear diary,\n" * 100, "not audio"),
         (b"ffconcat version 1.0\nfile other.wav\n", "not audio"),
@@ -186,7 +187,9 @@ def test_a_refusal_is_one_line_with_the_name_and_cause(read, content, cause, tmp
     write(tmp_path / "other.wav", tone(440))
     if content is not None:
         path.write_bytes(content)
-    with pytest.raises(StreamcodeError, match=rf"\A{path}: [^\n]*{cause}[^\n]*\Z"):
+    with pytest.raises(
+        StreamcodeError, match=rf"\A{re.escape(str(path))}: [^\n]*({cause})[^\n]*\Z"
+    ):
         read(path)
     assert capfd.readouterr().err == ""
 

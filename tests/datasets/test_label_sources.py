@@ -20,7 +20,7 @@ def found(tmp_path):
     def found(clips, files=None, **layout):
         for name, text in (dict.fromkeys(clips, "") | (files or {})).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text, "utf-8")
+            (tmp_path / name).write_bytes(text.encode())
         tables = {"tables": (tmp_path / "t.csv",)} if "t.csv" in (files or {}) else {}
         found.clips, found.problems = find_clips(tmp_path, Layout(**tables | layout))
         return [(clip.name, clip.label, *clip.span) for clip in found.clips]

@@ -53,6 +53,7 @@ def test_node_rebuilds_the_same_estimate(start, tmp_path):
     np.testing.assert_allclose(report["estimate"], decoder._estimate, atol=1e-4)
 
 
+@pytest.mark.posix
 def test_the_test_for_users_to_copy(tmp_path):
     (tmp_path / "test_mine.py").write_bytes((EXAMPLES / "test_replay.py").read_bytes())
     assert "1 passed" in output(sys.executable, "-m", "pytest", tmp_path)

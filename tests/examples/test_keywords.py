@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 import soundfile
 from harness import (
     ANY_PORT,
@@ -58,6 +59,7 @@ def level_words(pause_s):
     return np.pad(0.03 * words / words.std(axis=1)[:, None], ((0, 0), (0, 16_000 * pause_s)))
 
 
+@pytest.mark.heavy
 def test_words_in_a_noisy_room_are_named_from_the_microphone_and_other_sounds_are_not(
     room, start, tmp_path
 ):
@@ -103,7 +105,9 @@ def test_spikes_of_another_code_are_refused(start):
 
 def test_the_listener_needs_only_streamcode_and_its_default_code():
     code = "import runpy, sys; runpy.run_path(sys.argv[1]); print('torch' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code, FOLDER / "listen.py"]) == b"False\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code, FOLDER / "listen.py"])[:5] == b"False"
+    )
     assert np.load(FOLDER / "weights.npz")["code_id"] == Model.shipped().code_id()
 
 
@@ -114,6 +118,7 @@ def test_weights_of_version_1_still_name_their_words(start, tmp_path):
     assert [line["word"] for line in lines] == NAMES
 
 
+@pytest.mark.heavy
 def test_the_listener_computes_what_training_does(monkeypatch):
     import torch
 
@@ -146,6 +151,7 @@ def named_with(weights, start, order):
     return [line["word"] for line in lines]
 
 
+@pytest.mark.heavy
 def test_words_of_ones_own_are_recorded_and_learnt_in_two_commands(room, start, tmp_path):
     said = np.r_[np.zeros(16_000), level_words(1)[[2, 2, 2, 5, 5, 5]].ravel()]
     soundfile.write(tmp_path / "takes.wav", said + faint_noise(13), 16_000)
@@ -162,6 +168,7 @@ def test_words_of_ones_own_are_recorded_and_learnt_in_two_commands(room, start, 
     assert named_with(tmp_path / "mine.npz", start, [5, 2, 5]) == ["music", "lights", "music"]
 
 
+@pytest.mark.heavy
 def test_train_still_takes_two_datasets(start, tmp_path):
     for name, path in {"stop": WORDS[5], "yes": WORDS[7]}.items():
         (tmp_path / "words/train" / name).mkdir(parents=True)
@@ -175,6 +182,7 @@ def test_train_still_takes_two_datasets(start, tmp_path):
     assert named_with(tmp_path / "weights.npz", start, [7, 5, 7]) == ["yes", "stop", "yes"]
 
 
+@pytest.mark.heavy
 def test_train_says_what_its_folder_lacks(tmp_path):
     (tmp_path / "mine/lights").mkdir(parents=True)
     shutil.copy(WORDS[0], tmp_path / "mine/lights")

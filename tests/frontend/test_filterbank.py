@@ -51,5 +51,5 @@ def test_samples_that_are_no_numbers_are_silence():
 
 
 def test_the_protocol_page_gives_the_bands_frequencies():
-    row = re.search(r"Centres in Hz: ([\d,\s]+)", (ROOT / "docs/protocol.md").read_text())[1]
+    row = re.search(r"Centres in Hz: ([\d,\s]+)", (ROOT / "docs/protocol.md").read_text("utf-8"))[1]
     assert list(map(int, row.split(","))) == Filterbank().centres_hz.round().tolist()

@@ -36,7 +36,7 @@ def test_a_fault_in_the_file_is_named(text, cause, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-le", "utf-32"])
 def test_the_file_is_read_in_the_encodings_that_tables_are(encoding, tmp_path):
-    (tmp_path / "config.toml").write_text("[encode]\r\nrule = 'café'", encoding)
+    (tmp_path / "config.toml").write_bytes("[encode]\r\nrule = 'café'".encode(encoding))
     assert (
         "'café' is not one of"
         in run("encode", "--config=config.toml", cwd=tmp_path, status=2).stderr

@@ -1,6 +1,7 @@
 """`encode --each-channel`, and those who take its streams."""
 
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -68,7 +69,8 @@ def test_a_pipe_tells_its_channels_only_with_its_sound(three, start, tmp_path):
     options = ("--each-channel", *LOSSLESS, "-o", tmp_path / "out", "--state", tmp_path / "state")
     encoder = start("encode", "-", *options, stdin=subprocess.PIPE)
     with subscribe(encoder.endpoint(), streams="audio-3", timeout_s=PATIENCE_S) as packets:
-        feeder = subprocess.Popen(["cat", three], stdout=encoder.process.stdin)
+        cat = "import sys; sys.stdout.buffer.write(open(sys.argv[1], 'rb').read())"
+        feeder = subprocess.Popen([sys.executable, "-c", cat, three], stdout=encoder.process.stdin)
         encoder.process.stdin.close()
         heard = by_stream(packets)
     assert (feeder.wait(), encoder.finish()["streams"], list(heard)) == (0, 3, ["audio-3"])
@@ -115,6 +117,7 @@ def test_streams_are_picked_from_several_encoders(three, start):
         subscribe(endpoints, streams=[])
 
 
+@pytest.mark.posix
 def test_what_does_not_fit_is_refused(three, tmp_path):
     def cause(*arguments, status):
         return refusal("encode", *arguments, "--each-channel", status=status, cwd=tmp_path)

@@ -91,6 +91,7 @@ def test_very_short_files(samples, tmp_path):
     assert soundfile.info(tmp_path / "w.wav").frames == samples // 80 * 80
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_every_output_complete(number, start, tmp_path):
     outputs = ("-o", "out.spikes", "--state", "state", "--publish", ANY_PORT, "--wait-for", 1)
@@ -109,6 +110,7 @@ def test_a_signal_leaves_every_output_complete(number, start, tmp_path):
     )
 
 
+@pytest.mark.posix
 def test_ctrl_c_ends_a_wait_on_a_silent_pipe(start, tmp_path):
     encoder = start("encode", "-", "-o", tmp_path / "out", stdin=subprocess.PIPE)
     encoder.process.stdin.write((speech(1.5) * 32768).astype("<i2").tobytes())

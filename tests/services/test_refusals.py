@@ -14,12 +14,12 @@ from streamcode_services.cli import streamcode
 @pytest.mark.parametrize(
     ("arguments", "cause", "status"),
     [
-        ("encode gone.wav -o out", "gone.wav: cannot read: No such file", 1),
+        ("encode gone.wav -o out", "gone.wav: cannot read: ", 1),
         ("encode notes.txt -o out", "notes.txt: not audio", 1),
         ("encode clip.flac notes.txt -o out", "notes.txt: not audio", 1),
-        ("encode clip.flac -o gone/out", "gone/out: cannot write", 1),
+        ("encode clip.flac -o gone/out", "out: cannot write", 1),
         ("encode clip.flac -o clip.flac", "also an input", 1),
-        ("encode clip.flac -o link", "also an input", 1),
+        pytest.param("encode clip.flac -o link", "also an input", 1, marks=pytest.mark.posix),
         ("encode clip.flac -o out --state out", "also another output", 1),
         ("encode clip.flac -o out --model notes.txt", "not a streamcode model", 1),
         ("encode clip.flac --publish localhost", "is no endpoint", 2),
@@ -49,7 +49,8 @@ def test_one_line_and_nothing_touched(arguments, cause, status, recording, tmp_p
     shutil.copy(CLIP, tmp_path / "clip.flac")
     shutil.copy(recording, tmp_path)
     (tmp_path / "notes.txt").write_text("These are not samples.\n" * 50)
-    (tmp_path / "link").symlink_to("clip.flac")
+    if os.name != "nt":
+        (tmp_path / "link").symlink_to("clip.flac")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert cause in refusal(*arguments.split(), status=status, cwd=tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,12 +1,14 @@
 """What is different on Windows. scripts/check-windows runs these, with a microphone called USB."""
 
 import json
+import subprocess
+import sys
 
 import pytest
-from harness import CLIP, decoded, refusal, run
+from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run
 from hearing import let_pass, likeness_db
 
-from streamcode import Encoder, StreamcodeError, read_spikes, record, subscribe
+from streamcode import Encoder, Model, StreamcodeError, read_spikes, record, subscribe
 
 pytestmark = pytest.mark.windows
 
@@ -21,6 +23,21 @@ def test_a_microphone_is_picked_by_a_part_of_its_name_and_hears_what_is_played(s
     run("decode", tmp_path / "clip", "--play")
     let_pass(encoder)
     assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 6
+
+
+def test_ctrl_c_leaves_every_output_complete(start, tmp_path):
+    """A test cannot press Ctrl-C for one process alone, so that raises the signal itself."""
+    code = "import signal, sys, threading; from streamcode_services.cli import main;"
+    code += "threading.Thread(target=lambda: (input(), signal.raise_signal(2))).start(); main()"
+    arguments = [*SPEECH * 9, "--publish", ANY_PORT, "-o", "out", "--state", "state", "--json"]
+    command = [sys.executable, "-c", code, "encode", *arguments]
+    encoder = start(command=command, cwd=tmp_path, stdin=subprocess.PIPE)
+    encoder.expect("progress")
+    encoder.process.stdin.write(b"\n")
+    encoder.process.stdin.close()
+    spikes, recording = encoder.finish()["spikes"], read_spikes(tmp_path / "out")
+    assert (recording.whole().spike_count, recording.is_sound) == (spikes, True)
+    assert Model.load(tmp_path / "state").learnt
 
 
 def test_ipc_is_refused_for_its_cause():

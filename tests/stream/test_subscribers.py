@@ -45,6 +45,7 @@ def test_replay_publishes_what_was_recorded(pace, start, tmp_path):
     assert replay.finish()["spikes"] == len(events(recorded))
 
 
+@pytest.mark.posix
 def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
     output = tmp_path / "all.spikes"
     encoder = start("encode", *SPEECH * 9, "--untrained", "--publish", ANY_PORT, "-o", output)
@@ -61,6 +62,7 @@ def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
     np.testing.assert_allclose(decoded(packets)[settled], whole[settled], atol=0.01)
 
 
+@pytest.mark.posix
 def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
     packets = Encoder().process(speech(100)).pieces(2)
     with (
@@ -145,7 +147,7 @@ def test_waiting_can_time_out(ipc):
 
 def test_only_allowed_keys_get_anything(start, tmp_path):
     run("keys", "lab", "robot", "stranger", cwd=tmp_path)
-    assert (tmp_path / "lab.key_secret").stat().st_mode & 0o077 == 0
+    assert (tmp_path / "lab.key_secret").stat().st_mode & 0o077 == 0 or os.name == "nt"
     curve = ("--key", "lab.key_secret", "--allow", "robot.key")
     endpoint = start("encode", *SPEECH * 9, "--publish", ANY_PORT, *curve, cwd=tmp_path).endpoint()
 
