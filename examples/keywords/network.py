@@ -8,6 +8,7 @@ from torch import nn
 INPUTS, NEURONS, TAPS, DILATIONS = 50, 96, 3, (1, 2, 2, 3, 4, 5)
 SPIKES_PER_DEVIATION = 4  # Of a neuron's input current, at the start of training.
 POOLED_BINS = 25
+SMOOTHED_BINS = 3  # The listener's scores are means over so many, which evens out single spikes.
 
 
 class Synapses(nn.Conv1d):
@@ -70,6 +71,9 @@ class Network(nn.Module):
             scale = 1 if layer is self.readout else SPIKES_PER_DEVIATION
             arrays[f"weights{k}"] = (scale * layer.weight).half().numpy()
             arrays[f"bias{k}"] = (scale * layer.bias).numpy()
+        last = f"weights{len(layers)}"
+        mean = np.full(SMOOTHED_BINS, 1 / SMOOTHED_BINS, np.float32)
+        arrays[last] = np.apply_along_axis(np.convolve, 2, arrays[last], mean)
         return arrays
 
 

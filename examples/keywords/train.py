@@ -25,6 +25,7 @@ FRESH = 2  # Of those, so many are new. Making a scene takes longer than learnin
 REMEMBERED = 2000  # The others are drawn from so many recent scenes.
 STEPS = 500  # Without --epochs. They take about two minutes.
 WORDS_PER_SCENE = 5
+THRESHOLD = -0.5  # If there are too few other sounds to choose one on.
 ALARMS_PER_MINUTE = 1  # In scenes full of other sounds.
 random = np.random.default_rng(0)
 
@@ -133,7 +134,7 @@ def main():
     scenes = Scenes(kept, known, spike_rate=spike_rate, rooms=rooms)
     train(network, scenes, steps, 0.006 if args.from_scratch else 0.001)
 
-    weights = network.arrays() | {"words": words, "code_id": code_id, "threshold": 0.0}
+    weights = network.arrays() | {"words": words, "code_id": code_id, "threshold": THRESHOLD}
     if sum(len(each) for kind in unknown for each in kind) > 60 * streamcode.SAMPLE_RATE_HZ:
         scenes = Scenes(held, unknown, spike_rate=spike_rate, rooms=rooms, word_share=0, seed=1)
         weights["threshold"] = choose_threshold(weights, scenes)

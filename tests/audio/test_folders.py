@@ -53,7 +53,9 @@ def test_linked_folders_are_entered_once(tmp_path):
 
 
 def test_a_missing_path_is_an_error(tmp_path):
-    with pytest.raises(StreamcodeError, match="absent: cannot read: (No such file|File not found)"):
+    with pytest.raises(
+        StreamcodeError, match=r"absent: cannot read: (No such file|File not found)"
+    ):
         find_audio([SPEECH, tmp_path / "absent"])
 
 

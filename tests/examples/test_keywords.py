@@ -132,7 +132,8 @@ def test_the_listener_computes_what_training_does(monkeypatch):
     bins = list(listen.band_bins([encode_clip(spoken_words(0))]))
     ours = np.array([each for _, each in listen.scores(trained.arrays(), bins)])
     theirs = trained(torch.tensor(np.array([each for _, each in bins])).T[None])[0].T.detach()
-    assert np.abs(ours - theirs.numpy()).mean() < 0.3 * theirs.numpy().std(axis=0).mean()
+    smoothed = theirs.unfold(0, 3, 1).mean(dim=2).numpy()
+    assert np.abs(ours[2:] - smoothed).mean() < 0.3 * smoothed.std(axis=0).mean()
 
 
 def script(name, *arguments, status=0, **options):

@@ -169,7 +169,7 @@ def test_an_earlier_recording_is_kept_and_a_busy_one_is_refused(tmp_path):
     path = record(tmp_path / "a.spikes", run())
     earlier = path.read_bytes()
     busy = Recorder(path, neuron_count=20, rule="error", spike_rate=400)
-    with pytest.raises(StreamcodeError, match="another (encoder|program)"):
+    with pytest.raises(StreamcodeError, match=r"another (encoder|program)"):
         record(path, run())
     busy.close()
     assert (tmp_path / "a.1.spikes").read_bytes() == earlier
