@@ -9,7 +9,7 @@ from .base.units import BANDS
 from .errors import SettingError
 from .packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate
 from .readout import integrate, plain_smoothing, smooth
-from .validation import checked
+from .validation import checked_for_decoding
 
 
 class Decoder(Exclusive):
@@ -43,7 +43,7 @@ class Decoder(Exclusive):
     @exclusive
     def process(self, packet: Packet) -> Floats:
         """The estimate for the frames that this packet settles, (frames, 25)."""
-        packet = checked(packet)
+        packet = checked_for_decoding(packet)
         if packet.joined or packet.start_frame == 0 < self._frame:
             self.reset()
         elif self._frame and (packet.stream, packet.run) != self._run:

@@ -3,6 +3,7 @@
 What passes here is safe for the decoder's kernels, and is accepted by every reader and subscriber.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
@@ -15,6 +16,17 @@ from .packet import TAPS, Packet, ReadoutUpdate
 
 _MOST_SPIKES_PER_FRAME = 600  # So that a message or a record stays within its limit.
 _LONGEST_OMISSION_FRAMES = 30 * 86_400 * FRAME_RATE_HZ
+
+
+def checked_for_decoding(packet: Packet) -> Packet:
+    """Like `checked`, but quicker for a usual packet, of which only the neurons are looked at."""
+    with suppress(AttributeError, TypeError):
+        frames, neurons = packet.spike_frames, packet.spike_neurons
+        is_usual = not packet.readouts and frames.dtype == neurons.dtype == np.int64
+        fits = is_usual and frames.shape == neurons.shape == (len(neurons),)
+        if fits and neurons.view(np.uint64).max(initial=0) < packet.neuron_count:
+            return packet
+    return checked(packet)
 
 
 def checked(packet: Packet) -> Packet:

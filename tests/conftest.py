@@ -47,12 +47,13 @@ def pytest_collection_modifyitems(config, items):
 
     def is_wanted(item):
         marks, fixtures = {mark.name for mark in item.iter_markers()}, set(item.fixturenames)
-        if os.name == "nt":
-            return not (marks & {"posix", "slow", "heavy"} or fixtures & {"room", "raw_files"})
-        if "card_room" in fixtures and config.getoption("--pipewire"):
+        if marks & {"slow", "heavy"} and not config.getoption("--all"):
             return False
-        is_quick = config.getoption("--all") or not marks & {"slow", "heavy"}
-        return is_quick and "windows" not in marks
+        if os.name == "nt":
+            return not ("posix" in marks or fixtures & {"room", "raw_files"})
+        return not (
+            "windows" in marks or ("card_room" in fixtures and config.getoption("--pipewire"))
+        )
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)

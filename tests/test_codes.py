@@ -90,6 +90,7 @@ def test_the_right_code_passes_live_and_replayed(options, max_drift, start, tmp_
         }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "advice"),
     [

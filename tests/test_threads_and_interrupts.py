@@ -52,12 +52,17 @@ def test_ctrl_c_is_a_keyboard_interrupt_and_the_encoder_goes_on(work):
         first = encoder.process(talk[:1600])
         work = lambda: {work}
         work()
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        sys.unraisablehook = lambda _: signal.setitimer(signal.ITIMER_REAL, 0.001)
+        def press(*_):
+            global is_pressed
+            is_pressed = True
+            raise KeyboardInterrupt
+        signal.signal(signal.SIGALRM, press)
+        sys.unraisablehook = lambda _: None  # Python itself drops one that comes in a finaliser.
         for turn in range(150):
             try:
+                is_pressed = False
                 signal.setitimer(signal.ITIMER_REAL, 0.002 + 0.00007 * turn)
-                while True:
+                while not is_pressed:
                     work()
             except KeyboardInterrupt:
                 pass
@@ -148,7 +153,7 @@ def test_threads_that_are_still_at_work_end_quietly_at_exit(fast):
 def test_after_a_fork_the_child_is_told_and_the_parent_goes_on():
     printed = program("""
         import warnings
-        warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.simplefilter("ignore")  # Python warns of the fork, and pyzmq of its sockets.
         encoder = streamcode.Encoder()
         publisher = streamcode.publish("tcp://127.0.0.1:*", encoder)
         packets = streamcode.subscribe(publisher.endpoint)

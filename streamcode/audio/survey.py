@@ -1,5 +1,7 @@
 """Noticing that a recording is not what the encoder can hear: too loud, too high or too low."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..base.units import HIGHEST_HZ, LOWEST_HZ, TOO_LOUD
@@ -8,6 +10,7 @@ from .problems import warn
 _FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.
 _MOSTLY_ABOVE = 0.75  # White noise at 48 kHz has 68% of its power above the bands.
 _MOSTLY_BELOW = 0.99  # An ordinary room may have nine tenths of its power in rumble.
+_LARGEST = 1e12  # The power of such samples still fits float32.
 _SHORTEST_S = 4 / LOWEST_HZ  # A shorter block cannot tell what lies below the bands.
 
 
@@ -35,7 +38,7 @@ class Survey:
                 warn_of_scale(self._name, peak)
         self._blocks += 1
         if len(block) and (self._blocks <= _FIRST_BLOCKS or not self._blocks % _FIRST_BLOCKS):
-            self._add_spectrum(np.where(sizes < 1e30, block, 0).astype(np.float64))
+            self._add_spectrum(np.where(sizes < _LARGEST, block, 0).astype(np.float32).T)
 
     def conclude(self) -> None:
         below, _, above = self._powers / (self._powers.sum() or 1)
@@ -46,11 +49,16 @@ class Survey:
                 f"outside the bands, and is not coded"
             )
 
-    def _add_spectrum(self, block: np.ndarray) -> None:
-        spectrum = np.fft.rfft(
-            (block - block.mean(axis=0)) * np.hanning(len(block))[:, None], axis=0
-        )
-        lowest_hz = LOWEST_HZ if len(block) >= _SHORTEST_S * self._rate_hz else 0
-        hz = np.fft.rfftfreq(len(block), 1 / self._rate_hz)
-        places = np.digitize(hz, (lowest_hz, HIGHEST_HZ))
-        self._powers += np.bincount(places, np.square(np.abs(spectrum)).sum(axis=1), 3)
+    def _add_spectrum(self, rows: np.ndarray) -> None:
+        length = rows.shape[1]
+        size = 1 << (length - 1).bit_length()
+        spectrum = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * _window(length), size)
+        lowest_hz = LOWEST_HZ if length >= _SHORTEST_S * self._rate_hz else 0
+        edges = [round(hz * size / self._rate_hz) for hz in (lowest_hz, HIGHEST_HZ)]
+        parts = np.split(np.square(np.abs(spectrum)), edges, axis=1)
+        self._powers += [part.sum(dtype=np.float64) / size for part in parts]
+
+
+@lru_cache(4)
+def _window(length: int) -> np.ndarray:
+    return np.sin(np.linspace(0, np.pi, length, dtype=np.float32)) ** 2

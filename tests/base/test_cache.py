@@ -39,6 +39,7 @@ def call(package):
     return tuple(map(int, output.split()))
 
 
+@pytest.mark.slow
 def test_an_upgrade_runs_no_stale_kernel(package):
     assert [call(package), call(package)] == [(1, 0), (1, 1)]
     (package / "inner.py").write_text(INNER.format(2))
@@ -46,6 +47,7 @@ def test_an_upgrade_runs_no_stale_kernel(package):
     assert len(list((package.parent / "cache").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_made_anew(package):
     call(package)
     for pattern, change in [
@@ -59,6 +61,7 @@ def test_a_damaged_cache_is_made_anew(package):
     assert call(package) == (1, 1)
 
 
+@pytest.mark.slow
 def test_the_encoder_runs_without_compiling(tmp_path):
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     run("encode", CLIP, "--duration=1", "-o", tmp_path / "out", env=plain)

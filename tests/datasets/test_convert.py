@@ -80,6 +80,7 @@ def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
     assert summary("convert", clips, "-o", tmp_path / "out.h5", "--spike-rate", 100)["resumed"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 @pytest.mark.parametrize("number", [signal.SIGINT, 9], ids=["SIGINT", "SIGKILL"])
 def test_an_interrupted_conversion_resumes(number, start, tmp_path):

@@ -86,6 +86,7 @@ def test_a_drawn_split_keeps_each_speaker_on_one_side(sizes, seed):
     assert with_drawn_splits(clips[::-1], (80, 10, 10), seed) == drawn[::-1]
 
 
+@pytest.mark.slow
 def test_convert_warns_of_a_shared_speaker_and_draws_a_split_without(tmp_path):
     names = [f"{s}/yes/s{k}_nohash_0.flac" for s in ("train", "test") for k in range(4)]
     found(tmp_path / "clips", names)

@@ -75,6 +75,7 @@ def test_examples_use_only_public_names():
         assert set(re.findall(r"\bstreamcode\.\w+", path.read_text())) <= public
 
 
+@pytest.mark.slow
 def test_a_signal_that_is_not_sound():
     naive, learnt = np.array(
         re.findall(r"error (\S+) at (\S+) Hz", example("own_signal.py")), float

@@ -79,6 +79,7 @@ def test_words_in_a_noisy_room_are_named_from_the_microphone_and_other_sounds_ar
     assert len(heard) >= 7  # A busy sound server may skip.
 
 
+@pytest.mark.slow
 def test_each_word_is_named_once_and_in_time_after_other_sound(start, tmp_path):
     other = np.concatenate(
         [speech(24), sound("melody", 100), sound("chirps", 100), np.zeros(96_000)]

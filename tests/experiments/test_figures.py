@@ -6,6 +6,8 @@ from harness import SPEECH
 from streamcode.experiments import fig1, fig3, fig4, fig5, fig6, populations, s1, speech
 from streamcode.experiments.outcome import Setup
 
+pytestmark = pytest.mark.slow
+
 
 def counting(claims):
     return {name for name, claim in claims.items() if claim.counts}

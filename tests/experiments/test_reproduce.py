@@ -13,6 +13,8 @@ from streamcode.experiments.outcome import Claim, Verdict, judge
 from streamcode.experiments.runs import Tally
 from streamcode.experiments.sounds import read_speech
 
+pytestmark = pytest.mark.slow
+
 
 def positive(value):
     return Verdict(str(value), value > 0, value)

@@ -21,6 +21,7 @@ def speech_after(model):
     return figures(Encoder(model), speech(20), 10)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("name", ["hum", "rain", "chirps"])
 def test_speech_comes_back_after_other_sound(rule, name):
@@ -29,6 +30,7 @@ def test_speech_comes_back_after_other_sound(rule, name):
     assert speech_after(encoder.model()) > speech_after(Model.shipped(rule)) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"max_drift": None}, {"model": Model.shipped("paper")}])
 def test_weights_that_no_tether_holds_need_the_guard(options, monkeypatch):
     def loss():

@@ -42,6 +42,7 @@ def go_and_come_back(room, encoder, folder):
     until(lambda: "is back" in encoder.log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [stop_the_process, drop_out, go_and_come_back])
 def test_a_microphone_keeps_time(fault, room, start, tmp_path):
     outputs = ("--publish", ANY_PORT, "--wait-for", 1, "-o", tmp_path / "out")
@@ -61,6 +62,7 @@ def test_a_microphone_keeps_time(fault, room, start, tmp_path):
     assert fault is stop_the_process or sum(gap.frames for gap in placed) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 @pytest.mark.parametrize("named", [False, True])
 def test_a_stalled_pipe_is_logged_and_status_goes_on(named, start, tmp_path):

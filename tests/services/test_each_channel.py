@@ -46,6 +46,7 @@ def by_stream(packets):
     return {name: events(each) for name, each in streams.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [["--fast"], []])
 def test_every_stream_is_that_of_its_channel_alone(pace, three, start, tmp_path):
     outputs = ("-o", "out.spikes", "--state", "state.npz", "--publish", ANY_PORT, "--wait-for", 1)
@@ -87,6 +88,7 @@ def test_decode_takes_a_stream_by_name(three, start):
     assert report["snr_db"] > 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", ["decode", "decode --once", "monitor --port 0", "decode --stream audio-4"]
 )

@@ -13,6 +13,7 @@ from streamcode import Model, read_spikes
 from streamcode_recordings import FOLDER
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_kills_at_random_moments():
     """The script itself opens every file that is left. Lost work, being a time, is not judged."""
@@ -58,6 +59,7 @@ def test_a_full_disk_leaves_the_recording_so_far(tmp_path):
     assert read_spikes(output).whole().end_us > 1_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 @pytest.mark.parametrize(
     "arguments",

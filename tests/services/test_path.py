@@ -46,6 +46,7 @@ def test_an_empty_room_is_silent_with_a_steady_rate_of_0(tmp_path):
         assert summary(*command, *output, "--steady-rate=0")["spikes"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_the_estimate_is_identical_with_the_bands_withheld(rule, start, tmp_path):
     reports = {}
@@ -79,6 +80,7 @@ def test_standard_input_codes_as_the_library_does(form, tmp_path):
     np.testing.assert_array_equal(events(read_spikes(tmp_path / "out")), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [1, 80, 200])
 def test_very_short_files(samples, tmp_path):
     soundfile.write(tmp_path / "in.wav", speech(3)[16_000:][:samples], 16_000)
@@ -119,6 +121,7 @@ def test_ctrl_c_ends_a_wait_on_a_silent_pipe(start, tmp_path):
     assert encoder.stop(signal.SIGINT)["spikes"] == len(events(read_spikes(tmp_path / "out"))) > 0
 
 
+@pytest.mark.slow
 def test_encoder_and_decoder_restart_in_either_order(start, ipc):
     def encode():
         return start("encode", *SPEECH * 9, "--publish", ipc)

@@ -11,6 +11,7 @@ from harness import ANY_PORT, CLIP, refusal, run
 from streamcode_services.cli import streamcode
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause", "status"),
     [
@@ -63,6 +64,7 @@ def test_a_port_in_use(ipc):
         assert "in use" in refusal("monitor", ipc, "--port", port)
 
 
+@pytest.mark.slow
 def test_a_socket_path_in_use(start, ipc):
     start("encode", CLIP, "--publish", ipc, "--wait-for", 1).endpoint()
     assert "in use" in refusal("encode", CLIP, "--publish", ipc)

@@ -25,6 +25,7 @@ def test_a_recording_comes_back_through_microphone_encoder_and_decoder(room, sta
     assert likeness_db(SPEECH[3], np.load(tmp_path / "bands.npy")) < 6
 
 
+@pytest.mark.slow
 def test_a_sound_card_plays_and_hears_through_portaudio(card_room, start, tmp_path):
     run("encode", CLIP, "-o", tmp_path / "clip")
     encoder = start("encode", "--mic", "-o", tmp_path / "out", env=card_room.card_env)
@@ -36,6 +37,7 @@ def test_a_sound_card_plays_and_hears_through_portaudio(card_room, start, tmp_pa
     assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "positions", ["rear-left,front-left,rear-right,front-right", "aux0,aux1,aux2,aux3"]
 )

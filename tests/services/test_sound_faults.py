@@ -20,6 +20,7 @@ def listening(room, start, tmp_path, *options):
     return encoder
 
 
+@pytest.mark.slow
 def test_the_server_stops_and_starts_again(room, start, tmp_path):
     encoder = listening(room, start, tmp_path)
     room.close()
@@ -35,6 +36,7 @@ def test_the_server_stops_and_starts_again(room, start, tmp_path):
     assert likeness_db(CLIP, decoded(packets)[back.start_frame :]) > 10
 
 
+@pytest.mark.slow
 def test_a_sound_card_goes_away_and_comes_back(card_room, start, tmp_path):
     encoder = start("encode", "--mic", "-o", tmp_path / "out", env=card_room.card_env)
     encoder.expect("progress")
@@ -44,6 +46,7 @@ def test_a_sound_card_goes_away_and_comes_back(card_room, start, tmp_path):
     until(lambda: "is back: default" in encoder.log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("--device", "Headset")])
 def test_no_other_source_stands_in_for_one_that_has_gone(options, room, start, tmp_path):
     room.plug_in("desk")
@@ -70,6 +73,7 @@ def test_no_other_source_stands_in_for_one_that_has_gone(options, room, start, t
     assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "out"))) > 10
 
 
+@pytest.mark.slow
 def test_a_move_that_the_user_makes_is_followed_and_logged(room, start, tmp_path):
     room.plug_in("desk")
     room.plug_in_microphone("usb", "Headset", "desk.monitor")
@@ -81,6 +85,7 @@ def test_a_move_that_the_user_makes_is_followed_and_logged(room, start, tmp_path
     assert encoder.stop()["spikes"] > 500
 
 
+@pytest.mark.slow
 def test_zeros_and_a_loudspeakers_monitor_are_reported(room, start, tmp_path):
     encoder = listening(room, start, tmp_path)
     until(lambda: "only zeros for 3 s. It may be muted" in encoder.log)
@@ -108,6 +113,7 @@ def test_overruns_are_counted_and_leave_a_gap(room, start, tmp_path):
     os.close(reader)
 
 
+@pytest.mark.slow
 def test_playing_goes_on_when_the_server_is_back(room, recording, start, tmp_path):
     player = start("decode", recording, "--play", "--bands", tmp_path / "bands.npy", env=room.env)
     player.expect("progress")
@@ -119,6 +125,7 @@ def test_playing_goes_on_when_the_server_is_back(room, recording, start, tmp_pat
     assert player.stop(signal.SIGINT)["event"] == "summary"
 
 
+@pytest.mark.slow
 def test_playing_answers_ctrl_c_while_the_server_is_frozen(room, start, tmp_path):
     run("encode", *SPEECH * 20, "-o", tmp_path / "long")
     player = start("decode", tmp_path / "long", "--play", env=room.env)

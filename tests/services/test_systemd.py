@@ -71,6 +71,7 @@ class Unit:
             return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scope", SCOPES)
 def test_the_watchdog_is_fed_while_a_microphone_or_an_encoder_is_awaited(
     scope, room, start, short_path, ipc, caches
@@ -98,6 +99,7 @@ def test_the_watchdog_is_fed_while_a_microphone_or_an_encoder_is_awaited(
     assert list((short_path / "C/streamcode-encoder").rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_home(tmp_path):
     """Permissions do not bind root, so a file stands where each cache folder would be made."""
     package = tmp_path / "streamcode"

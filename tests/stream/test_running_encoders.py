@@ -85,6 +85,7 @@ def test_what_a_sender_accepts_arrives(carrying):
     np.testing.assert_array_equal(events(arrived), packet.events)
 
 
+@pytest.mark.slow
 def test_a_file_from_the_middle_of_a_run_works_with_every_command(tmp_path):
     encoder = Encoder()
     encoder.skip(200 * 86_400)

@@ -62,6 +62,7 @@ def test_a_late_subscriber_is_told_and_in_step_within_a_second(start, tmp_path):
     np.testing.assert_allclose(decoded(packets)[settled], whole[settled], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
     packets = Encoder().process(speech(100)).pieces(2)
@@ -88,6 +89,7 @@ def test_a_stalled_subscriber_loses_messages_alone_and_recovers(ipc):
     np.testing.assert_allclose(decoded(late)[-20:], decoded(packets[:9100])[-20:], atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_a_stopped_decoder_does_not_hold_up_a_live_encoder(start, ipc):
     """Far more is sent than the stopped one's queues hold, so waiting for it would hang."""
@@ -165,6 +167,7 @@ def test_only_allowed_keys_get_anything(start, tmp_path):
             assert not outsider.status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("endpoint", ["tcp://*:5556", "tcp://0.0.0.0:5556", "tcp://[::]:5556"])
 def test_beyond_loopback_takes_keys_or_insecure(endpoint):
     assert "--insecure" in refusal("encode", CLIP, "--publish", endpoint, status=2)
@@ -183,6 +186,7 @@ def test_an_endpoint_that_cannot_be_opened_or_reached_is_reported(short_path, ca
             subscription.poll(PATIENCE_S)
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_a_name_with_only_an_ipv6_address_connects(start, tmp_path):
     if not (wrapper := next(Path("/usr").glob("lib/*/libnss_wrapper.so"), None)):
