@@ -69,6 +69,7 @@ def test_a_damaged_model_is_refused_or_unharmed(tmp_path, data):
     np.testing.assert_array_equal(readout, Model.load(path).learnt.weights["readout"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "least_db"), [("error", 14), ("paper", 11)])
 def test_train_makes_a_model_that_codes_other_speech(rule, least_db, tmp_path):
     options = ("--rule", rule, "--neurons", 50, "--spike-rate", 400)

@@ -64,6 +64,7 @@ def test_workers_and_a_cluster_give_the_same_dataset(clips, start, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
     good = (clips / "speech/3.wav").read_bytes()
     (clips / "speech/3.wav").write_text("not audio")

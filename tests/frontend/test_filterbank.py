@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from streamcode import Filterbank
 
 
+@pytest.mark.slow
 def test_bands_are_librosas_with_causal_frames():
     samples = speech(3)
     power = librosa.feature.melspectrogram(

@@ -132,6 +132,7 @@ def test_the_view_lines_up_input_and_estimate():
     assert view.points[-1].snr_db > 15
 
 
+@pytest.mark.slow
 def test_plot_draws_a_recording_whatever_its_name(tmp_path):
     run("encode", SPEECH[0], "--name", r"$\frac{ 話", "-o", "talk.spikes", cwd=tmp_path)
     run("plot", "talk.spikes", cwd=tmp_path)

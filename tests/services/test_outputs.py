@@ -14,6 +14,8 @@ from streamcode import Model, read_spikes
 from streamcode.formats import kinds
 from streamcode.formats.outputs import Output
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = {
     "out.spikes": "encode clips/a.wav -o",
     "out.npy": "decode in.spikes --bands",
@@ -51,7 +53,6 @@ def aside(path):
     return path.with_name(f"{path.stem}.1{path.suffix}")
 
 
-@pytest.mark.slow
 def test_each_file_is_of_one_kind_and_other_programs_files_are_of_none(folder):
     for name in [*COMMANDS, "state.npz"]:
         assert sum(kind.holds(folder / name) for kind in KINDS) == 1, name
@@ -64,7 +65,6 @@ def test_each_file_is_of_one_kind_and_other_programs_files_are_of_none(folder):
         assert not any(kind.holds(path) for kind in KINDS), path
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_keeps_a_file_of_another_kind(name, folder):
     before = shutil.copy(folder / "state.npz", folder / name).read_bytes()
@@ -82,7 +82,6 @@ def test_its_own_kind_is_replaced_and_force_replaces_any(name, folder):
     assert (folder / name).stat().st_size > 1000
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.spikes", "out.npy", "events.npz", "out.png", "dataset.h5"])
 def test_a_cut_input_does_not_cost_the_earlier_output(name, folder):
     for path in (folder / "clips/a.wav", folder / "in.spikes"):
@@ -100,7 +99,6 @@ def test_earlier_copies_are_not_written_over(tmp_path):
     assert found == {"x.1.csv": "a", "x.2.csv": "b", "x.csv": "c"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("source", ["empty.wav", "-"])
 def test_empty_input_fails_and_leaves_all_as_it_was(source, folder):
     soundfile.write(folder / "empty.wav", [], 16_000)
@@ -128,7 +126,6 @@ def test_a_name_that_promises_another_format_is_refused(line, folder):
     assert not list(folder.glob("x*"))
 
 
-@pytest.mark.slow
 @pytest.mark.posix
 @pytest.mark.parametrize("sink", ["pipe", "/dev/full"])
 def test_a_closed_stdout_costs_no_work_and_is_named(sink, tmp_path):

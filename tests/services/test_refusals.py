@@ -82,6 +82,7 @@ def test_missing_portaudio(arguments, tmp_path):
     assert "libportaudio2" in refusal(*arguments, **with_startup(hidden, tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "arguments", "extra"),
     [

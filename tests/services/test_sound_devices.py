@@ -72,6 +72,7 @@ def test_play_is_heard(room, start, tmp_path):
     assert likeness_db(CLIP, decoded(read_spikes(tmp_path / "heard"))) > 6
 
 
+@pytest.mark.slow
 def test_sources_are_listed_and_chosen_by_the_names_that_the_desktop_shows(room, tmp_path):
     room.plug_in_microphone("alsa_input.1", "Yeti_USB", "room.monitor")
     room.plug_in_microphone("alsa_input.2", "Webcam_USB", "room.monitor")

@@ -20,6 +20,7 @@ def listen(endpoint, **options):
     return subscribe(endpoint, timeout_s=PATIENCE_S, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transport", ["tcp", "ipc"])
 def test_fast_loses_nothing_even_for_a_slow_subscriber(transport, start, ipc, tmp_path):
     where, output = ipc if transport == "ipc" else ANY_PORT, tmp_path / "all.spikes"
