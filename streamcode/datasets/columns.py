@@ -75,6 +75,14 @@ class Columns:
         unused = ", ".join(map(self._title, self._unused))
         return ", ".join(used) + f". Not used: {unused}" * bool(unused)
 
+    def check_own_clip(self) -> None:
+        """Raise unless the rows are plainly stretches of the clip that the table is named after."""
+        if "start" not in self.places or (self._unused and "file" not in self.chosen):
+            raise FormatError(
+                f"no row gives a label to a clip: no column holds their names. If all rows are "
+                f"stretches of {self.own_clip}, give --column file=none"
+            )
+
     def check_times(self) -> None:
         """Raise if a column that is not used seems to say where the clips start or end."""
         has_end = "end" in self.places or "duration" in self.places
@@ -158,7 +166,7 @@ def find_columns(
         chosen = {"start": "none", "end": "none", **chosen}
     places = _named_places(header, width, chosen)
     is_raven = "selection" in heads and "begintimes" in heads
-    if "file" not in places and not is_raven:
+    if "file" not in places and "file" not in chosen and not is_raven:
         free = [place for place in range(width) if place not in places.values()]
         if (place := file_column(header, rows, free, clips_named)) is not None:
             places["file"] = place
@@ -174,6 +182,8 @@ def find_columns(
     elif "label" not in places:
         places["label"] = _label_column(header, rows, width, set(places.values()))
     columns = Columns(header, rows, places, chosen, "" if "file" in places else own_clip)
+    if columns.own_clip and not is_raven:
+        columns.check_own_clip()
     columns.check_times()
     return columns
 
@@ -181,11 +191,15 @@ def find_columns(
 def _audacity_marks(rows: list[Row], own_clip: str) -> list[Row]:
     """The rows, if each is a start, an end and a label. A backslash starts a frequency range."""
     marks = [row for row in rows if row.cells[0] != "\\"]
-    times = [row.cell(place) for row in marks for place in (0, 1)]
-    if any(len(row.cells) > 3 for row in marks) or not all(map(_TIME.fullmatch, times)):
+    odd = [r for r in marks if r.cells[3:] or not all(_TIME.fullmatch(r.cell(k)) for k in (0, 1))]
+    has_header = any(sum(map(is_column_name, row.cells)) > 1 for row in odd)
+    if has_header or 2 * len(odd) > len(marks):
         return []
-    if all(map(str.isdecimal, times)):
-        return marks if own_clip and not own_clip.rpartition("/")[2][0].isdecimal() else []
+    if all(row.cell(0).isdecimal() and row.cell(1).isdecimal() for row in marks if row not in odd):
+        is_named = own_clip and not own_clip.rpartition("/")[2][0].isdecimal()
+        return marks if is_named and not odd else []  # Whole numbers may be the names of clips.
+    if odd:
+        raise FormatError(f"line {odd[0].line} is not a start, an end and a label, as others are")
     if not own_clip:
         raise FormatError("Audacity's labels must be named after one clip, as a.txt for a.wav")
     return marks

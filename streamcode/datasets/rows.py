@@ -81,13 +81,13 @@ def _span(columns: Columns, row: Row) -> Span:
     """Raven's times run on through its files. The offset is where the start lies in its own."""
     roles = ("start", "end", "duration", "offset")
     start_s, end_s, duration_s, offset_s = (columns.seconds(row, role) for role in roles)
+    if "offset" in columns.places and None in (start_s, offset_s):
+        raise FormatError(f"line {row.line} lacks its Begin Time or its File Offset")
     start_s = start_s or 0.0
     if end_s is None:
         end_s = float("inf") if duration_s is None else start_s + duration_s
     if end_s < start_s:
         raise FormatError(f"line {row.line}: its end, {end_s:g} s, is before its start")
-    if offset_s is None and "offset" in columns.places:
-        raise FormatError(f"line {row.line}: {columns.name('offset')} is empty")
     return (
         (start_s, end_s) if offset_s is None else (offset_s, round(offset_s + end_s - start_s, 9))
     )

@@ -59,6 +59,7 @@ def test_a_column_of_numbered_labels_is_not_taken_for_the_clips(found):
         ("file,label,a,b\n0.wav,up,1,2\n0.wav,up,3,4\n", "lines 2 and 3 repeat a clip, and 'a'"),
         ("file,label,a,b\n0.wav,up,1,2\n0.wav,no,3,4\n", "--column start=NAME"),
         ("1.5\t2.5\tup\n", "named after one clip"),
+        ("1.5\t2.5\tup\nn/a\t3.5\tstop\n", "line 2 is not a start, an end and a label"),
         (
             f"{RAVEN}Begin File\tSpecies\n"
             "1\tS\t1\t1\t2\t9\t0.wav\twren\n2\tS\t1\t8\t9\t9\t1.wav\towl",
@@ -69,6 +70,14 @@ def test_a_column_of_numbered_labels_is_not_taken_for_the_clips(found):
 def test_what_would_be_a_guess_is_refused(found, text, cause):
     with pytest.raises(StreamcodeError, match=cause):
         found(NUMBERED, {"t.csv": text})
+
+
+def test_a_table_is_about_the_clip_of_its_name_only_if_no_column_might_name_others(found):
+    assert found(["t.wav"], {"t.csv": "start,end,label\n1,2,up"}) == [("t.wav", "up", 1, 2)]
+    files = {"t.csv": "id,start,end,label\n7.0,1,2,up"}
+    with pytest.raises(StreamcodeError, match="--column file=none"):
+        found(["7.wav"], files)
+    assert found([], files, columns={"file": "none"}) == [("t.wav", "up", 1, 2)]
 
 
 def test_unknown_times_can_be_named_or_waved_aside(found, caplog):
