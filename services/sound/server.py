@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from streamcode.audio.muting import c_stderr_muted
 from streamcode.errors import StreamcodeError
 
 from . import libpulse
@@ -60,7 +61,8 @@ class Server:
         self.removed: set[int] = set()
         """The numbers of the sources that have gone since `record`."""
         try:
-            pa.context_connect(self._context, None, libpulse.NO_AUTOSPAWN, None)
+            with c_stderr_muted():  # It complains where there is no home folder.
+                pa.context_connect(self._context, None, libpulse.NO_AUTOSPAWN, None)
             self._wait(lambda: pa.context_get_state(self._context) == libpulse.CONTEXT_READY)
         except BaseException:
             self.close()
