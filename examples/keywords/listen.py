@@ -128,6 +128,7 @@ def main():
     args = parser.parse_args()
     network = load(args.weights)
     threshold = network["threshold"] if args.threshold is None else args.threshold
+    streamcode.Decoder().flush()  # It takes seconds to load, which sound must not wait for.
     packets = streamcode.subscribe(args.endpoint, code_id=str(network["code_id"]))
     for number, time_s in named(scores(network, inputs(network, packets)), threshold):
         word = str(network["words"][number])

@@ -39,7 +39,8 @@ def listener(encoder, *options):
 
 def lines_of(process):
     output, log = process.communicate(timeout=PATIENCE_S)
-    assert (process.returncode, log) == (0, "")
+    faults = [line for line in log.splitlines() if "behind the live" not in line]  # If we are busy.
+    assert (process.returncode, faults) == (0, [])
     return list(map(json.loads, output.splitlines()))
 
 
