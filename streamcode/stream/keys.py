@@ -1,11 +1,14 @@
 """CURVE keys, in ZeroMQ's certificate files."""
 
 import os
+import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import zmq
 import zmq.auth
+from zmq.utils import z85
 
 from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
@@ -73,11 +76,23 @@ def _read(path: PathLike) -> tuple[bytes, bytes | None]:
     return public, secret
 
 
-class AllowList:
-    """Answers the authenticator. Without one, CURVE would admit any client."""
+def admit_only(context: zmq.Context, keys: frozenset[bytes]) -> None:
+    """Answer ZeroMQ's questions on clients until the context ends. Without this, CURVE admits all.
 
-    def __init__(self, keys: frozenset[bytes]) -> None:
-        self._keys = keys
+    pyzmq's own authenticator needs an event loop that Windows' asyncio does not have.
+    """
+    handler = context.socket(zmq.REP)
+    handler.set(zmq.LINGER, 0)
+    handler.bind("inproc://zeromq.zap.01")
+    threading.Thread(target=_answer, args=[handler, keys], daemon=True).start()
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self._keys
+
+def _answer(handler: zmq.Socket, keys: frozenset[bytes]) -> None:
+    """The requests and replies are those of ZeroMQ's RFC 27."""
+    with handler, suppress(zmq.ContextTerminated):
+        while True:
+            version, number, _, _, _, mechanism, *credentials = handler.recv_multipart()
+            is_allowed = mechanism == b"CURVE" and z85.encode(credentials[0]) in keys
+            handler.send_multipart(
+                [version, number, b"200" if is_allowed else b"400", b"", b"", b""]
+            )

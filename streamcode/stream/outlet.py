@@ -5,14 +5,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import zmq
 
 from ..errors import SettingError, StreamcodeError
 from .draining import Connections
 from .endpoints import Endpoint
-from .keys import AllowList
+from .keys import admit_only
 from .protocol import TOPICS
 
 _LINGER_MS = 500
@@ -57,7 +56,6 @@ class Outlet:
         self.subscriptions: Counter[bytes] = Counter()
         self.asked: set[bytes] = set()
         """Topics with a new subscription. Whoever answers takes them out."""
-        self._authenticator: Any = None
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         # pyzmq's own `send` first does a microsecond of work for kinds of socket that this is not.
@@ -101,8 +99,6 @@ class Outlet:
         if self._socket.closed:
             return
         patient = self.lossless and not self.give_up()
-        if self._authenticator:
-            self._authenticator.stop()
         if self._connections:
             self._connections.hold()
         self._socket.close(linger=-1 if patient else _LINGER_MS)
@@ -120,11 +116,7 @@ class Outlet:
         socket.set(zmq.TCP_KEEPALIVE, True)
         socket.set(zmq.IPV6, place.is_ipv6)
         if curve:
-            from zmq.auth.thread import ThreadAuthenticator
-
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", AllowList(curve.allowed))
+            admit_only(self._context, curve.allowed)
             socket.set(zmq.CURVE_SECRETKEY, curve.secret)
             socket.set(zmq.CURVE_SERVER, True)
         place.check_free()

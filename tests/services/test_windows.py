@@ -1,7 +1,6 @@
 """What is different on Windows. scripts/check-windows runs these, with a microphone called USB."""
 
 import json
-import subprocess
 import sys
 
 import pytest
@@ -27,14 +26,20 @@ def test_a_microphone_is_picked_by_a_part_of_its_name_and_hears_what_is_played(s
 
 def test_ctrl_c_leaves_every_output_complete(start, tmp_path):
     """A test cannot press Ctrl-C for one process alone, so that raises the signal itself."""
-    code = "import signal, sys, threading; from streamcode_services.cli import main;"
-    code += "threading.Thread(target=lambda: (input(), signal.raise_signal(2))).start(); main()"
+    code = """if True:
+        import os, signal, threading, time
+        from streamcode_services.cli import main
+        def press():
+            while not os.path.exists("press"):
+                time.sleep(0.02)
+            signal.raise_signal(signal.SIGINT)
+        threading.Thread(target=press, daemon=True).start()
+        main()
+    """
     arguments = [*SPEECH * 9, "--publish", ANY_PORT, "-o", "out", "--state", "state", "--json"]
-    command = [sys.executable, "-c", code, "encode", *arguments]
-    encoder = start(command=command, cwd=tmp_path, stdin=subprocess.PIPE)
+    encoder = start(command=[sys.executable, "-c", code, "encode", *arguments], cwd=tmp_path)
     encoder.expect("progress")
-    encoder.process.stdin.write(b"\n")
-    encoder.process.stdin.close()
+    (tmp_path / "press").touch()
     spikes, recording = encoder.finish()["spikes"], read_spikes(tmp_path / "out")
     assert (recording.whole().spike_count, recording.is_sound) == (spikes, True)
     assert Model.load(tmp_path / "state").learnt
