@@ -6,6 +6,7 @@ a word is named when its score passes a threshold. This file needs only streamco
 
 import argparse
 import json
+import time
 import zipfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import streamcode
 WEIGHTS = Path(__file__).with_name("weights.npz")
 BIN_FRAMES = 8
 BIN_S = BIN_FRAMES / streamcode.FRAME_RATE_HZ
+NAP_S = 0.12
 WAIT_BINS = 3  # For the best score, once one is over the threshold.
 REST_BINS = 10  # After a word, until the next can be named.
 TAIL_BINS = 15  # Of silence after the run's end, in which the last word can be named.
@@ -30,7 +32,8 @@ def band_bins(packets):
     for packet in packets:
         decoded = decoder.process(packet)[-packet.frames - decoder.delay_frames :]
         waiting = np.concatenate([waiting, decoded])  # Without the zeros that stand for lost time.
-        whole = len(waiting) // BIN_FRAMES * BIN_FRAMES
+        if not (whole := len(waiting) // BIN_FRAMES * BIN_FRAMES):
+            continue
         time_s = packet.end_us / 1e6 - len(waiting) / streamcode.FRAME_RATE_HZ
         for bands in waiting[:whole].reshape(-1, 2, BIN_FRAMES // 2, 25).mean(axis=2):
             peak = max(0.97 * peak, float(np.linalg.norm(bands)) / 7, 0.15)
@@ -105,6 +108,15 @@ def inputs(network, packets):
     yield from [(round(time_s, 3), 0)] * TAIL_BINS
 
 
+def in_bursts(subscription):
+    """Its packets. Waking for each one would cost more than the network does."""
+    while not subscription.ended:
+        if packet := subscription.poll():
+            yield packet
+        else:
+            time.sleep(NAP_S)
+
+
 def load(path):
     """The arrays of a file from train.py. Version 1 states neither itself nor a threshold."""
     try:
@@ -129,7 +141,7 @@ def main():
     network = load(args.weights)
     threshold = network["threshold"] if args.threshold is None else args.threshold
     streamcode.Decoder().flush()  # It takes seconds to load, which sound must not wait for.
-    packets = streamcode.subscribe(args.endpoint, code_id=str(network["code_id"]))
+    packets = in_bursts(streamcode.subscribe(args.endpoint, code_id=str(network["code_id"])))
     for number, time_s in named(scores(network, inputs(network, packets)), threshold):
         word = str(network["words"][number])
         line = {"word": word, "time_s": time_s}
