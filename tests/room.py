@@ -1,6 +1,7 @@
 """A private sound server, whose default microphone hears what is played to it."""
 
 import os
+import signal
 import subprocess
 
 from harness import PATIENCE_S, until
@@ -24,7 +25,7 @@ class Room:
         self._processes = []
         if self.is_pipewire:
             self._start("dbus-daemon --session --address=" + self.env["DBUS_SESSION_BUS_ADDRESS"])
-            self._start("pipewire")
+            self._graph = self._start("pipewire")
             until(lambda: os.path.exists(self.env["XDG_RUNTIME_DIR"] + "/pipewire-0"))
             self._start("wireplumber")
             self.server = self._start("pipewire-pulse")
@@ -59,6 +60,13 @@ class Room:
         number = int(self.pactl(f"load-module module-remap-source master={hears} {options}").stdout)
         until(lambda: f"\t{name}\t" in self.pactl("list short sources").stdout)
         return number
+
+    def stall(self, stalled):
+        """PipeWire at once wakes a suspended device that is in use, so all of it is stopped."""
+        if self.is_pipewire:
+            self._graph.send_signal(signal.SIGSTOP if stalled else signal.SIGCONT)
+        else:
+            self.pactl(f"suspend-sink room {stalled:d}")
 
     def close(self):
         for process in reversed(self._processes):

@@ -29,9 +29,9 @@ def stop_the_process(room, encoder, folder):
 
 def drop_out(room, encoder, folder):
     for seconds in (0.15, 0.5, 0.15):
-        room.pactl("suspend-sink room 1")
+        room.stall(True)
         time.sleep(seconds)  # The least length of the fault.
-        room.pactl("suspend-sink room 0")
+        room.stall(False)
         encoder.expect("progress")
 
 
