@@ -28,7 +28,7 @@ def stop_the_process(room, encoder, folder):
 
 
 def drop_out(room, encoder, folder):
-    for seconds in (0.15, 0.5, 0.15):
+    for seconds in (0.15, 1.2, 0.15):  # PipeWire makes up for the short ones.
         room.stall(True)
         time.sleep(seconds)  # The least length of the fault.
         room.stall(False)
