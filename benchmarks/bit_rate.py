@@ -1,38 +1,74 @@
-"""Bits a second: in a `.spikes` file, on the wire for each topic, and for Codec 2 beside us.
+"""How good the decoded sound is, and how many bits it takes, beside Opus and Codec 2.
 
-Wire rates are those of a live, paced encoder, with ZeroMQ's framing but without TCP's. Codec 2
-needs Debian's codec2. With TRANSCRIPTS, word error is measured too.
+Our sound goes through `streamcode encode` and `streamcode decode`, and our bit rate is that of the
+whole file. Wire rates are those of a live encoder, with ZeroMQ's framing but without TCP's. The
+other codecs need Debian's opus-tools and codec2. With TRANSCRIPTS, word error is measured too.
 
-    python benchmarks/bit_rate.py FOLDER [--transcripts TRANSCRIPTS]
+    python benchmarks/bit_rate.py FOLDER [--transcripts TRANSCRIPTS] [--codes voice:400 opus:8 ...]
 """
 
 import argparse
 import subprocess
 import tempfile
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
+import librosa
 import msgpack
 import numpy as np
+import soundfile
 import soxr
 import zmq
-from dev_measure import Corpus, show
+from dev_measure import HOP, Corpus, show
+from pesq import pesq
 from processes import ANY_PORT, endpoint_of, start, summary_of
 
-from streamcode import Filterbank, read_audio
-from streamcode.base.units import HOP
+from streamcode import SAMPLE_RATE_HZ, Filterbank, read_audio
 
 WIRE_SECONDS = 60
+CODES = (
+    *("error:100", "error:400", "error:1600", "voice:200", "voice:400", "voice:1600"),
+    *("opus:6", "opus:8", "opus:12", "codec2:1300", "codec2:3200", "original:", "wire:"),
+)
 
 
-def through_spikes(folder: Path, spike_rate: int) -> tuple[float, np.ndarray]:
+def through_spikes(folder: Path, model: str, spike_rate: str) -> tuple[int, np.ndarray]:
+    """Return the file's bytes, and the decoded sound."""
     with tempfile.TemporaryDirectory() as scratch:
         spikes, wav = Path(scratch, "a.spikes"), Path(scratch, "a.wav")
-        seconds = summary_of(start("encode", folder, "-o", spikes, "--spike-rate", spike_rate))[
-            "seconds"
-        ]
+        options = f"--model={model}", f"--spike-rate={spike_rate}"
+        summary_of(start("encode", folder, "-o", spikes, *options))
         summary_of(start("decode", spikes, "--wav", wav))
-        return spikes.stat().st_size * 8 / seconds, read_audio(wav)
+        return spikes.stat().st_size, read_audio(wav)
+
+
+def through_opus(samples: np.ndarray, kbit_per_s: str) -> tuple[int, np.ndarray]:
+    with tempfile.TemporaryDirectory() as scratch:
+        source, opus, heard = (Path(scratch, name) for name in ("a.wav", "a.opus", "b.wav"))
+        soundfile.write(source, samples, SAMPLE_RATE_HZ)
+        subprocess.run(["opusenc", "--quiet", "--bitrate", kbit_per_s, source, opus], check=True)
+        subprocess.run(["opusdec", "--quiet", opus, heard], check=True)
+        return opus.stat().st_size, read_audio(heard)
+
+
+def pesq_of(corpus: Corpus, heard: np.ndarray) -> float:
+    """Wideband PESQ, for each file and averaged."""
+    spans = [slice(start, min(stop, len(heard))) for start, stop in pairwise(corpus.edges)]
+    return float(np.mean([pesq(SAMPLE_RATE_HZ, corpus.samples[s], heard[s], "wb") for s in spans]))
+
+
+def pitch_hz(samples: np.ndarray) -> np.ndarray:
+    """By pYIN, every 16 ms. It is NaN where the sound is not voiced."""
+    options = {"fmin": 60, "fmax": 500, "frame_length": 1024, "hop_length": 256}
+    return librosa.pyin(samples, sr=SAMPLE_RATE_HZ, **options)[0]
+
+
+def percent_in_tune(true_hz: np.ndarray, heard: np.ndarray) -> float:
+    """The share of the original's voiced frames that are voiced, and within a semitone."""
+    found_hz = np.resize(pitch_hz(heard), len(true_hz))
+    voiced = np.isfinite(true_hz)
+    return 100 * float(np.mean(np.abs(np.log2(found_hz / true_hz))[voiced] <= 1 / 12))
 
 
 def through_codec2(samples: np.ndarray, mode: str) -> np.ndarray:
@@ -71,23 +107,35 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--transcripts", type=Path)
+    parser.add_argument("--codes", nargs="+", default=CODES, metavar="NAME:RATE")
     args = parser.parse_args()
     corpus, examiner = Corpus.read(args.folder), None
-    show("wire, kbit/s", **wire_rates(args.folder))
+    true_hz = pitch_hz(corpus.samples)
     if args.transcripts:
         from word_error import Examiner
 
         examiner = Examiner(corpus, args.transcripts)
-        show("original", **examiner.score(corpus.samples))
-
-    def report(name: str, bits_per_s: float, heard: np.ndarray) -> None:
-        words = examiner.score(heard) if examiner else {}
-        show(name, bits_per_s=round(bits_per_s), stoi=round(corpus.stoi(heard), 3), **words)
-
-    for spike_rate in (100, 200, 400):
-        report(f"{spike_rate} spikes/s", *through_spikes(args.folder, spike_rate))
-    for mode in ("1300", "3200"):
-        report("Codec 2", int(mode), through_codec2(corpus.samples, mode))
+    for code in args.codes:
+        name, rate = code.rsplit(":", 1)
+        if name == "wire":
+            show("wire, kbit/s", **wire_rates(args.folder))
+            continue
+        if name == "original":
+            size, heard = 2 * len(corpus.samples), corpus.samples
+        elif name == "opus":
+            size, heard = through_opus(corpus.samples, rate)
+        elif name == "codec2":
+            size, heard = int(rate) * corpus.seconds / 8, through_codec2(corpus.samples, rate)
+        else:
+            size, heard = through_spikes(args.folder, name, rate)
+        show(
+            code,
+            kbit_per_s=round(size * 8 / corpus.seconds / 1000, 2),
+            pesq=round(pesq_of(corpus, heard), 2),
+            stoi=round(corpus.stoi(heard), 3),
+            pitch_percent=round(percent_in_tune(true_hz, heard), 1),
+            **(examiner.score(heard) if examiner else {}),
+        )
 
 
 if __name__ == "__main__":

@@ -43,21 +43,20 @@ def measure(audio: Path, program: list[str], *options: str) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--channels", type=int, nargs="+", default=[1, 4, 16, 64, 128, 256])
+    parser.add_argument("--channels", type=int, nargs="+", default=[1, 16, 64, 256, 1000])
     parser.add_argument("--seconds", type=int, default=30)
-    parser.add_argument("--beside", help="another streamcode command, to code one stream")
+    parser.add_argument("--beside", help="another streamcode command, to code 64 channels")
     args = parser.parse_args()
     speech, length = Corpus.read(args.folder).samples, args.seconds * streamcode.SAMPLE_RATE_HZ
     with tempfile.TemporaryDirectory() as folder:
         audio = Path(folder, "in.wav")
-        if args.beside:
-            soundfile.write(audio, np.resize(speech, length), streamcode.SAMPLE_RATE_HZ)
-            show("beside", channels=1, **measure(audio, [args.beside]))
         for count in args.channels:
             starts = np.linspace(0, len(speech), count, endpoint=False, dtype=int)
             channels = [np.resize(np.roll(speech, -first), length).copy() for first in starts]
             soundfile.write(audio, np.column_stack(channels), streamcode.SAMPLE_RATE_HZ)
             show("each channel", channels=count, **measure(audio, COMMAND, "--each-channel"))
+            if args.beside and count == 64:
+                show("beside", channels=count, **measure(audio, [args.beside], "--each-channel"))
 
 
 if __name__ == "__main__":

@@ -16,8 +16,10 @@ import numpy as np
 
 from streamcode import SAMPLE_RATE_HZ, Decoder, Encoder, Packet, read_audio, snr_db
 from streamcode.audio.reader import find_audio
-from streamcode.base.units import HOP
 from streamcode.model import find_model
+from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
+
+HOP = DEFAULT_SHAPE.frame_samples
 
 
 @dataclass
@@ -39,7 +41,8 @@ class Corpus:
         return len(self.samples) / SAMPLE_RATE_HZ
 
     def snr_db(self, bands: np.ndarray, estimate: np.ndarray) -> float:
-        spans = [slice(start // HOP, stop // HOP) for start, stop in pairwise(self.edges)]
+        hop = round(len(self.samples) / len(bands))
+        spans = [slice(start // hop, stop // hop) for start, stop in pairwise(self.edges)]
         return float(np.mean([snr_db(bands[span], estimate[span]) for span in spans]))
 
     def stoi(self, decoded: np.ndarray) -> float:
@@ -60,10 +63,10 @@ def code(encoder: Encoder, samples: np.ndarray) -> tuple[Packet, np.ndarray, np.
     return packet, packet.bands, np.concatenate([decoder.process(packet), decoder.flush()])
 
 
-def synthesise(bands: np.ndarray) -> np.ndarray:
+def synthesise(bands: np.ndarray, shape: FilterbankShape = DEFAULT_SHAPE) -> np.ndarray:
     from streamcode import Synthesiser
 
-    synthesiser = Synthesiser()
+    synthesiser = Synthesiser(shape)
     return np.concatenate([synthesiser.process(bands), synthesiser.flush()])
 
 
@@ -74,7 +77,7 @@ def measure(corpus: Corpus, encoder: Encoder, *, with_stoi: bool = False) -> dic
         "snr_db": round(corpus.snr_db(bands, estimate), 2),
     }
     if with_stoi:
-        figures["stoi"] = round(corpus.stoi(synthesise(estimate)), 3)
+        figures["stoi"] = round(corpus.stoi(synthesise(estimate, encoder.shape)), 3)
     return figures
 
 

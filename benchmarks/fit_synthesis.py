@@ -18,11 +18,11 @@ from scipy.fft import irfft, rfft
 from tqdm import trange
 
 from streamcode import FRAME_RATE_HZ, SAMPLE_RATE_HZ, Encoder
-from streamcode.base.units import COMPRESSION, FFT_SIZE, HOP, WINDOW
-from streamcode.frontend.fft import BINS
-from streamcode.frontend.filterbank import HANN
+from streamcode.base.units import COMPRESSION
+from streamcode.frontend.filterbank import hann
 from streamcode.frontend.mel import mel_weights
-from streamcode.synthesis.spectrum import EXPONENT, TAPS, VERSION, Weights
+from streamcode.shape import DEFAULT_SHAPE as SHAPE
+from streamcode.synthesis.network import BINS, EXPONENT, TAPS, VERSION, Weights
 
 SPIKE_RATES = (100, 200, 400, 400, 800)
 """A rate that appears twice codes the sound twice, differently, as its encoder goes on learning."""
@@ -57,9 +57,11 @@ def generate_sound(random: np.random.Generator) -> np.ndarray:
 
 def compressed_spectra(samples: np.ndarray) -> np.ndarray:
     """What the network should give for each of the filterbank's frames."""
-    windows = sliding_window_view(np.pad(samples, (WINDOW - HOP, 0)), WINDOW)[::HOP]
+    size, hop = SHAPE.window_samples, SHAPE.frame_samples
+    windows = sliding_window_view(np.pad(samples, (size - hop, 0)), size)[::hop]
     blocks = np.array_split(windows, len(windows) // 4096 + 1)
-    return np.concatenate([np.abs(rfft(block * HANN, FFT_SIZE)) ** EXPONENT for block in blocks])
+    spectra = (rfft(block * hann(SHAPE), SHAPE.fft_size) for block in blocks)
+    return np.concatenate([np.abs(each) ** EXPONENT for each in spectra])
 
 
 class Examples:
@@ -100,7 +102,7 @@ def fit(examples: Examples) -> Weights:
     last = torch.zeros(HIDDEN, BINS)
     weights = [each.contiguous().requires_grad_() for each in (direct, first, second, last)]
     direct, first, second, last = weights
-    mel = torch.from_numpy(mel_weights().T.copy())
+    mel = torch.from_numpy(mel_weights(SHAPE).T.copy())
     # A bin counts by its share of a band, so the wide bands at the top do not rule the fit.
     importance = (mel / mel.sum(0)).sum(1) + 0.02
     importance /= importance.sum()

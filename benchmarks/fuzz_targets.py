@@ -8,6 +8,7 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -28,6 +29,7 @@ from streamcode import (
     read_spikes,
 )
 from streamcode.audio.pipe import read_pipe
+from streamcode.bundle import Bundle
 from streamcode.datasets.labels import find_clips
 from streamcode.datasets.layout import Layout
 from streamcode.formats.framing import Records
@@ -123,12 +125,16 @@ class Wire(Target):
         for packet in short_run():
             for update in packet.readouts:
                 revision += 1
-                messages.append((protocol.READOUT, protocol.readout_fields(update, revision)))
+                fields = protocol.readout_fields(update, revision, packet.shape)
+                messages.append((protocol.READOUT, fields))
             if packet.bands is not None:
-                fields = protocol.reference_fields(packet.start_us, packet.bands[:2])
-                messages.append((protocol.REFERENCE, fields))
+                fields = protocol.bands_fields(packet.start_us, packet.bands[:2])
+                messages.append((protocol.BANDS, fields))
             messages.append((protocol.SPIKES, protocol.spikes_fields(packet, revision)))
-        bodies = [[topic, protocol.pack("s", "r", 0, fields)] for topic, fields in messages]
+            pair = Bundle.of([replace(packet, stream=name) for name in "ab"])
+            messages.append((protocol.CHANNELS, protocol.channels_fields(pair, [revision] * 2, 2)))
+        heading = {"version": 2, "stream": "s", "run": "r", "filterbank": asdict(packet.shape)}
+        bodies = [[topic, msgpack.packb(heading | fields)] for topic, fields in messages]
         yield b"".join(map(msgpack.packb, bodies))
         yield b"".join(msgpack.packb([topic, msgpack.unpackb(body)]) for topic, body in bodies)
 
@@ -137,8 +143,8 @@ class Wire(Target):
         assembler, trackers = Assembler("fuzz"), {}
         for value in values(data):
             parts = value if isinstance(value, list) and value else [value]
-            packet = assembler.take([p if type(p) is bytes else msgpack.packb(p) for p in parts])
-            if packet:
+            parts = [part if type(part) is bytes else msgpack.packb(part) for part in parts]
+            for packet in assembler.take(parts):
                 try:
                     tracked = trackers.setdefault(packet.stream, Tracker()).process(packet)
                 except StreamcodeError as error:

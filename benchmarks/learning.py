@@ -9,11 +9,10 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from dev_measure import Corpus, code, looped, show
+from dev_measure import HOP, Corpus, code, looped, show
 
 from streamcode import FRAME_RATE_HZ, SAMPLE_RATE_HZ, Decoder, Encoder, Model, read_audio, snr_db
 from streamcode.audio.reader import find_audio
-from streamcode.base.units import HOP
 from streamcode.model import SHIPPED
 from streamcode_recordings import FOLDER
 

@@ -10,6 +10,7 @@ import copy
 import time
 from pathlib import Path
 
+import msgpack
 import numpy as np
 import psutil
 from dev_measure import Corpus, show
@@ -23,7 +24,7 @@ from streamcode.stream import protocol
 def is_exact(packet: Packet, start_us: int, end_us: int) -> bool:
     """Its span is that of its samples, and its spikes' times come through the wire unchanged."""
     piece = packet.cut(packet.frames - 50, packet.frames)
-    body = protocol.pack("", "", 0, protocol.spikes_fields(piece, 0))
+    body = msgpack.packb({"version": 1, "stream": "", "run": ""} | protocol.spikes_fields(piece, 0))
     received = protocol.Message.unpack([protocol.SPIKES, body]).packet()
     times_us = packet.events["time_us"]
     within = ((start_us <= times_us) & (times_us < end_us) & (times_us % 5000 == 0)).all()

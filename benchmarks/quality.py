@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from delta_code import best_snr_db
-from dev_measure import Corpus, measure, show, synthesise
+from dev_measure import HOP, Corpus, measure, show, synthesise
 
 from streamcode import FRAME_RATE_HZ, Encoder, Filterbank, Model
-from streamcode.base.units import HOP
 from streamcode.views import drawing
 
 RATES = (50, 100, 200, 400, 800, 1600)

@@ -11,24 +11,18 @@ import argparse
 import time
 import tracemalloc
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import librosa
 import numpy as np
-import scipy.fft
 from dev_measure import Corpus, show, synthesise
 
-from streamcode import Decoder, Encoder, Filterbank, Model
-from streamcode.base.units import (
-    BANDS,
-    FFT_SIZE,
-    HIGHEST_HZ,
-    HOP,
-    LOWEST_HZ,
-    SAMPLE_RATE_HZ,
-    WINDOW,
-)
-from streamcode.rules import RULES
+from streamcode import SAMPLE_RATE_HZ, ArrayEncoder, Decoder, Encoder, Filterbank, Model
+from streamcode.model import SHIPPED
+from streamcode.shape import DEFAULT_SHAPE as SHAPE
+
+CHANNELS = 64
 
 
 def best_s(work: Callable[[], object], repeats: int = 5) -> float:
@@ -44,52 +38,76 @@ def times_real_time(work: Callable[[], object], samples: np.ndarray) -> int:
     return round(len(samples) / SAMPLE_RATE_HZ / best_s(work))
 
 
-def in_chunks(model: Model, samples: np.ndarray, size: int = 2 * HOP) -> None:
-    encoder = Encoder(model)
+def in_blocks(encoder: Encoder | ArrayEncoder, samples: np.ndarray, block_ms: int) -> None:
+    size = block_ms * SAMPLE_RATE_HZ // 1000
     for start in range(0, len(samples), size):
         encoder.process(samples[start : start + size])
 
 
-def beside_spectrograms(samples: np.ndarray) -> None:
-    shape = {"n_fft": FFT_SIZE, "win_length": WINDOW, "hop_length": HOP, "n_mels": BANDS}
-    span = {"sr": SAMPLE_RATE_HZ, "fmin": LOWEST_HZ, "fmax": HIGHEST_HZ}
-    windows, model = np.resize(samples, (128, FFT_SIZE)), Model.shipped()
-    speeds = {
+def mel_spectrogram(samples: np.ndarray) -> None:
+    librosa.feature.melspectrogram(
+        y=samples,
+        sr=SHAPE.sample_rate_hz,
+        n_fft=SHAPE.fft_size,
+        win_length=SHAPE.window_samples,
+        hop_length=SHAPE.frame_samples,
+        n_mels=SHAPE.band_count,
+        fmin=SHAPE.low_hz,
+        fmax=SHAPE.high_hz,
+    )
+
+
+def side_by_side(name: str, seconds: float, works: dict[str, Callable[[], object]]) -> None:
+    """The works run in turn, and each is compared with the last."""
+    rounds = [[best_s(work, 1) for work in works.values()] for _ in range(9)]
+    least_s = dict(zip(works, np.min(rounds, axis=0), strict=True))
+    *_, other = works
+    show(f"{name}, times real time", **{key: round(seconds / s) for key, s in least_s.items()})
+    show(f"{name}, over {other}", **{k: round(s / least_s[other], 2) for k, s in least_s.items()})
+
+
+def beside_librosa(samples: np.ndarray) -> None:
+    """The array has 20 s in each channel, and librosa takes each channel whole."""
+    model, length = Model.shipped(), 20 * SAMPLE_RATE_HZ
+    one = {
         "whole": lambda: Encoder(model).process(samples),
-        "blocks_of_20_ms": lambda: in_chunks(model, samples, 4 * HOP),
+        "blocks_of_20_ms": lambda: in_blocks(Encoder(model), samples, 20),
         "filterbank": lambda: Filterbank().process(samples),
-        "melspectrogram": lambda: librosa.feature.melspectrogram(y=samples, **shape, **span),
-        "bare_ffts": lambda: [
-            scipy.fft.rfft(windows)[0, 0] for _ in range(len(samples) // HOP // 128)
-        ],
+        "librosa": lambda: mel_spectrogram(samples),
     }
-    rounds = [[best_s(work, 1) for work in speeds.values()] for _ in range(15)]  # In turn.
-    least_s = dict(zip(speeds, np.min(rounds, axis=0), strict=True))
-    seconds = len(samples) / SAMPLE_RATE_HZ
-    show("times real time", **{name: round(seconds / s) for name, s in least_s.items()})
-    for other in ("melspectrogram", "bare_ffts"):
-        show(f"over {other}", **{name: round(s / least_s[other], 2) for name, s in least_s.items()})
+    side_by_side("one channel", len(samples) / SAMPLE_RATE_HZ, one)
+    starts = np.linspace(0, len(samples), CHANNELS, endpoint=False, dtype=int)
+    rows = np.array([np.resize(np.roll(samples, -start), length) for start in starts])
+    columns = rows.T.copy()
+    many = {
+        "blocks_of_20_ms": lambda: in_blocks(ArrayEncoder(CHANNELS, model=model), columns, 20),
+        "librosa": lambda: list(map(mel_spectrogram, rows)),
+    }
+    side_by_side(f"{CHANNELS} channels", rows.size / SAMPLE_RATE_HZ, many)
 
 
 def each_model(samples: np.ndarray) -> None:
     """In the silence, all that leaks would turn denormal within seconds."""
     silence = np.r_[samples[: 3 * SAMPLE_RATE_HZ], np.zeros(len(samples), np.float32)]
     minute = samples[: 60 * SAMPLE_RATE_HZ]
-    for name in (*RULES, "large"):
+    for name in SHIPPED:
         model = Model.shipped(name)
         show(
             f"{name}, times real time",
             whole=times_real_time(lambda m=model: Encoder(m).process(samples), samples),
-            chunks_of_10_ms=times_real_time(lambda m=model: in_chunks(m, minute), minute),
+            chunks_of_10_ms=times_real_time(
+                lambda m=model: in_blocks(Encoder(m), minute, 10), minute
+            ),
             silence=times_real_time(lambda m=model: Encoder(m).process(silence), silence),
         )
-    for name, sound in (("speech", minute), ("silence", silence[: len(minute)])):
-        packet = Encoder().process(sound)
+    sounds = {"speech": minute, "silence": silence[: len(minute)]}
+    for model_name, (name, sound) in product(("error", "voice"), sounds.items()):
+        packet = Encoder(Model.shipped(model_name)).process(sound)
         bands = Decoder().process(packet)
         show(
-            f"decoding {name}, times real time",
+            f"decoding {name} from {model_name}, times real time",
             bands=times_real_time(lambda p=packet: Decoder().process(p), sound),
-            sound=times_real_time(lambda b=bands: synthesise(b), sound),
+            sound=times_real_time(lambda b=bands, p=packet: synthesise(b, p.shape), sound),
         )
 
 
@@ -130,7 +148,7 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     samples = Corpus.read(args.folder).samples
-    beside_spectrograms(samples)
+    beside_librosa(samples)
     each_model(samples)
     growth(samples)
     if args.lauscher:

@@ -16,6 +16,8 @@ from streamcode.base.limits import (
     is_name,
 )
 from streamcode.base.units import DEFAULT_SPIKE_RATE
+from streamcode.errors import SettingError
+from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
 
 
 class FiniteRange(click.FloatRange):
@@ -130,7 +132,7 @@ model = click.option(
     "--model",
     type=Path,
     metavar="FILE",
-    help="A model or state file, or a shipped model: error, paper, dale or large.",
+    help="A model or state file, or a shipped model: error, paper, dale, large or voice.",
 )
 reference = click.option(
     "--reference",
@@ -139,6 +141,42 @@ reference = click.option(
     metavar="AUDIO",
     help="Score against the file or folder that was encoded. Repeat it for more.",
 )
+_SHAPE_OPTIONS = {
+    "band_count": ("--band-count", "N", "The number of mel bands, from 8 to 128."),
+    "low_hz": ("--low-hz", "HZ", "The lower edge of the lowest band."),
+    "high_hz": ("--high-hz", "HZ", "The upper edge of the highest band."),
+    "sample_rate_hz": ("--sample-rate", "HZ", "Sound is resampled to this, from 8000 to 384000."),
+    "window_ms": ("--window-ms", "MS", "The length of the analysis window."),
+    "frame_ms": ("--frame-ms", "MS", "The time from one frame to the next, from 1 to 20."),
+}
+
+
+def _shape_option(field: str, flag: str, metavar: str, text: str) -> Decorator:
+    usual = getattr(DEFAULT_SHAPE, field)
+    shown = "95% of half the sample rate" if field == "high_hz" else f"{usual:g}"
+    text = f"{text}  [default: {shown}]"
+    return click.option(flag, field, type=type(usual), metavar=metavar, help=text)
+
+
+def take_shape(given: dict[str, Any]) -> FilterbankShape | None:
+    """Take the filterbank's options out of `given`. Return its shape, if any of them is set."""
+    values = {field: given.pop(field) for field in _SHAPE_OPTIONS}
+    chosen = {field: value for field, value in values.items() if value is not None}
+    if not chosen:
+        return None
+    from streamcode.frontend.mel import mel_weights
+
+    try:
+        mel_weights(chosen_shape := FilterbankShape(**chosen))
+    except SettingError as error:
+        text = str(error)
+        for field, (flag, *_) in _SHAPE_OPTIONS.items():
+            text = text.replace(field, flag)
+        raise click.UsageError(text) from error
+    return chosen_shape
+
+
+shape = _together(*(_shape_option(field, *each) for field, each in _SHAPE_OPTIONS.items()))
 reports = _together(
     json_lines,
     click.option(

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamcode.errors import SettingError
+from streamcode.stream.broadcast import Broadcast, wait_for_subscribers
 from streamcode.stream.outlet import Outlet
-from streamcode.stream.publisher import Publisher, curve_of
+from streamcode.stream.publisher import curve_of
 
 from .stopping import Stop
 
@@ -28,7 +29,7 @@ class Publishing:
     allow: tuple[Path, ...]
     insecure: bool
 
-    def open(self, stop: Stop, *, several: bool = False) -> Publisher | None:
+    def open(self, stop: Stop, *, several: bool = False) -> Broadcast | None:
         if self.publish is None:
             if self.wait_for or self.key or self.allow:
                 raise SettingError("--wait-for, --key and --allow need --publish")
@@ -41,10 +42,10 @@ class Publishing:
             insecure=self.insecure,
             give_up=lambda: bool(stop),
         )
-        return Publisher(outlet)
+        return Broadcast(outlet)
 
     def wait(
-        self, publisher: Publisher, stop: Stop, meanwhile: Callable[[], None] = lambda: None
+        self, broadcast: Broadcast, stop: Stop, meanwhile: Callable[[], None] = lambda: None
     ) -> None:
         def is_stopped() -> bool:
             meanwhile()
@@ -52,7 +53,7 @@ class Publishing:
 
         if self.wait_for:
             log.info("Waiting for %d subscriber(s) to the spikes", self.wait_for)
-            publisher.wait_for(self.wait_for, until=is_stopped)
+            wait_for_subscribers(broadcast.outlet, broadcast.serve, self.wait_for, is_stopped)
 
 
 class Pacer:

@@ -5,8 +5,6 @@ import logging
 import time
 from typing import Any
 
-from streamcode.base.units import FRAME_RATE_HZ
-
 log = logging.getLogger(__name__)
 
 Figures = dict[str, Any]
@@ -17,16 +15,13 @@ class Reporter:
 
     def __init__(self, *, as_json: bool, every_s: float) -> None:
         self._as_json, self._every_s = as_json, every_s
-        self._every_frames = max(round(every_s * FRAME_RATE_HZ), 1)
-        self._frames = 0
+        self._every_us, self._elapsed_us = max(round(every_s * 1e6), 1), 0
         self._shown_at = time.monotonic()
 
-    def is_due(self, frames: int) -> bool:
-        """Count some more frames."""
-        self._frames += frames
-        due = self._frames >= self._every_frames
-        self._frames %= self._every_frames
-        return due
+    def is_due(self, more_us: int) -> bool:
+        """Count some more of the stream's time."""
+        periods, self._elapsed_us = divmod(self._elapsed_us + more_us, self._every_us)
+        return periods > 0
 
     def event(self, name: str, text: str, **figures: Any) -> None:
         log.info("%s", text)
@@ -70,8 +65,8 @@ def describe(figures: Figures) -> str:
     return ", ".join(parts)
 
 
-def rate(spikes: int, frames: int) -> float:
-    return round(spikes * FRAME_RATE_HZ / frames, 1) if frames else 0.0
+def rate(spikes: int, seconds: float) -> float:
+    return round(spikes / seconds, 1) if seconds else 0.0
 
 
 def _print_json(event: str, figures: Figures) -> None:

@@ -81,7 +81,7 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def inputs_are_sound() -> bool:
+def inputs_are_intact() -> bool:
     return not _witness.has_warned
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .audio.reader import read_audio, read_blocks
-    from .base.units import FRAME_RATE_HZ, SAMPLE_RATE_HZ
     from .datasets.coding import encode_clip
     from .decoder import Decoder
     from .encoder import ArrayEncoder, Encoder
@@ -19,9 +18,11 @@ if TYPE_CHECKING:
     from .frontend.filterbank import Filterbank
     from .model import Model
     from .packet import Packet
+    from .shape import FRAME_RATE_HZ, SAMPLE_RATE_HZ, FilterbankShape
     from .stream.publisher import publish
     from .stream.subscriber import subscribe
     from .synthesis.synthesiser import Synthesiser
+    from .training import train
     from .views.decoding import decoded_bands
     from .views.scoring import snr_db
     from .views.windowing import Window, windows
@@ -33,6 +34,7 @@ __all__ = [
     "Decoder",
     "Encoder",
     "Filterbank",
+    "FilterbankShape",
     "Model",
     "Packet",
     "StreamcodeError",
@@ -48,16 +50,18 @@ __all__ = [
     "record",
     "snr_db",
     "subscribe",
+    "train",
     "windows",
 ]
 
 _HOMES = {
-    "FRAME_RATE_HZ": "base.units",
-    "SAMPLE_RATE_HZ": "base.units",
+    "FRAME_RATE_HZ": "shape",
+    "SAMPLE_RATE_HZ": "shape",
     "ArrayEncoder": "encoder",
     "Decoder": "decoder",
     "Encoder": "encoder",
     "Filterbank": "frontend.filterbank",
+    "FilterbankShape": "shape",
     "Model": "model",
     "Packet": "packet",
     "StreamcodeError": "errors",
@@ -73,6 +77,7 @@ _HOMES = {
     "record": "formats.recorder",
     "snr_db": "views.scoring",
     "subscribe": "stream.subscriber",
+    "train": "training",
     "windows": "views.windowing",
 }
 
@@ -80,7 +85,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    if name == "datasets":
+    if name in ("datasets", "networks"):
         return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,21 +5,27 @@ import numpy as np
 from .base.arrays import Floats
 from .base.exclusive import Exclusive, exclusive
 from .base.limits import MAX_GAP_FRAMES
-from .base.units import BANDS
 from .errors import SettingError
-from .packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate
-from .readout import integrate, plain_smoothing, smooth
+from .packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate, with_missed_readouts
+from .readout import Smoother, integrate, plain_smoothing
+from .shape import DEFAULT_SHAPE, FilterbankShape
 from .validation import checked_for_decoding
 
 
 class Decoder(Exclusive):
-    """Rebuilds the 25 bands from one run's packets, using spikes, gains and readout alone.
+    """Rebuilds the bands from one run's packets, using spikes, gains and readout alone.
 
     Its output is `delay_frames` behind its input until the last packet, or `flush`. Joined up, it
     is aligned with the encoder's frames: gaps, and up to ten minutes of lost frames, are zero.
     """
 
     delay_frames = LOOK_AHEAD
+    _shape: FilterbankShape
+    _frame: int
+    _run: tuple[str, str]
+    _history: Floats
+    _estimate: Floats
+    _smoother: Smoother
 
     def __init__(self) -> None:
         self.reset()
@@ -27,37 +33,33 @@ class Decoder(Exclusive):
     @exclusive
     def reset(self) -> None:
         """Forget the run."""
-        self._snapshot: ReadoutUpdate | None = None
-        self._readout = np.empty((0, BANDS), np.float32)
-        self._smoothing = plain_smoothing()
-        self._estimate = np.zeros(BANDS, np.float32)
-        self._history = np.zeros((TAPS - 1 - LOOK_AHEAD, BANDS), np.float32)
-        self._frame = 0
-        self._run = ("", "")
+        self._start(DEFAULT_SHAPE)
 
     @property
     def readout(self) -> Floats:
-        """What a spike of each neuron now adds at a gain of 1, (neurons, 25)."""
+        """What a spike of each neuron now adds at a gain of 1, (neurons, bands)."""
         return self._readout.copy()
 
     @exclusive
     def process(self, packet: Packet) -> Floats:
-        """The estimate for the frames that this packet settles, (frames, 25)."""
+        """Return the estimate of the frames that this packet completes, (frames, bands)."""
         packet = checked_for_decoding(packet)
-        if packet.joined or packet.start_frame == 0 < self._frame:
-            self.reset()
-        elif self._frame and (packet.stream, packet.run) != self._run:
+        is_other_shape = packet.shape is not self._shape and packet.shape != self._shape
+        is_new_run = packet.joined or packet.start_frame == 0 < self._frame
+        if is_new_run or (is_other_shape and not self._frame):
+            self._start(packet.shape)
+        elif is_other_shape or (self._frame and (packet.stream, packet.run) != self._run):
             raise SettingError("a Decoder follows one stream: make one for each packet.stream")
         self._run = (packet.stream, packet.run)
         missing = packet.start_frame - self._frame
         if missing < 0:
             raise SettingError(f"the packet at {packet.start_us} µs is out of order")
         if missing or self._snapshot is None:
-            packet = packet.catching_up(self._snapshot)
+            packet = with_missed_readouts(packet, self._snapshot)
         parts = [self._history]
         if missing:
             self._estimate[:] = 0
-            parts.append(np.zeros((missing if missing <= MAX_GAP_FRAMES else 0, BANDS), "f4"))
+            parts.append(self._zeros(missing if missing <= MAX_GAP_FRAMES else 0))
         start = 0
         for update in packet.readouts:
             stop = min(max(update.frame - packet.start_frame, start), packet.frames)
@@ -74,19 +76,30 @@ class Decoder(Exclusive):
         """The frames still held back, for a run that ends without a last packet."""
         padded = np.pad(self._history, ((0, LOOK_AHEAD), (0, 0)), mode="edge")
         self._history = self._history[-(TAPS - 1 - LOOK_AHEAD) :]
-        return smooth(padded, self._smoothing)
+        return self._smoother(padded)
+
+    def _start(self, shape: FilterbankShape) -> None:
+        self._shape, self._frame, self._run = shape, 0, ("", "")
+        self._snapshot: ReadoutUpdate | None = None
+        self._readout, self._history = self._zeros(0), self._zeros(TAPS - 1 - LOOK_AHEAD)
+        self._smoother = Smoother(plain_smoothing(shape.band_count))
+        self._estimate = np.zeros(shape.band_count, np.float32)
+
+    def _zeros(self, frames: int) -> Floats:
+        return np.zeros((frames, self._shape.band_count), np.float32)
 
     def _adopt(self, update: ReadoutUpdate) -> None:
         self._snapshot = update.after(self._snapshot)
         if self._snapshot is not None:
             self._readout = self._snapshot.weights * WEIGHT_UNIT
-        if update.smoothing is not None:
-            self._smoothing = update.smoothing * WEIGHT_UNIT
+        if update.smoothing is not None and update.smoothing.shape[1] == len(self._estimate):
+            self._smoother = Smoother(update.smoothing * WEIGHT_UNIT)
 
     def _integrate(self, packet: Packet, start: int, stop: int) -> Floats:
-        if packet.gap or self._snapshot is None or len(self._readout) != packet.neuron_count:
+        fits = self._readout.shape == (packet.neuron_count, len(self._estimate))
+        if packet.gap or self._snapshot is None or not fits:
             self._estimate[:] = 0
-            return np.zeros((stop - start, BANDS), np.float32)
+            return self._zeros(stop - start)
         low, high = packet.spike_frames.searchsorted((start, stop))
         return integrate(
             self._estimate,
@@ -99,4 +112,4 @@ class Decoder(Exclusive):
 
     def _smooth(self, estimates: Floats) -> Floats:
         self._history = estimates[-(TAPS - 1) :].copy()
-        return smooth(estimates, self._smoothing)
+        return self._smoother(estimates)

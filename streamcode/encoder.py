@@ -1,9 +1,9 @@
 """Samples in, spikes out."""
 
+import copy
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,28 +11,31 @@ from numpy.typing import ArrayLike
 from .base.exclusive import Exclusive, exclusive
 from .base.limits import MAX_FRAME, MAX_STREAMS, check_range, stream_name, whole_number
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
+from .core import Core, are_alike
 from .errors import SettingError
-from .model import Model
-from .packet import Packet, ReadoutUpdate
-from .rules.learner import Learner
-from .run import Run
+from .frontend.filterbank import one_channel
+from .model import Model, model_or_default
+from .packet import Packet
+from .rules.learner import Options
+from .shape import FilterbankShape
 
 
-class Encoder(Exclusive):
-    """Turns 16 kHz samples into spikes, and learns as it goes.
+class Encoder:
+    """Turns samples into spikes, and learns as it goes.
 
     The same samples and seed give the same spikes, however the samples are split into calls.
-    It has no look-ahead. `copy.deepcopy`, pickle and joblib fork it. Threads take turns in it.
+    It has no look-ahead. A copy, by `copy`, pickle or joblib, goes on as the original would.
+    Threads may share an encoder, and then take turns in it.
 
     Args:
         model: The weights to start from. By default, the shipped model of the `error` rule.
-        spike_rate: The population's mean spikes a second on speech.
-        steady_rate: The most spikes a second that steady sound, such as a fan, may cost. With 0,
+        spike_rate: The mean number of spikes per second on speech, from all neurons together.
+        steady_rate: The most spikes per second that steady sound, such as a fan, may cost. With 0,
             an empty room is silent. By default, a quarter of `spike_rate`.
-        learn: False freezes the weights. Level and rate control go on.
-        max_drift: How far learning may take a neuron's weights from the trained ones, as a part
+        learn: False freezes the weights. The gain control goes on.
+        max_drift: How far learning may take a neuron's weights from the trained ones, as a share
             of their length. None lifts the bound. An untrained network has none until it matures.
-        seed: For the noise of the `paper` and `dale` rules.
+        seed: Seeds the noise of the `paper` and `dale` rules.
     """
 
     def __init__(
@@ -45,74 +48,85 @@ class Encoder(Exclusive):
         max_drift: float | None = DEFAULT_MAX_DRIFT,
         seed: int = 0,
     ) -> None:
-        bound = math.inf if max_drift is None else max_drift
-        self._run = Run(Learner(model, spike_rate, steady_rate, learn, bound, seed))
+        rates: dict[str, Any] = {"spike_rate": spike_rate, "steady_rate": steady_rate}
+        options = _options(**rates, learn=learn, max_drift=max_drift, seed=seed)
+        self._core, self._channel = Core([model_or_default(model)], [""], options), 0
 
     @property
-    @exclusive
+    def shape(self) -> FilterbankShape:
+        """The model's filterbank. Samples must have its `sample_rate_hz`."""
+        return self._core.shape
+
+    @property
     def code_id(self) -> str:
         """The name of the code. It changes when an untrained network matures."""
-        return self._run.learner.code_id
+        return self.about["code_id"]
 
     @property
-    @exclusive
     def max_drift(self) -> float | None:
-        """How far the weights can be from those that `code_id` names. None: any distance."""
-        return self._run.learner.max_drift
+        """How far the weights can be from those that `code_id` names, or None for any distance."""
+        return self.about["max_drift"]
 
     @property
-    @exclusive
     def about(self) -> dict[str, Any]:
-        """What a recording or a publisher says of these spikes."""
-        learner = self._run.learner
-        return {
-            "rule": learner.origin.rule,
-            "neuron_count": learner.origin.neuron_count,
-            "spike_rate": learner.spike_rate,
-            "code_id": learner.code_id,
-            "max_drift": learner.max_drift,
-        }
+        """What a recording's header and a status message say of these spikes.
 
-    @exclusive
+        The keys are `rule`, `neuron_count`, `spike_rate`, `code_id` and `max_drift`. A model that
+        does not have the default shape adds `filterbank`.
+        """
+        return self._core.about(self._channel)
+
     def process(self, samples: ArrayLike) -> Packet:
-        """Code floats of shape (n,), (n, 1) or (1, n). Return the frames that they complete."""
-        return self._run.process(samples)
+        """Code some samples, and return the packet of the frames that they complete.
 
-    @exclusive
-    def settle(self) -> tuple[ReadoutUpdate, ...]:
-        """Internal: do now what the next call would do first. Gives its packet's first updates."""
-        self._run.settle()
-        return self._run.readout.unsent
+        Args:
+            samples: Floats from -1 to 1, of shape (n,), (n, 1) or (1, n), at the model's sample
+                rate. That is 16 kHz for all shipped models.
+        """
+        return self._own_core().process_one(one_channel(samples)[:, None])
 
-    @exclusive
     def skip(self, frames: int) -> Packet:
-        """Mark `frames` frames of 5 ms as unheard, and bring the network to rest."""
-        check_range("frames", frames, 1, MAX_FRAME)
-        return self._run.skip(whole_number("frames", frames))
+        """Bring the network to rest, and return a packet that marks so many frames as a gap."""
+        return self._own_core().skip(_gap_frames(frames)).packets()[0]
 
-    @exclusive
     def flush(self) -> Packet:
-        """The run's last packet, which holds no frames."""
-        return replace(self._run.silence(0), last=True)
+        """Return the run's last packet, which holds no frames."""
+        return self._own_core().without_spikes(last=True).packets()[0]
 
-    @exclusive
     def model(self) -> Model:
-        """All that has been learnt so far, to save or to start another encoder from."""
-        return self._run.learner.model()
+        """Return all that has been learnt so far, to save or to start another encoder from."""
+        return self._core.model(self._channel)
 
-    @exclusive
     def reset(self) -> None:
         """Start a new run, from the model that the encoder was given."""
-        self._run = Run(self._run.learner.anew())
+        core = self._own_core()
+        self._core = Core([core.first_model(0)], [""], core.options)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def _own_core(self) -> Core:
+        """A channel of an `ArrayEncoder` that is driven by itself leaves the array's clock."""
+        if self._core.streams != ("",):
+            self._core, self._channel = self._core.take_out(self._channel), 0
+        return self._core
 
 
 class ArrayEncoder(Exclusive):
-    """An `Encoder` for each channel, on one clock. Each method gives a packet for each.
+    """Codes several channels on one clock, each with a network and a gain of its own.
+
+    `process`, `skip` and `flush` return a list with a packet for each channel. The channels are
+    coded in one compiled call if their models have the same rule and size.
 
     Args:
-        channels: How many there are; or a model for each, as from `models`.
-        name: Channel 1 is the stream NAME-1.
-        options: Those of `Encoder`, `model` among them.
+        channels: How many there are; or a model for each, as `models` returns them.
+        name: Channel 1 is the stream NAME-1, and so on.
+        **options: Those of `Encoder`, `model` among them.
+
+    Attributes:
+        encoders: An `Encoder` for each channel. If you call `process`, `skip`, `flush` or `reset`
+            on one of them, the array goes on more slowly, with a call for each channel.
+        streams: The name of each channel's stream.
     """
 
     def __init__(
@@ -120,45 +134,86 @@ class ArrayEncoder(Exclusive):
     ) -> None:
         if isinstance(channels, int | np.integer):
             check_range("channels", int(channels), 1, MAX_STREAMS)
-            models = [options.pop("model", None) or Model.shipped()] * channels
+            models = [model_or_default(options.pop("model", None))] * channels
         elif isinstance(channels, Sequence) and "model" not in options:
-            models = list(channels)
+            models = list(map(model_or_default, channels))
         else:
             raise SettingError("channels must be a whole number, or a list in place of `model`")
         check_range("channels", len(models), 1, MAX_STREAMS)
-        self.encoders = [Encoder(model, **options) for model in models]
+        if len({model.shape for model in models}) > 1:
+            raise SettingError("the models of all channels must have the same filterbank shape")
         self.streams = [stream_name(name, channel + 1) for channel in range(len(models))]
+        self._core = Core(models, self.streams, _options(**options)) if are_alike(models) else None
+        if self._core:
+            self.encoders = [_channel_of(self._core, channel) for channel in range(len(models))]
+        else:
+            self.encoders = [Encoder(model, **options) for model in models]
+        self._first_encoders = self.encoders.copy()
 
     @property
-    @exclusive
+    def shape(self) -> FilterbankShape:
+        """The filterbank of all channels."""
+        return self.encoders[0].shape
+
+    @property
     def about(self) -> dict[str, Any]:
-        """That of the first channel."""
+        """`Encoder.about` for the first channel."""
         return self.encoders[0].about
 
     @exclusive
     def process(self, samples: ArrayLike) -> list[Packet]:
         """Code floats of shape (samples, channels)."""
-        samples = np.asarray(samples)
-        if samples.shape[1:] != (len(self.encoders),):
+        block = np.asarray(samples)
+        if block.shape[1:] != (len(self.encoders),) or block.dtype.kind != "f":
             raise SettingError(
-                f"samples must be of shape (samples, {len(self.encoders)}), not {samples.shape}"
+                f"samples must be floats of shape (samples, {len(self.encoders)}), "
+                f"not {block.dtype} of shape {block.shape}"
             )
-        return self._named(map(Encoder.process, self.encoders, samples.T))
+        if core := self._common_core():
+            return core.process(block)
+        return self._one_by_one(lambda encoder, channel: encoder.process(block[:, channel]))
 
     @exclusive
     def skip(self, frames: int) -> list[Packet]:
-        return self._named(encoder.skip(frames) for encoder in self.encoders)
+        """Mark so many frames as a gap in every channel."""
+        if core := self._common_core():
+            return core.skip(_gap_frames(frames)).packets()
+        return self._one_by_one(lambda encoder, _: encoder.skip(frames))
 
     @exclusive
     def flush(self) -> list[Packet]:
-        return self._named(encoder.flush() for encoder in self.encoders)
+        """End the run of every channel."""
+        if core := self._common_core():
+            return core.without_spikes(last=True).packets()
+        return self._one_by_one(lambda encoder, _: encoder.flush())
 
     @exclusive
     def models(self) -> list[Model]:
+        """Return what each channel has learnt. To resume, give this list as `channels`."""
         return [encoder.model() for encoder in self.encoders]
 
-    def _named(self, packets: Iterable[Packet]) -> list[Packet]:
-        named = list(packets)
-        for packet, stream in zip(named, self.streams, strict=True):
+    def _common_core(self) -> Core | None:
+        core, is_unchanged = self._core, self.encoders == self._first_encoders
+        fits = core and core.is_whole and is_unchanged and core.streams == tuple(self.streams)
+        return core if fits else None
+
+    def _one_by_one(self, step: Callable[[Encoder, int], Packet]) -> list[Packet]:
+        packets = [step(encoder, channel) for channel, encoder in enumerate(self.encoders)]
+        for packet, stream in zip(packets, self.streams, strict=True):
             packet.stream = stream
-        return named
+        return packets
+
+
+def _options(*, max_drift: float | None = DEFAULT_MAX_DRIFT, **others: Any) -> Options:
+    return Options(max_drift=math.inf if max_drift is None else max_drift, **others)
+
+
+def _gap_frames(frames: int) -> int:
+    check_range("frames", frames, 1, MAX_FRAME)
+    return whole_number("frames", frames)
+
+
+def _channel_of(core: Core, channel: int) -> Encoder:
+    encoder = Encoder.__new__(Encoder)
+    encoder._core, encoder._channel = core, channel
+    return encoder

@@ -7,7 +7,7 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,21 +18,30 @@ from .base.limits import (
     MAX_MODEL_BYTES,
     MAX_NEURONS,
     MAX_SPIKE_RATE,
+    MAX_WEIGHTS,
     MIN_SPIKE_RATE,
     check_range,
 )
 from .base.storage import replacing
-from .base.units import BANDS, DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
-from .errors import FormatError, StreamcodeError
+from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE
+from .errors import FormatError, SettingError, StreamcodeError
 from .frontend.control import RATE_EXPONENT
+from .frontend.mel import mel_weights
 from .packet import TAPS
 from .readout import plain_smoothing
 from .rules import RULES, rule_named
 from .rules.tether import Tether
+from .shape import (
+    DEFAULT_SHAPE,
+    FilterbankShape,
+    check_shape,
+    format_version,
+    read_shape,
+    shape_fields,
+)
 
-FORMAT_VERSION = 1
-SHIPPED = (*RULES, "large")
-MATURE_FRAMES = 600 * FRAME_RATE_HZ
+SHIPPED = (*RULES, "large", "voice")
+_MATURE_S = 600
 """After this much learning, a network that started untrained counts as trained."""
 _FORMAT = "streamcode model"
 
@@ -49,9 +58,11 @@ class Tuning:
     def step_for(self, spike_rate: float) -> float:
         return self.step * (self.spike_rate / spike_rate) ** RATE_EXPONENT
 
-    def code_id(self, spike_rate: float) -> str:
-        """A hash of the weights, and the rate that they run at. docs/files.md defines it."""
+    def code_id(self, spike_rate: float, shape: FilterbankShape = DEFAULT_SHAPE) -> str:
+        """Return a hash of the weights and the shape, and the rate. docs/files.md defines it."""
         data = b"".join(self.weights[name].astype("<f4").tobytes() for name in sorted(self.weights))
+        if shape != DEFAULT_SHAPE:
+            data += np.array(astuple(shape), "<f8").tobytes()
         return f"{hashlib.sha256(data).hexdigest()[:12]}-{spike_rate:g}"
 
 
@@ -63,18 +74,22 @@ class Model:
     tunings: tuple[Tuning, ...]
     """The weights as trained, for one or more rates."""
     age_frames: int
-    """Frames learnt from, up to `MATURE_FRAMES`."""
+    """Frames learnt from, up to ten minutes of them."""
     learnt: Tuning | None = None
     """In a state: the weights as they have moved on since."""
-    anchor: Tuning | None = None
+    tethered_to: Tuning | None = None
     """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
+    shape: FilterbankShape = DEFAULT_SHAPE
+    """The filterbank whose bands the weights code."""
 
     @property
     def neuron_count(self) -> int:
         return len(self.tunings[0].weights["readout"])
 
     def __repr__(self) -> str:
-        return f"<Model: rule {self.rule}, {self.neuron_count} neurons>"
+        return (
+            f"<Model: rule {self.rule}, {self.neuron_count} neurons, {self.shape.band_count} bands>"
+        )
 
     def nearest(self, spike_rate: float) -> Tuning:
         return min(self.tunings, key=lambda tuning: abs(math.log(tuning.spike_rate / spike_rate)))
@@ -87,64 +102,48 @@ class Model:
         """
         if self.learnt is None:
             return self.nearest(spike_rate)
-        if self.age_frames < MATURE_FRAMES:
+        if self.age_frames < mature_frames(self.shape):
             return self.learnt
-        earlier = self.anchor or self.nearest(self.learnt.spike_rate)
+        earlier = self.tethered_to or self.nearest(self.learnt.spike_rate)
         tether = Tether(self.rule, earlier.weights, max(max_drift, DEFAULT_MAX_DRIFT))
         if tether.holds(self.learnt.weights):
-            return self.anchor or self.nearest(spike_rate)
+            return self.tethered_to or self.nearest(spike_rate)
         return replace(self.learnt, step=earlier.step_for(self.learnt.spike_rate))
 
     def code_id(self, spike_rate: float = DEFAULT_SPIKE_RATE) -> str:
         """The name of the code that this model gives at this rate."""
         check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-        return self.trained_for(spike_rate).code_id(spike_rate)
+        return self.trained_for(spike_rate).code_id(spike_rate, self.shape)
 
     @classmethod
     def shipped(cls, name: str = "error") -> "Model":
-        """A speech model that comes with the package: "error", "paper", "dale" or "large"."""
+        """Return a speech model of the package: "error", "paper", "dale", "large" or "voice"."""
         if name not in SHIPPED:
             raise StreamcodeError(f"the shipped models are {', '.join(SHIPPED)}, not {name!r}")
         return cls.load(Path(__file__).with_name("models") / f"{name}.npz")
 
     @classmethod
     def untrained(
-        cls, *, rule: str = "error", neurons: int = DEFAULT_NEURONS, seed: int = 0
+        cls,
+        *,
+        rule: str = "error",
+        neurons: int = DEFAULT_NEURONS,
+        seed: int = 0,
+        shape: FilterbankShape = DEFAULT_SHAPE,
     ) -> "Model":
-        """Random weights, which learn fast at first."""
-        check_range(f"neurons of the {rule} rule", neurons, 1, rule_named(rule).max_neurons)
-        weights = rule_named(rule).random_weights(neurons, seed)
-        return cls(rule, (Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(), weights),), 0)
+        """Return random weights, which learn fast at first."""
+        check_shape(shape)
+        most = min(rule_named(rule).max_neurons, MAX_WEIGHTS // shape.band_count)
+        check_range(f"neurons of the {rule} rule with {shape.band_count} bands", neurons, 1, most)
+        mel_weights(shape)  # It refuses a shape with empty bands.
+        weights = rule_named(rule).random_weights(neurons, shape.band_count, seed)
+        tuning = Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(shape.band_count), weights)
+        return cls(rule, (tuning,), 0, shape=shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model. Whatever happens, `path` holds the whole old file or the whole new."""
         with replacing(Path(path)) as scratch:
-            self.write(scratch)
-
-    def write(self, path: Path) -> None:
-        """Internal: write straight to a scratch file."""
-        tunings = [*self.tunings, *filter(None, (self.anchor, self.learnt))]
-        code_ids = [tuning.code_id(tuning.spike_rate) for tuning in tunings]
-        if self.learnt:
-            code_ids[-1] = self.code_id(self.learnt.spike_rate)
-        about = {
-            "format": _FORMAT,
-            "version": FORMAT_VERSION,
-            "rule": self.rule,
-            "age_frames": self.age_frames,
-            "has_learnt": self.learnt is not None,
-            "has_anchor": self.anchor is not None,
-            "tunings": [
-                {"spike_rate": t.spike_rate, "step": t.step, "code_id": code_id}
-                for t, code_id in zip(tunings, code_ids, strict=True)
-            ],
-        }
-        arrays: dict = {"about": np.array(json.dumps(about))}
-        for index, tuning in enumerate(tunings):
-            arrays[f"{index}/smoothing"] = tuning.smoothing
-            arrays |= {f"{index}/weights/{name}": value for name, value in tuning.weights.items()}
-        np.savez(archive := io.BytesIO(), **arrays)  # NumPy 2.0 leaves a failed archive open.
-        path.write_bytes(archive.getbuffer())
+            scratch.write_bytes(model_bytes(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
@@ -160,6 +159,44 @@ class Model:
             raise FormatError(f"{path}: {error}") from error
         except Exception as error:  # zipfile, NumPy and json each have many ways to refuse.
             raise FormatError(f"{path}: not a streamcode model, or a damaged one") from error
+
+
+def mature_frames(shape: FilterbankShape) -> int:
+    """Return the age at which a network that started untrained counts as trained."""
+    return shape.frames_in(_MATURE_S)
+
+
+def model_or_default(model: Model | None) -> Model:
+    if not isinstance(model, Model | None):
+        raise SettingError(f"model must be a Model, as from Model.load(path), not {model!r}")
+    return model or Model.shipped()
+
+
+def model_bytes(model: Model) -> bytes:
+    """Return the content of a model's file."""
+    tunings = [*model.tunings, *filter(None, (model.tethered_to, model.learnt))]
+    code_ids = [tuning.code_id(tuning.spike_rate, model.shape) for tuning in tunings]
+    if model.learnt:
+        code_ids[-1] = model.code_id(model.learnt.spike_rate)
+    about = {
+        "format": _FORMAT,
+        "version": format_version(model.shape),
+        **shape_fields(model.shape),
+        "rule": model.rule,
+        "age_frames": model.age_frames,
+        "has_learnt": model.learnt is not None,
+        "has_anchor": model.tethered_to is not None,
+        "tunings": [
+            {"spike_rate": t.spike_rate, "step": t.step, "code_id": code_id}
+            for t, code_id in zip(tunings, code_ids, strict=True)
+        ],
+    }
+    arrays: dict = {"about": np.array(json.dumps(about))}
+    for index, tuning in enumerate(tunings):
+        arrays[f"{index}/smoothing"] = tuning.smoothing
+        arrays |= {f"{index}/weights/{name}": value for name, value in tuning.weights.items()}
+    np.savez(archive := io.BytesIO(), **arrays)
+    return archive.getvalue()
 
 
 def find_model(name: str | os.PathLike[str]) -> Model:
@@ -182,7 +219,7 @@ def _check_useful(tuning: Tuning, rule: str) -> None:
     inputs = tuning.weights[rule_named(rule).tethered[0]]
     with np.errstate(over="ignore"):
         lengths = np.linalg.norm(inputs, axis=1)
-        passed = np.trace(tuning.smoothing.sum(axis=0)) / BANDS
+        passed = np.trace(tuning.smoothing.sum(axis=0)) / tuning.smoothing.shape[1]
     if not np.any((lengths > 0.01) & (lengths < 30)):
         cause = "every neuron's weights are too small or too large"
     elif any(np.abs(weights).max() > 1e4 for weights in tuning.weights.values()):
@@ -200,17 +237,16 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
     about = json.loads(str(arrays["about"]))
     if about["format"] != _FORMAT:
         raise FormatError("not a streamcode model")
-    if about["version"] != FORMAT_VERSION:
-        raise FormatError(f"model format version {about['version']} needs a newer streamcode")
-    neurons = len(arrays["0/weights/readout"])
-    if not 1 <= neurons <= MAX_NEURONS:
-        raise FormatError(f"the model has {neurons} neurons; the limit is {MAX_NEURONS}")
-    template = rule_named(about["rule"]).random_weights(neurons, 0)
+    shape = read_shape(about["version"], about, "model format")
+    neurons, bands = len(arrays["0/weights/readout"]), shape.band_count
+    if not 1 <= neurons <= (most := min(MAX_NEURONS, MAX_WEIGHTS // bands)):
+        raise FormatError(f"the model has {neurons} neurons; the limit is {most}")
+    template = rule_named(about["rule"]).random_weights(neurons, bands, 0)
 
-    def checked(name: str, shape: tuple[int, ...]) -> Floats:
+    def checked(name: str, sizes: tuple[int, ...]) -> Floats:
         array = arrays[name]
-        if array.shape != shape or array.dtype != np.float32 or not np.isfinite(array).all():
-            raise FormatError(f"the model is damaged: {name} must be finite float32, {shape}")
+        if array.shape != sizes or array.dtype != np.float32 or not np.isfinite(array).all():
+            raise FormatError(f"the model is damaged: {name} must be finite float32, {sizes}")
         return np.ascontiguousarray(array)
 
     tunings = []
@@ -220,11 +256,11 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
         weights = {
             name: checked(f"{index}/weights/{name}", like.shape) for name, like in template.items()
         }
-        smoothing = checked(f"{index}/smoothing", (TAPS, BANDS, BANDS))
+        smoothing = checked(f"{index}/smoothing", (TAPS, bands, bands))
         tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
         _check_useful(tunings[-1], about["rule"])
     learnt = tunings.pop() if about["has_learnt"] else None
-    anchor = tunings.pop() if learnt and about.get("has_anchor") else None
+    tethered_to = tunings.pop() if learnt and about.get("has_anchor") else None
     check_range("tunings", len(tunings), 1, math.inf)
-    check_range("age_frames", about["age_frames"], 0, MATURE_FRAMES)
-    return Model(about["rule"], tuple(tunings), about["age_frames"], learnt, anchor)
+    check_range("age_frames", about["age_frames"], 0, mature_frames(shape))
+    return Model(about["rule"], tuple(tunings), about["age_frames"], learnt, tethered_to, shape)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from .base.arrays import Floats, Integers
 from .base.limits import whole_number
-from .base.units import FRAME_US
 from .errors import SettingError
+from .shape import DEFAULT_SHAPE, FilterbankShape
 
 EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
 TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
@@ -40,7 +40,7 @@ def tonic_events(times_us: Integers, neurons: Integers) -> NDArray[np.void]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ReadoutUpdate:
-    """New readout weights, (len(neurons), 25), for the spikes of `frame` and later.
+    """New readout weights, (len(neurons), bands), for the spikes of `frame` and later.
 
     A snapshot holds every neuron, and the `retention` and `smoothing` of the estimate too.
     """
@@ -75,9 +75,9 @@ def latest_snapshot(
     return snapshot
 
 
-@dataclass(slots=True, eq=False, kw_only=True)
+@dataclass(slots=True, eq=False)
 class Packet:
-    """The spikes of a stretch of 5 ms frames, with all that is needed to decode them.
+    """The spikes of a stretch of frames, with all that is needed to decode them.
 
     docs/python.md lists the attributes that are public.
     """
@@ -89,12 +89,14 @@ class Packet:
     spike_frames: Integers
     """For each spike, its frame, counted from the packet's first. Never falling."""
     spike_neurons: Integers
+    shape: FilterbankShape = DEFAULT_SHAPE
+    """The filterbank whose bands are coded. It gives the length of a frame."""
     readouts: tuple[ReadoutUpdate, ...] = ()
     earlier_readouts: tuple[ReadoutUpdate, ...] = field(default=(), repr=False)
     """A snapshot and its updates, which give the readout at the packet's start. They are neither
     sent nor stored, but let a decoder, a recording or a publisher start at any packet."""
     bands: Floats | None = None
-    """The coded signal, (frames, 25), where it is known. It serves only to score an estimate."""
+    """The coded signal, (frames, bands), where it is known. It serves only to score an estimate."""
     gap: bool = False
     """The encoder heard nothing in these frames, as its microphone was away."""
     last: bool = False
@@ -109,19 +111,6 @@ class Packet:
     in_step: bool = True
     """The receiver holds the same readout as the encoder."""
 
-    @classmethod
-    def empty(cls, start_frame: int, frames: int, neuron_count: int, **marks: Any) -> "Packet":
-        """Internal: a packet without spikes, such as a gap or a run's last one."""
-        none = np.empty(0, np.int64)
-        return cls(
-            start_frame=start_frame,
-            neuron_count=neuron_count,
-            gains=np.ones(frames, np.float32),
-            spike_frames=none,
-            spike_neurons=none,
-            **marks,
-        )
-
     @property
     def frames(self) -> int:
         return len(self.gains)
@@ -132,11 +121,11 @@ class Packet:
 
     @property
     def start_us(self) -> int:
-        return self.start_frame * FRAME_US
+        return self.start_frame * self.shape.frame_us
 
     @property
     def end_us(self) -> int:
-        return self.end_frame * FRAME_US
+        return self.end_frame * self.shape.frame_us
 
     @property
     def spike_count(self) -> int:
@@ -146,16 +135,18 @@ class Packet:
     def events(self) -> NDArray[np.void]:
         """One row a spike, in order of time: int64 `time_us` from the run's start, `neuron`."""
         events = np.empty(self.spike_count, EVENT_DTYPE)
-        events["time_us"] = (self.start_frame + self.spike_frames) * FRAME_US
+        events["time_us"] = (self.start_frame + self.spike_frames) * self.shape.frame_us
         events["neuron"] = self.spike_neurons
         return events
 
-    def dense(self, *, bin_us: int = FRAME_US) -> tuple[Integers, Integers]:
+    def dense(self, *, bin_us: int | None = None) -> tuple[Integers, Integers]:
         """Spike counts, (bins, neuron_count), and the bins' edges in microseconds, (bins + 1,).
 
         Edges are multiples of `bin_us` from the start of the run, whatever the packets' sizes.
-        A bin that two packets share appears in both, and their counts add up.
+        A bin that two packets share appears in both, and their counts add up. By default, a
+        bin is one frame.
         """
+        bin_us = self.shape.frame_us if bin_us is None else bin_us
         if (bin_us := whole_number("bin_us", bin_us)) < 1:
             raise SettingError(f"bin_us must be a whole number above 0, not {bin_us!r}")
         first = self.start_us // bin_us
@@ -188,19 +179,6 @@ class Packet:
             lost_frames=self.lost_frames if start == 0 else 0,
         )
 
-    def catching_up(self, known: ReadoutUpdate | None) -> "Packet":
-        """Internal: the packet for a receiver that has missed some, and holds `known`."""
-        now = latest_snapshot(self.earlier_readouts)
-        if now is None or any(u.is_snapshot and u.frame <= self.start_frame for u in self.readouts):
-            return self
-        if known is None or known.weights.shape != now.weights.shape:
-            update = replace(now, frame=self.start_frame)
-        elif len(moved := np.flatnonzero((known.weights != now.weights).any(axis=1))):
-            update = ReadoutUpdate(self.start_frame, moved, now.weights[moved])
-        else:
-            return self
-        return replace(self, readouts=(update, *self.readouts))
-
     def pieces(self, frames: int) -> list["Packet"]:
         """The packet in parts of at most `frames` frames."""
         if self.frames <= frames:
@@ -212,6 +190,35 @@ class Packet:
         changed = np.ones(self.frames, bool)
         np.not_equal(self.gains[1:], self.gains[:-1], out=changed[1:])
         return changed.nonzero()[0]
+
+
+def empty_packet(
+    start_frame: int, frames: int, neuron_count: int, shape: FilterbankShape, **marks: Any
+) -> Packet:
+    """Return a packet without spikes, such as a gap or a run's last one."""
+    return Packet(
+        start_frame=start_frame,
+        neuron_count=neuron_count,
+        gains=np.ones(frames, np.float32),
+        spike_frames=np.empty(0, np.int64),
+        spike_neurons=np.empty(0, np.int64),
+        shape=shape,
+        **marks,
+    )
+
+
+def with_missed_readouts(packet: Packet, known: ReadoutUpdate | None) -> Packet:
+    """Return the packet for a receiver that has missed some, and holds the snapshot `known`."""
+    now, start = latest_snapshot(packet.earlier_readouts), packet.start_frame
+    if now is None or any(each.is_snapshot and each.frame <= start for each in packet.readouts):
+        return packet
+    if known is None or known.weights.shape != now.weights.shape:
+        update = replace(now, frame=start)
+    elif len(moved := np.flatnonzero((known.weights != now.weights).any(axis=1))):
+        update = ReadoutUpdate(start, moved, now.weights[moved])
+    else:
+        return packet
+    return replace(packet, readouts=(update, *packet.readouts))
 
 
 def join(packets: Sequence[Packet], *, bands: bool = False) -> Packet:

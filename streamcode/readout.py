@@ -4,16 +4,17 @@ import numpy as np
 
 from .base.arrays import Floats, Integers
 from .base.compiled import inlined, kernel
-from .base.units import BANDS
+from .base.numba_internals import LANES, load, store
 from .packet import LOOK_AHEAD, TAPS
 
 _NEGLIGIBLE = np.float32(1e-12)  # Left to leak, an estimate would turn denormal, and slow.
+_SWEEP = 4 * LANES
 
 
 @inlined
 def leak(estimate: Floats, retention: float) -> None:
-    """One frame of leak."""
-    for band in range(BANDS):
+    """Apply one frame of leak."""
+    for band in range(len(estimate)):
         kept = estimate[band] * np.float32(retention)
         estimate[band] = kept if abs(kept) > _NEGLIGIBLE else np.float32(0)
 
@@ -27,51 +28,66 @@ def integrate(
     spike_frames: Integers,
     spike_neurons: Integers,
 ) -> Floats:
-    """Advance `estimate` by one frame for each step; give its values, (frames, 25)."""
-    out = np.empty((len(steps), BANDS), np.float32)
+    """Advance `estimate` by one frame for each step. Return its values, (frames, bands)."""
+    out = np.empty((len(steps), len(estimate)), np.float32)
     spike = 0
     for frame in range(len(steps)):
         leak(estimate, retention)
         while spike < len(spike_frames) and spike_frames[spike] == frame:
-            for band in range(BANDS):
+            for band in range(len(estimate)):
                 estimate[band] += steps[frame] * readout[spike_neurons[spike], band]
             spike += 1
-        for band in range(BANDS):
+        for band in range(len(estimate)):
             out[frame, band] = estimate[band]
     return out
 
 
+class Smoother:
+    """Applies a smoothing filter, (taps, from, to)."""
+
+    def __init__(self, smoothing: Floats) -> None:
+        bands = smoothing.shape[2]
+        self._rows = np.zeros((TAPS * bands, -(-bands // _SWEEP) * _SWEEP), np.float32)
+        self._rows[:, :bands] = smoothing.reshape(-1, bands)
+
+    def __call__(self, estimates: Floats) -> Floats:
+        """out[t] = max(0, sum over j of estimates[t + j] @ smoothing[j]), for each whole window."""
+        return _smooth(estimates, self._rows)
+
+
 @kernel
-def smooth(estimates: Floats, smoothing: Floats) -> Floats:
-    """out[t] = max(0, sum over j of estimates[t + j] @ smoothing[j]), for each whole window."""
-    out = np.zeros((max(len(estimates) - TAPS + 1, 0), BANDS), np.float32)
-    total = np.empty(-(-smoothing.shape[2] // 32) * 32, np.float32)  # Whole vectors.
-    wide = np.zeros((TAPS, BANDS, len(total)), np.float32)
-    for tap in range(TAPS):
-        for source in range(BANDS):
-            for band in range(BANDS):
-                wide[tap, source, band] = smoothing[tap, source, band]
+def _smooth(estimates: Floats, rows: Floats) -> Floats:
+    """`rows` has one for each tap and band, filled up to whole sweeps of four vectors."""
+    bands, values = estimates.shape[1], estimates.reshape(-1)
+    out = np.empty((max(len(estimates) - TAPS + 1, 0), bands), np.float32)
+    total = np.empty((1, rows.shape[1]), np.float32)
     for frame in range(len(out)):
-        total[:] = 0
-        for tap in range(TAPS):
-            for source in range(BANDS):
-                value = estimates[frame + tap, source]
-                for band in range(len(total)):
-                    total[band] += value * wide[tap, source, band]
-        for band in range(BANDS):
-            out[frame, band] = max(total[band], np.float32(0))
+        window = values[frame * bands :]
+        for first in range(0, rows.shape[1], _SWEEP):
+            a = b = c = d = load(rows, 0, 0) * np.float32(0)
+            for row in range(len(rows)):
+                a = a + load(rows, row, first) * window[row]
+                b = b + load(rows, row, first + LANES) * window[row]
+                c = c + load(rows, row, first + 2 * LANES) * window[row]
+                d = d + load(rows, row, first + 3 * LANES) * window[row]
+            store(total, 0, first, a)
+            store(total, 0, first + LANES, b)
+            store(total, 0, first + 2 * LANES, c)
+            store(total, 0, first + 3 * LANES, d)
+        for band in range(bands):
+            out[frame, band] = total[0, band] if total[0, band] > 0 else 0
     return out
 
 
 def compile_readout() -> None:
     """Compile the kernels now, so that a stream's first packet need not wait for them."""
-    none, row = np.empty(0, np.int64), np.zeros(BANDS, np.float32)
-    smooth(integrate(row, 1.0, np.zeros((1, BANDS), "f4"), row, none, none), plain_smoothing())
+    none, row = np.empty(0, np.int64), np.zeros(1, np.float32)
+    Smoother(plain_smoothing(1))(integrate(row, 1.0, np.zeros((1, 1), "f4"), row, none, none))
 
 
-def plain_smoothing() -> Floats:
-    """A filter for any readout, (5, 25, 25): each band is averaged with its own neighbours."""
-    return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(BANDS)).astype(np.float32)
+def plain_smoothing(bands: int) -> Floats:
+    """Return a filter for any readout: each band is averaged with its own neighbours in time."""
+    return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(bands)).astype(np.float32)
 
 
 class SmoothingFit:
@@ -82,11 +98,11 @@ class SmoothingFit:
 
     _CENTRE = TAPS - 1 - LOOK_AHEAD
 
-    def __init__(self) -> None:
+    def __init__(self, bands: int) -> None:
         self._others = [tap for tap in range(TAPS) if tap != self._CENTRE]
-        size = len(self._others) * BANDS
-        self._gram, self._cross = np.zeros((size, size)), np.zeros((size, BANDS))
-        self._estimates = self._bands = np.empty((0, BANDS))
+        size = len(self._others) * bands
+        self._gram, self._cross = np.zeros((size, size)), np.zeros((size, bands))
+        self._estimates = self._bands = np.empty((0, bands))
 
     def add(self, estimates: Floats, bands: Floats) -> None:
         """Take the next frames."""
@@ -100,12 +116,13 @@ class SmoothingFit:
             self._cross += changes.T @ (truth[self._CENTRE :][: len(windows)] - centre)
 
     def smoothing(self) -> Floats:
-        """(5, 25, 25)"""
-        prior = plain_smoothing()[self._others].reshape(-1, BANDS)
+        """Return the filter, (taps, bands, bands)."""
+        bands = self._cross.shape[1]
+        prior = plain_smoothing(bands)[self._others].reshape(-1, bands)
         ridge = 0.02 * np.trace(self._gram) / len(prior) + 1e-9
         held = self._gram + ridge * np.eye(len(prior))
         fitted = np.linalg.solve(held, self._cross + ridge * prior)
-        smoothing = np.empty((TAPS, BANDS, BANDS), np.float32)
-        smoothing[self._others] = fitted.reshape(-1, BANDS, BANDS)
-        smoothing[self._CENTRE] = np.eye(BANDS) - smoothing[self._others].sum(axis=0)
+        smoothing = np.empty((TAPS, bands, bands), np.float32)
+        smoothing[self._others] = fitted.reshape(-1, bands, bands)
+        smoothing[self._CENTRE] = np.eye(bands) - smoothing[self._others].sum(axis=0)
         return smoothing

@@ -1,126 +1,163 @@
 """Making a model from recordings."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .audio.reader import find_audio, read_blocks
 from .base.arrays import Floats
 from .base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
 from .base.spool import Spool
-from .base.units import BANDS, DEFAULT_SPIKE_RATE, FRAME_RATE_HZ
-from .errors import StreamcodeError
-from .frontend.control import SEGMENT_FRAMES, Control
-from .model import MATURE_FRAMES, Model, Tuning
+from .base.units import DEFAULT_NEURONS, DEFAULT_SPIKE_RATE
+from .errors import SettingError, StreamcodeError, raise_interruption
+from .frontend.control import SEGMENT_S, Control
+from .frontend.filterbank import Filterbank
+from .model import Model, Tuning, mature_frames
 from .readout import SmoothingFit, integrate
 from .rules import rule_named
 from .rules.base import Rule
+from .shape import DEFAULT_SHAPE, FilterbankShape
 
-_SHORTEST_PASS_FRAMES = 120 * FRAME_RATE_HZ
+_SHORTEST_PASS_S = 120
 """Less sound than this is repeated within a pass."""
 
+Audio = str | os.PathLike[str] | ArrayLike
 Progress = Callable[[int, int], None]
-"""Is told the frames done so far, and their total."""
-
-
-class Spooled(NamedTuple):
-    """The bands of a recording that lie in a spool."""
-
-    spool: Spool
-    frames: range
 
 
 def train(
-    recordings: Sequence[Floats | Spooled],
+    audio: Audio | Iterable[Audio],
     *,
-    rule: str,
-    neurons: int,
-    spike_rates: Sequence[float],
-    seed: int,
-    progress: Progress = lambda done, total: None,
+    rule: str = "error",
+    neurons: int = DEFAULT_NEURONS,
+    spike_rates: Sequence[float] = (50, 100, 200, 400, 800, 1600),
+    shape: FilterbankShape = DEFAULT_SHAPE,
+    seed: int = 0,
+    progress: Progress | None = None,
+    scratch: str | os.PathLike[str] | None = None,
 ) -> Model:
-    """Train on the bands of some recordings, each (frames, 25) or spooled.
+    """Train a model, as `streamcode train` does.
 
-    The rate nearest the default is trained from random weights, through the rule's schedule.
-    Every other rate starts from its neighbour's weights and runs the later half of the schedule,
-    so that a neuron keeps much the same meaning at all rates.
+    The rate nearest 400 is trained from random weights. Every other rate starts from its
+    neighbour's weights, so that a neuron keeps much the same meaning at all rates.
+
+    Args:
+        audio: A file, a folder, or an array of one channel's floats at the shape's sample rate;
+            or a list of those.
+        rule: "error", "paper" or "dale".
+        neurons: The size of the network.
+        spike_rates: The rates to tune weights for. The model also runs at other rates.
+        shape: The filterbank, which the model keeps.
+        seed: Seeds the first weights, and the order of the recordings.
+        progress: Is called with the frames that have been learnt from so far, and their total.
+        scratch: The folder for a temporary file of the bands. By default, the system's.
     """
+    if isinstance(spike_rates, int | float) or not len(spike_rates):
+        raise SettingError(f"spike_rates must be a list of one or more rates, not {spike_rates!r}")
     for spike_rate in spike_rates:
         check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-    model = Model.untrained(rule=rule, neurons=neurons, seed=seed)
-    if not any(block.any() for each in recordings for block in _blocks(each)):
-        raise StreamcodeError("there is nothing to learn from: the recordings are empty or silent")
-    kind = rule_named(rule)
+    model, kind = (
+        Model.untrained(rule=rule, neurons=neurons, seed=seed, shape=shape),
+        rule_named(rule),
+    )
     rates = sorted(set(spike_rates), key=lambda rate: abs(math.log(rate / DEFAULT_SPIKE_RATE)))
     schedules = [kind.schedule, *[kind.schedule[len(kind.schedule) // 2 :]] * (len(rates) - 1)]
-    trainer = _Trainer(recordings, seed, sum(len(each) + 1 for each in schedules), progress)
-    tunings: tuple[Tuning, ...] = ()
-    for spike_rate, schedule in zip(rates, schedules, strict=True):
-        start = model.nearest(spike_rate)
-        tunings += (trainer.tune(kind(start.weights, seed), start, spike_rate, schedule),)
-        model = Model(rule, tunings, MATURE_FRAMES)
+    passes, tunings = sum(len(each) + 1 for each in schedules), list[Tuning]()
+    try:
+        with Spool(
+            Path(scratch, "bands") if scratch else None, np.float32, (shape.band_count,)
+        ) as spool:
+            trainer = _Trainer(spool, _read(audio, shape, spool), shape, seed, passes, progress)
+            for spike_rate, schedule in zip(rates, schedules, strict=True):
+                start = model.nearest(spike_rate)
+                network = kind([start.weights], shape, seed)
+                tunings.append(trainer.tune(network, start, spike_rate, schedule))
+                model = Model(rule, tuple(tunings), mature_frames(shape), shape=shape)
+    except SystemError as error:
+        raise_interruption(error)
     return model
+
+
+def _read(audio: Audio | Iterable[Audio], shape: FilterbankShape, spool: Spool) -> list[range]:
+    """Append each recording's bands to the spool, and return their rows."""
+    is_several = isinstance(audio, Iterable) and not isinstance(audio, str | np.ndarray)
+    recordings, is_silent = [], True
+    for item in audio if is_several else [audio]:  # type: ignore[union-attr]
+        sources: Iterable[Iterable[ArrayLike]] = [[item]]  # type: ignore[list-item]
+        if isinstance(item, str | os.PathLike):
+            sources = (read_blocks(path, shape=shape) for path in find_audio([item]))
+        for blocks in sources:
+            filterbank, start = Filterbank(shape), len(spool)
+            for bands in map(filterbank.process, blocks):
+                spool.append(bands)
+                is_silent = is_silent and not bands.any()
+            recordings += [range(start, len(spool))] * (len(spool) > start)
+    if is_silent:
+        raise StreamcodeError("there is nothing to learn from: the recordings are empty or silent")
+    return recordings
 
 
 class _Trainer:
     def __init__(
-        self, recordings: Sequence[Floats | Spooled], seed: int, passes: int, progress: Progress
+        self,
+        spool: Spool,
+        recordings: list[range],
+        shape: FilterbankShape,
+        seed: int,
+        passes: int,
+        progress: Progress | None,
     ) -> None:
-        frames = sum(len(each.frames if isinstance(each, Spooled) else each) for each in recordings)
-        repeats = math.ceil(_SHORTEST_PASS_FRAMES / frames)
-        self._recordings = list(recordings) * repeats
-        self._segment_count = math.ceil(frames * repeats / SEGMENT_FRAMES)
+        repeats = math.ceil(shape.frames_in(_SHORTEST_PASS_S) / len(spool))
+        self._spool, self._recordings, self._shape = spool, recordings * repeats, shape
         self._random = np.random.default_rng(seed)
-        self._progress, self._done, self._total = progress, 0, passes * frames * repeats
+        self._progress, self._done, self._total = progress, 0, passes * len(spool) * repeats
 
     def tune(
         self, rule: Rule, start: Tuning, spike_rate: float, schedule: Sequence[float]
     ) -> Tuning:
         """Learn through the schedule; then, frozen, measure the step and fit the smoothing."""
-        step, fit = start.step_for(spike_rate), SmoothingFit()
+        step, fit = start.step_for(spike_rate), SmoothingFit(self._shape.band_count)
         for plasticity in schedule:
-            step = self._pass(rule, Control(step, spike_rate), plasticity, None)
-        step = self._pass(rule, Control(step, spike_rate), 0.0, fit)
-        return Tuning(float(spike_rate), step, fit.smoothing(), rule.weights())
+            rule.set_plasticity(0, plasticity)
+            step = self._pass(rule, step, spike_rate, None)
+        rule.set_plasticity(0, 0.0)
+        step = self._pass(rule, step, spike_rate, fit)
+        return Tuning(float(spike_rate), step, fit.smoothing(), rule.weights(0))
 
-    def _pass(
-        self, rule: Rule, control: Control, plasticity: float, fit: SmoothingFit | None
-    ) -> float:
-        """Give the typical step of the pass's later half."""
-        estimate, log_steps = np.zeros(BANDS, np.float32), np.empty(self._segment_count)
-        order = self._random.permutation(len(self._recordings))
-        blocks = (block for index in order for block in _blocks(self._recordings[index]))
-        for index, segment in enumerate(_segments(blocks)):
-            steps = np.reciprocal(control.gains(segment))
-            frames, neurons = rule.run(segment, steps, float(plasticity))
-            control.count(frames)
-            control.end_segment(calibrate=True)
-            rule.end_segment(segment, steps, float(plasticity))
-            readout = rule.readout()
-            rule.adopt(readout)
+    def _pass(self, rule: Rule, step: float, spike_rate: float, fit: SmoothingFit | None) -> float:
+        """Go through all recordings once. Return the typical step of the later half."""
+        control, retention = Control(self._shape, 1, spike_rate), rule.retention(self._shape)
+        control.set_step(0, step)
+        control.set_calibrating(0, True)
+        estimate, log_steps = np.zeros(self._shape.band_count, np.float32), []
+        for bands in self._segments():
+            steps = np.reciprocal(control.gains(0, bands))
+            frames, neurons = rule.run(bands, steps)
+            control.count(0, frames)
+            control.end_segment()
+            rule.end_segment(0, bands, steps)
+            rule.adopt(0, readout := rule.readout(0))
             if fit:
-                fit.add(
-                    integrate(estimate, rule.retention, readout, steps, frames, neurons), segment
-                )
-            log_steps[index] = math.log(control.step)
-            self._done += len(segment)
-            self._progress(self._done, self._total)
-        return math.exp(log_steps[len(log_steps) // 2 :].mean())
+                fit.add(integrate(estimate, retention, readout, steps, frames, neurons), bands)
+            log_steps.append(math.log(control.step(0)))
+            self._done += len(bands)
+            if self._progress:
+                self._progress(self._done, self._total)
+        return math.exp(np.mean(log_steps[len(log_steps) // 2 :]))
 
-
-def _blocks(recording: Floats | Spooled) -> Iterable[Floats]:
-    if isinstance(recording, Spooled):
-        return recording.spool.blocks(recording.frames.start, recording.frames.stop)
-    return [recording]
-
-
-def _segments(blocks: Iterable[Floats]) -> Iterator[Floats]:
-    held = np.empty((0, BANDS), np.float32)
-    for block in blocks:
-        held = np.concatenate([held, block])
-        while len(held) >= SEGMENT_FRAMES:
-            yield held[:SEGMENT_FRAMES]
-            held = held[SEGMENT_FRAMES:]
-    if len(held):
-        yield held
+    def _segments(self) -> Iterator[Floats]:
+        """Yield the recordings in a random order, joined and cut into segments."""
+        held, size = np.empty((0, self._shape.band_count), "f4"), self._shape.frames_in(SEGMENT_S)
+        for index in self._random.permutation(len(self._recordings)):
+            rows = self._recordings[index]
+            for block in self._spool.blocks(rows.start, rows.stop):
+                held = np.concatenate([held, block])
+                while len(held) >= size:
+                    yield held[:size]
+                    held = held[size:]
+        if len(held):
+            yield held

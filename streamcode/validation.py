@@ -10,12 +10,12 @@ from numbers import Real
 import numpy as np
 
 from .base.limits import MAX_FRAME, MAX_GAIN, MAX_NEURONS, MAX_UNIX_US
-from .base.units import BANDS, FRAME_RATE_HZ
 from .errors import SettingError
 from .packet import TAPS, Packet, ReadoutUpdate
+from .shape import FilterbankShape, check_shape
 
-_MOST_SPIKES_PER_FRAME = 600  # So that a message or a record stays within its limit.
-_LONGEST_OMISSION_FRAMES = 30 * 86_400 * FRAME_RATE_HZ
+_MOST_SPIKES_PER_MS = 120  # So that a message or a record stays within its limit.
+_LONGEST_OMISSION_S = 30 * 86_400
 
 
 def checked_for_decoding(packet: Packet) -> Packet:
@@ -29,10 +29,15 @@ def checked_for_decoding(packet: Packet) -> Packet:
     return checked(packet)
 
 
-def checked(packet: Packet) -> Packet:
-    """Return the packet with its arrays in their proper types, or raise `SettingError`."""
+def check_type(packet: object) -> None:
     if not isinstance(packet, Packet):
         raise SettingError(f"give a Packet, not {type(packet).__name__}")
+
+
+def checked(packet: Packet) -> Packet:
+    """Return the packet with its arrays in their proper types, or raise `SettingError`."""
+    check_type(packet)
+    check_shape(packet.shape)
     gains = _vector("gains", packet.gains, np.float32, 1 / MAX_GAIN, MAX_GAIN)
     start = _whole("start_frame", packet.start_frame, 0, MAX_FRAME - len(gains))
     neuron_count = _whole("neuron_count", packet.neuron_count, 1, MAX_NEURONS)
@@ -50,25 +55,31 @@ def checked(packet: Packet) -> Packet:
         gains=gains,
         spike_frames=frames,
         spike_neurons=neurons,
-        readouts=tuple(_within(update, start, start + len(gains)) for update in packet.readouts),
+        readouts=tuple(_within(update, packet, start, len(gains)) for update in packet.readouts),
         gap=bool(packet.gap),
         last=bool(packet.last),
     )
 
 
-def checked_for_sending(packet: Packet, neuron_count: int | None, next_frame: int | None) -> Packet:
+def checked_for_sending(
+    packet: Packet, neuron_count: int, shape: FilterbankShape, next_frame: int | None
+) -> Packet:
     """Like `checked`, for the next packet of a recording or a stream that ends at `next_frame`."""
     packet = checked(packet)
-    if neuron_count not in (None, packet.neuron_count):
+    if packet.neuron_count != neuron_count:
         raise SettingError(f"the packet has {packet.neuron_count} neurons, not {neuron_count}")
-    if next_frame is not None and packet.start_frame - next_frame > _LONGEST_OMISSION_FRAMES:
+    if packet.shape != shape:
+        raise SettingError(f"the packet codes {packet.shape}, not {shape}")
+    omitted = 0 if next_frame is None else packet.start_frame - next_frame
+    if omitted > shape.frames_in(_LONGEST_OMISSION_S):
         raise SettingError("over 30 days are left out before this packet; start a new run for it")
-    if np.bincount(packet.spike_frames).max(initial=0) > _MOST_SPIKES_PER_FRAME:
-        raise SettingError(f"a frame of this packet has over {_MOST_SPIKES_PER_FRAME} spikes")
+    most = round(_MOST_SPIKES_PER_MS * shape.frame_ms)
+    if np.bincount(packet.spike_frames).max(initial=0) > most:
+        raise SettingError(f"a frame of this packet has over {most} spikes")
     if packet.bands is not None:
-        packet.bands = np.asarray(packet.bands, np.float32)
-        if packet.bands.shape != (packet.frames, BANDS) or not np.isfinite(packet.bands).all():
-            raise SettingError(f"a packet's bands must be None, or finite and (frames, {BANDS})")
+        packet.bands, bands = np.asarray(packet.bands, np.float32), shape.band_count
+        if packet.bands.shape != (packet.frames, bands) or not np.isfinite(packet.bands).all():
+            raise SettingError(f"a packet's bands must be None, or finite and (frames, {bands})")
     if (heard := packet.heard_unix_us) is not None:
         if not isinstance(heard, Real) or not 0 <= float(heard) <= MAX_UNIX_US:
             raise SettingError(f"heard_unix_us must be microseconds since 1970, not {heard!r}")
@@ -91,10 +102,11 @@ def _vector(name: str, values: object, dtype: type, low: float, high: float) -> 
     return np.ascontiguousarray(array, dtype)
 
 
-def _within(update: ReadoutUpdate, start: int, end: int) -> ReadoutUpdate:
+def _within(update: ReadoutUpdate, packet: Packet, start: int, frames: int) -> ReadoutUpdate:
     """An update from before a loss takes effect with the packet's first frame."""
-    smoothing_fits = update.smoothing is None or update.smoothing.shape == (TAPS, BANDS, BANDS)
-    if update.weights.shape != (len(update.neurons), BANDS) or not smoothing_fits:
+    bands = packet.shape.band_count
+    smoothing_fits = update.smoothing is None or update.smoothing.shape == (TAPS, bands, bands)
+    if update.weights.shape != (len(update.neurons), bands) or not smoothing_fits:
         raise SettingError("a packet's readouts must be as the encoder made them")
-    frame = min(max(update.frame, start), end)
+    frame = min(max(update.frame, start), start + frames)
     return update if frame == update.frame else replace(update, frame=frame)

@@ -11,6 +11,7 @@ import time
 from functools import cache
 from pathlib import Path
 
+import msgpack
 import numpy as np
 import pytest
 
@@ -75,6 +76,11 @@ def figures(encoder, samples, last_s):
 
 def events(packets):
     return np.concatenate([packet.events for packet in packets])
+
+
+def message(fields):
+    """The body of a message, with some fields of its own."""
+    return msgpack.packb({"version": 1, "stream": "test", "run": "1", "seq": 0} | fields)
 
 
 def tonic_dataset(path):

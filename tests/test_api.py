@@ -32,7 +32,7 @@ def test_from_a_file_to_a_recording_and_back_to_sound(tmp_path):
             recorder.write(encoder.process(samples))
     recording = read_spikes(tmp_path / "out.spikes", code_id=encoder.code_id)
     bands, estimate = Filterbank().process(streamcode.read_audio(CLIP)), decoded(recording)
-    assert (recording.header["stream"], recording.is_sound) == ("talk", True)
+    assert (recording.header["stream"], recording.malformed) == ("talk", 0)
     assert streamcode.snr_db(bands, estimate) > 14
     synthesiser = streamcode.Synthesiser()
     sound = np.concatenate([synthesiser.process(estimate), synthesiser.flush()])

@@ -43,6 +43,12 @@ PINNED = {
         400: ("7b1f05aa23aa-400", 0.926),
         1600: ("13f55b6a43da-1600", 0.192),
     },
+    "voice": {
+        200: ("f0613aa80362-200", 3.251),
+        400: ("e4f0f0dffd0d-400", 1.907),
+        800: ("cf1499892a27-800", 1.091),
+        1600: ("eb81fdf31abd-1600", 0.612),
+    },
 }
 """Users' classifiers depend on these. Never change one: ship other weights under a new name."""
 DEFAULT = PINNED["error"][400][0]
@@ -139,7 +145,7 @@ def test_packets_wait_for_their_status(code_id, ipc, monkeypatch):
         subscribe(ipc, code_id=DEFAULT, timeout_s=PATIENCE_S) as subscription,
     ):
         with monkeypatch.context() as patch:
-            patch.setattr("streamcode.stream.publisher._Stream.send_status", lambda _: None)
+            patch.setattr("streamcode.stream.broadcast.Broadcast._queue_status", lambda *_: None)
             while not publisher.subscribers:
                 publisher.serve(0.05)
             for packet in packets[:3]:

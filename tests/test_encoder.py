@@ -66,7 +66,7 @@ def test_both_ends_finish_with_the_same_readout():
     estimate = np.concatenate([decoder.process(packet) for packet in packets])
     assert estimate.shape == (2000, 25)
     assert len(packets[0].readouts) > 10
-    np.testing.assert_array_equal(decoder.readout * 512, encoder._run.readout.snapshot.weights)
+    np.testing.assert_array_equal(decoder.readout * 512, packets[-1].earlier_readouts[0].weights)
 
 
 @pytest.mark.parametrize("rule", RULES)

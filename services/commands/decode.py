@@ -12,8 +12,8 @@ from ..config import configurable
 @configurable
 @click.command()
 @click.argument("source", metavar="[IN.spikes|ENDPOINT]", default=options.DEFAULT_ENDPOINT)
-@click.option("--bands", type=Path, metavar="OUT.npy", help="Save the estimate, frames by 25.")
-@click.option("--wav", type=Path, metavar="OUT.wav", help="Save it as sound, at 16 kHz.")
+@click.option("--bands", type=Path, metavar="OUT.npy", help="Save the estimate, frames by bands.")
+@click.option("--wav", type=Path, metavar="OUT.wav", help="Save it as sound.")
 @click.option("--play", is_flag=True, help="Play it.")
 @options.force
 @options.reference

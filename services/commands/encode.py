@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from streamcode.audio.pcm import SAMPLE_FORMATS
-from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM, SAMPLE_RATE_HZ
+from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
 from streamcode.rules import RULES
+from streamcode.shape import SAMPLE_RATE_HZ
 
 from .. import options
 from ..config import configurable, outranks
@@ -60,6 +61,7 @@ from ..config import configurable, outranks
     metavar="N",
     help=f"With --untrained.  [default: {DEFAULT_NEURONS}]",
 )
+@options.shape
 @click.option("--freeze", is_flag=True, help="Do not learn.")
 @click.option(
     "--max-drift",
@@ -105,6 +107,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
       streamcode encode --mic --device Array --each-channel
       streamcode encode talk.flac -o talk.spikes
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
+      streamcode encode bats.wav --untrained --sample-rate 192000 --low-hz 15000 --frame-ms 1
       arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
     """
     _choose(given, "inputs", "mic", "give audio files or --mic, not both")
@@ -119,6 +122,11 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
             raise click.UsageError(f"--{option.replace('_', '-')} needs --mic")
     if given["neurons"] and not given["untrained"]:
         raise click.UsageError("--neurons needs --untrained; a trained model has its own size")
+    if (shape := options.take_shape(given)) and not given["untrained"]:
+        raise click.UsageError(
+            "the filterbank's options need --untrained, as a trained model has its own filterbank. "
+            "`streamcode train` takes them too. For the rate of raw input, give --raw-rate"
+        )
     if given["mic"] and given["fast"]:
         raise click.UsageError("--fast is for files: a microphone cannot wait for subscribers")
     if str(given["output"]) == "-":
@@ -130,7 +138,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     from ..encoder.settings import Settings
 
     raw = {"rate_hz": raw_rate, "channels": raw_channels, "sample_format": raw_format}
-    run(Settings(raw=raw, **given))
+    run(Settings(raw=raw, shape=shape, **given))
 
 
 def _choose(given: dict[str, Any], first: str, second: str, complaint: str) -> None:

@@ -6,11 +6,10 @@ from typing import Any
 import click
 
 from streamcode.base.limits import MAX_FRAMES
-from streamcode.base.units import FRAME_RATE_HZ
 
 from .. import options
 
-_PACED_FRAMES = 4
+_PACED_S = 0.02
 _ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
 
 
@@ -31,6 +30,7 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
     from dataclasses import replace
 
     from streamcode import read_spikes
+    from streamcode.shape import shape_fields
 
     from ..publishing import Pacer, Publishing
     from ..reports import Reporter, rate
@@ -40,22 +40,24 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
     given["publish"] = given["publish"] or options.DEFAULT_ENDPOINT
     settings = Publishing(**given)
     packets = read_spikes(recording)
-    publisher = settings.open(stop)
-    assert publisher is not None
+    shape, name = packets.shape, packets.header["stream"] if name is None else name
+    broadcast = settings.open(stop)
+    assert broadcast is not None
     frames = spikes = 0
-    with publisher:
-        about = {key: packets.header[key] for key in _ABOUT}
-        publisher.add(packets.header["stream"] if name is None else name, lambda: about)
-        text = f"Publishing on {publisher.endpoint}"
-        reporter.event("ready", text, endpoint=publisher.endpoint, **about)
-        settings.wait(publisher, stop)
-        size = MAX_FRAMES if settings.fast else _PACED_FRAMES
+    with broadcast:
+        about = {key: packets.header[key] for key in _ABOUT} | shape_fields(shape)
+        broadcast.add(name, lambda: about)
+        text = f"Publishing on {broadcast.endpoint}"
+        reporter.event("ready", text, endpoint=broadcast.endpoint, **about)
+        settings.wait(broadcast, stop)
+        size = MAX_FRAMES if settings.fast else shape.frames_in(_PACED_S)
         for piece in (piece for packet in packets for piece in packet.pieces(size)):
             if not settings.fast:
-                pacer.wait((piece.lost_frames + piece.frames) / FRAME_RATE_HZ, stop)
-            publisher.send(replace(piece, heard_unix_us=time.time_ns() // 1000))
+                pacer.wait((piece.lost_frames + piece.frames) / shape.frame_rate_hz, stop)
+            now_us = time.time_ns() // 1000
+            broadcast.send_packets([replace(piece, stream=name, heard_unix_us=now_us)])
             frames, spikes = frames + piece.frames, spikes + piece.spike_count
             if stop:
                 break
-    summary = {"seconds": frames / FRAME_RATE_HZ, "spikes": spikes}
-    reporter.summary(summary | {"spike_rate": rate(spikes, frames)})
+    seconds = frames / shape.frame_rate_hz
+    reporter.summary({"seconds": seconds, "spikes": spikes, "spike_rate": rate(spikes, seconds)})

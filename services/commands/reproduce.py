@@ -87,7 +87,7 @@ def reproduce(
         closing(run_figures(list(paths), seeds, (audio,) if audio else SPEECH, advance)) as results,
     ):
         for figure, first, by_name in results:
-            save(first.draw(), Output(paths[figure], PICTURE, force, terminal.inputs_are_sound))
+            save(first.draw(), Output(paths[figure], PICTURE, force, terminal.inputs_are_intact))
             advance(1 / len(paths), _DRAWING_PERCENT)
             values[figure] = first.values
             tallies += by_name.values()

@@ -2,11 +2,13 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
-from streamcode.base.units import BANDS, DEFAULT_NEURONS
+from streamcode.base.units import DEFAULT_NEURONS
 from streamcode.rules import RULES
+from streamcode.shape import DEFAULT_SHAPE
 
 from .. import options, terminal
 
@@ -28,6 +30,7 @@ log = logging.getLogger(__name__)
     metavar="PER_S",
     help="A rate to tune weights for; repeat it for more. The model also runs at other rates.",
 )
+@options.shape
 @options.force
 @options.seed
 def train(
@@ -38,6 +41,7 @@ def train(
     spike_rates: tuple[float, ...],
     force: bool,
     seed: int,
+    **given: Any,
 ) -> None:
     """Train a model on folders or files of audio.
 
@@ -45,44 +49,37 @@ def train(
     Examples:
       streamcode train speech/ -o speech.npz
       streamcode train birds/ -o birds.npz --neurons 400 --spike-rate 800
+      streamcode train birds/ -o birds.npz --sample-rate 32000 --low-hz 1000 --band-count 48
     """
-    import numpy as np
     from tqdm import tqdm
 
     from streamcode import training
-    from streamcode.audio.reader import find_audio, read_blocks
-    from streamcode.base.spool import Spool
+    from streamcode.audio.reader import find_audio
     from streamcode.base.storage import check_writable, refuse_overwrite
     from streamcode.formats.kinds import MODEL
     from streamcode.formats.outputs import Output
-    from streamcode.frontend.filterbank import Filterbank
+    from streamcode.model import model_bytes
 
-    files = find_audio(audio)
+    shape, files = options.take_shape(given) or DEFAULT_SHAPE, find_audio(audio)
     refuse_overwrite([output], files)
-    destination = Output(output, MODEL, force, terminal.inputs_are_sound)
+    destination = Output(output, MODEL, force, terminal.inputs_are_intact)
     check_writable(output)
-    with Spool(output, np.float32, (BANDS,)) as spool:
-        recordings = []
-        for path in tqdm(files, desc="reading", unit="file"):
-            filterbank, start = Filterbank(), len(spool)
-            for block in read_blocks(path):
-                spool.append(filterbank.process(block))
-            if len(spool) > start:
-                recordings.append(training.Spooled(spool, range(start, len(spool))))
-        with tqdm(desc="training", unit="frame", unit_scale=True, mininterval=0.5) as bar:
+    with tqdm(desc="training", unit="frame", unit_scale=True, mininterval=0.5) as bar:
 
-            def show(done: int, total: int) -> None:
-                bar.total = total
-                bar.update(done - bar.n)
+        def show(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
 
-            model = training.train(
-                recordings,
-                rule=rule,
-                neurons=neurons,
-                spike_rates=spike_rates,
-                seed=seed,
-                progress=show,
-            )
+        model = training.train(
+            tqdm(files, desc="reading", unit="file", leave=False),
+            rule=rule,
+            neurons=neurons,
+            spike_rates=spike_rates,
+            shape=shape,
+            seed=seed,
+            progress=show,
+            scratch=output.resolve().parent,
+        )
     with destination.replacing() as scratch:
-        model.write(scratch)
+        scratch.write_bytes(model_bytes(model))
     log.info("Wrote %s. Use it with: streamcode encode --model %s", output, output)

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from streamcode.base.storage import check_writable, free_name, replacing, writing
-from streamcode.base.units import BANDS, SAMPLE_RATE_HZ
 from streamcode.formats.kinds import SIGNATURE
 from streamcode.formats.outputs import Output
+from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
 
 log = logging.getLogger(__name__)
 
@@ -23,17 +23,19 @@ WAV_TRAILER = b"LIST" + struct.pack("<I8sI", 12 + len(_SOFTWARE), b"INFOISFT", l
 WAV_TRAILER += _SOFTWARE
 
 
-def npy_header(size: int, trailer: int) -> bytes:
+def npy_header(shape: FilterbankShape, size: int, trailer: int) -> bytes:
     """NumPy pads the header so that the first axis can grow in place."""
-    header = io.BytesIO()
-    fields = {"descr": "<f4", "fortran_order": False, "shape": (size // (4 * BANDS), BANDS)}
+    header, bands = io.BytesIO(), shape.band_count
+    fields = {"descr": "<f4", "fortran_order": False, "shape": (size // (4 * bands), bands)}
     np.lib.format.write_array_header_1_0(header, fields)
     return header.getvalue()
 
 
-def wav_header(size: int, trailer: int) -> bytes:
+def wav_header(shape: FilterbankShape, size: int, trailer: int) -> bytes:
     """The `wave` module cannot count a chunk that follows the samples."""
-    layout = struct.pack("<IHHIIHH", 16, 1, 1, SAMPLE_RATE_HZ, 2 * SAMPLE_RATE_HZ, 2, 16)
+    layout = struct.pack(
+        "<IHHIIHH", 16, 1, 1, shape.sample_rate_hz, 2 * shape.sample_rate_hz, 2, 16
+    )
     riff = struct.pack("<4sI8s", b"RIFF", 36 + size + trailer, b"WAVEfmt ")
     return riff + layout + struct.pack("<4sI", b"data", size)
 
@@ -41,33 +43,38 @@ def wav_header(size: int, trailer: int) -> bytes:
 class GrowingFile:
     """Is written as NAME.unfinished.EXT, and takes its name at `finish`.
 
-    `header` is given the bytes of data so far, and those of the trailer.
+    `header` is given the filterbank's shape, the bytes of data so far, and those of the trailer.
     """
 
     def __init__(
-        self, output: Output, header: Callable[[int, int], bytes], trailer: bytes = b""
+        self,
+        output: Output,
+        header: Callable[[FilterbankShape, int, int], bytes],
+        trailer: bytes = b"",
     ) -> None:
-        self._output, self._header, self._trailer = output, header, trailer
+        self.output, self.shape = output, DEFAULT_SHAPE
+        """Either may be replaced before the first data."""
+        self._header_for, self._trailer = header, trailer
         self._target = Path(os.path.realpath(output.path))
-        self._start, self._size = len(header(0, 0)), 0
+        self._start, self._size = len(self._header(0, 0)), 0
         check_writable(output.path)
         with writing(output.path):
             self._path = self._target.with_stem(f"{self._target.stem[:60]}.unfinished")
             self._path = free_name(self._path) if os.path.lexists(self._path) else self._path
             # It never stands under that name without its header.
             with replacing(self._path) as scratch:
-                scratch.write_bytes(header(0, 0))
+                scratch.write_bytes(self._header(0, 0))
             self._file = self._path.open("rb+", buffering=0)
 
     def append(self, data: bytes) -> None:
         if data:
-            with writing(self._output.path):
+            with writing(self.output.path):
                 self._write(self._start + self._size, data)
                 self._size += len(data)
                 self._write(0, self._header(self._size, 0))
 
     def finish(self, *, whole: bool) -> None:
-        with writing(self._output.path):
+        with writing(self.output.path):
             with self._file:  # Windows cannot rename an open file.
                 with suppress(OSError):  # A signature is not worth failing for.
                     self._write(self._start + self._size, self._trailer)
@@ -75,7 +82,7 @@ class GrowingFile:
                 os.fsync(self._file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(self._target, self._path)
-            self._output.put_in_place(self._path, whole=whole)
+            self.output.put_in_place(self._path, whole=whole)
 
     def abandon(self, *, keep: bool) -> None:
         """End a file that has not been finished. With `keep`, what it holds is left."""
@@ -87,6 +94,9 @@ class GrowingFile:
             log.info("What was decoded so far is in %s", self._path)
         else:
             self._path.unlink(missing_ok=True)
+
+    def _header(self, size: int, trailer: int) -> bytes:
+        return self._header_for(self.shape, size, trailer)
 
     def _write(self, position: int, data: bytes) -> None:
         self._file.seek(position)

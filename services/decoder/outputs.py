@@ -2,13 +2,17 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from streamcode.base.arrays import Floats
-from streamcode.base.units import HOP
+from streamcode.errors import StreamcodeError
+from streamcode.formats.kinds import bands_npy
 from streamcode.formats.outputs import Output
+from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
 
 from ..stopping import Stop
 from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
@@ -16,7 +20,7 @@ from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
 log = logging.getLogger(__name__)
 
 _LONGEST_WAV = (1 << 31) - 64
-"""Samples that a WAV header can count: 37 hours."""
+"""Samples that a WAV header can count: 37 hours at 16 kHz."""
 _LONG_SILENCE_FRAMES = 200
 _BLOCK_FRAMES = 1000
 
@@ -31,26 +35,21 @@ class Outputs:
         self, bands: Output | None, wav: Output | None, stop: Stop, *, play: bool, live: bool
     ) -> None:
         self._outputs, self._stop, self._play, self._live = (bands, wav), stop, play, live
-        self._samples = 0
+        self._samples, self._shape = 0, DEFAULT_SHAPE
+        self._speaker: Any = None
+        self._synthesiser: Any = None
         self.wanted = False
-        """Set this once a stream has come."""
+        """A stream has come."""
         self.whole = False
         """Set this once it has all been decoded."""
 
     @contextmanager
     def opened(self) -> Iterator["Outputs"]:
         bands, wav = self._outputs
-        self._bands = self._wav = self._speaker = self._synthesiser = None
+        self._bands = self._wav = None
         with ExitStack() as stack:
-            if self._play or wav:
-                from streamcode.synthesis.synthesiser import Synthesiser
-
-                self._synthesiser = Synthesiser()
-                self._synthesiser.flush()  # Compiles it.
-            if self._play:
-                from ..sound.speaker import Speaker
-
-                self._speaker = stack.enter_context(closing(Speaker(self._stop, live=self._live)))
+            stack.callback(self._close_speaker)
+            self._open_sound()
             if wav:
                 self._wav = GrowingFile(wav, wav_header, WAV_TRAILER)
                 stack.callback(self._wav.abandon, keep=self._live)
@@ -63,6 +62,22 @@ class Outputs:
                 for file in filter(None, (self._bands, self._wav)):
                     file.finish(whole=self.whole)
 
+    def start_run(self, shape: FilterbankShape) -> None:
+        """Get ready for a run of this filterbank, once the one before has ended."""
+        if shape != self._shape:
+            if self.wanted and (self._bands or self._wav):
+                raise StreamcodeError(
+                    f"the new run has {shape}, which does not fit the files that were begun with "
+                    f"{self._shape}. They are complete; start again with other names"
+                )
+            self._shape = shape
+            self._open_sound()
+        for file in filter(None, (self._bands, self._wav)):
+            file.shape = shape
+        if self._bands:
+            self._bands.output = replace(self._bands.output, kind=bands_npy(shape.band_count))
+        self.wanted = True
+
     def write(self, estimate: Floats, *, audible: bool = True) -> None:
         """Take the next frames. Those that are not `audible` come too late to be played."""
         if self._bands:
@@ -73,13 +88,30 @@ class Outputs:
             block = estimate[start : start + _BLOCK_FRAMES]
             if len(block) >= _LONG_SILENCE_FRAMES and not block.any():
                 self._sound(self._synthesiser.flush(), audible)
-                self._sound(np.zeros(len(block) * HOP, np.float32), False)
+                self._sound(np.zeros(len(block) * self._shape.frame_samples, np.float32), False)
             else:
                 self._sound(self._synthesiser.process(block), audible)
 
     def end_run(self) -> None:
         if self._synthesiser:
             self._sound(self._synthesiser.flush(), True)
+
+    def _open_sound(self) -> None:
+        if self._play or self._outputs[1]:
+            from streamcode.synthesis.synthesiser import Synthesiser
+
+            self._synthesiser = Synthesiser(self._shape)
+            self._synthesiser.flush()  # Compiles it.
+        if self._play:
+            from ..sound.speaker import Speaker
+
+            self._close_speaker()
+            self._speaker = Speaker(self._stop, self._shape.sample_rate_hz, live=self._live)
+
+    def _close_speaker(self) -> None:
+        speaker, self._speaker = self._speaker, None
+        if speaker:
+            speaker.close()
 
     def _sound(self, samples: Floats, audible: bool) -> None:
         if self._speaker and audible and len(samples):
@@ -89,4 +121,4 @@ class Outputs:
             self._samples += len(samples)
             self._wav.append(np.rint(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes())
             if self._samples == _LONGEST_WAV:
-                log.warning("--wav: WAV holds 37 hours at most; the rest is left out")
+                log.warning("--wav: a WAV file holds 4 GB at most; the rest is left out")

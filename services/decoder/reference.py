@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from streamcode import Packet
 from streamcode.audio.reader import check_audio, find_audio, read_blocks
 from streamcode.base.arrays import Floats
-from streamcode.base.units import BANDS, FRAME_RATE_HZ
 from streamcode.frontend.filterbank import Filterbank
+from streamcode.shape import DEFAULT_SHAPE
 
 log = logging.getLogger(__name__)
 
@@ -23,20 +24,23 @@ class Reference:
 
     def __init__(self, names: Sequence[Path], channel: int | None) -> None:
         self.files, self._channel = find_audio(names), channel
+        self._shape = DEFAULT_SHAPE
         for path in self.files:
             check_audio(path, channel)
         self._rewind()
 
-    def bands(self, start: int, stop: int) -> Floats | None:
-        """The frames from `start` up to `stop`, or None past the end."""
-        if start < self._start:
+    def bands(self, packet: Packet) -> Floats | None:
+        """Return the true bands of a packet's frames, or None past the end."""
+        start, stop = packet.start_frame, packet.end_frame
+        if start < self._start or packet.shape != self._shape:
+            self._shape = packet.shape
             self._rewind()
         while self._start + len(self._held) < stop:
             if (block := next(self._blocks, None)) is None:
                 if not self._warned:
                     log.warning(
                         "The reference ends at %.1f s; what follows is not scored",
-                        (self._start + len(self._held)) / FRAME_RATE_HZ,
+                        (self._start + len(self._held)) / self._shape.frame_rate_hz,
                     )
                 self._warned = True
                 return None
@@ -55,9 +59,9 @@ class Reference:
 
     def _rewind(self) -> None:
         self._blocks, self._start, self._warned = self._read(), 0, False
-        self._held = np.empty((0, BANDS), np.float32)
+        self._held = np.empty((0, self._shape.band_count), np.float32)
 
     def _read(self) -> Generator[Floats, None, None]:
-        filterbank = Filterbank()
+        filterbank = Filterbank(self._shape)
         for path in self.files:
-            yield from map(filterbank.process, read_blocks(path, self._channel))
+            yield from map(filterbank.process, read_blocks(path, self._channel, shape=self._shape))

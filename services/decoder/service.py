@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from streamcode import Packet, read_spikes, subscribe
+from streamcode import Packet, subscribe
 from streamcode.base.storage import refuse_overwrite
-from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import SettingError, StreamcodeError
-from streamcode.formats.kinds import BANDS_NPY, WAV
+from streamcode.formats.kinds import WAV, bands_npy
 from streamcode.formats.outputs import Output
-from streamcode.formats.spikes import Recording
+from streamcode.formats.spikes import RecordingReader
 from streamcode.readout import compile_readout
+from streamcode.shape import DEFAULT_SHAPE
 from streamcode.stream.roster import Choice
 from streamcode.stream.subscriber import Subscription
 from streamcode.views.tracking import Decoded, Tracker
@@ -60,8 +60,11 @@ def run(settings: Settings) -> None:
     inputs = [None if is_endpoint else Path(settings.source), settings.key, settings.server_key]
     refuse_overwrite([settings.bands, settings.wav], inputs + loop.reference_files)
     bands, wav = (
-        Output(path, kind, settings.force, terminal.inputs_are_sound) if path else None
-        for path, kind in ((settings.bands, BANDS_NPY), (settings.wav, WAV))
+        Output(path, kind, settings.force, terminal.inputs_are_intact) if path else None
+        for path, kind in (
+            (settings.bands, bands_npy(DEFAULT_SHAPE.band_count)),
+            (settings.wav, WAV),
+        )
     )
     outputs = Outputs(bands, wav, stop, play=settings.play, live=is_endpoint)
     failure = None
@@ -69,17 +72,18 @@ def run(settings: Settings) -> None:
         stack.callback(loop.close)
         compile_readout()
         gc.freeze()
-        source: Subscription | Recording
+        source: Subscription | RecordingReader
         if is_endpoint:
             source = stack.enter_context(_subscribe(settings))
             reporter.event("ready", f"Listening on {settings.source}")
         else:
-            source = read_spikes(settings.source)
+            source = RecordingReader(Path(settings.source))
         notifier.ready()
         packets = _packets(source, stop, reporter, notifier)
         while True:
             try:
-                packet = next(packets, None)
+                if packet := next(packets, None):
+                    loop.prepare_for(packet, outputs)
             except StreamcodeError as error:
                 if not outputs.wanted:
                     raise
@@ -87,11 +91,11 @@ def run(settings: Settings) -> None:
             if packet is None or (is_endpoint and not settings.once and terminal.stdout_failure()):
                 break
             loop.take(packet, source, outputs)
-        if isinstance(source, Recording) and source.undecodable_frames and not failure:
+        if isinstance(source, RecordingReader) and source.undecodable_frames and not failure:
             failure = StreamcodeError(
                 f"{settings.source}: its first readout is damaged, so "
-                f"{source.undecodable_frames / FRAME_RATE_HZ:.1f} s cannot be decoded. "
-                f"`export` still gives their spikes"
+                f"{source.undecodable_frames / source.shape.frame_rate_hz:.1f} s cannot be "
+                f"decoded. `export` still gives their spikes"
             )
         outputs.whole = not failure and (is_endpoint or not stop)
         notifier.stopping()
@@ -113,9 +117,9 @@ def _subscribe(settings: Settings) -> Subscription:
 
 
 def _packets(
-    source: Subscription | Recording, stop: Stop, reporter: Reporter, notifier: Notifier
+    source: Subscription | RecordingReader, stop: Stop, reporter: Reporter, notifier: Notifier
 ) -> Iterator[Packet]:
-    if isinstance(source, Recording):
+    if isinstance(source, RecordingReader):
         for recorded in takewhile(lambda _: not stop, source):
             notifier.feed_watchdog()
             yield recorded
@@ -143,13 +147,18 @@ class _Loop:
             self._reference = Reference(settings.reference, settings.channel)
             self.reference_files = self._reference.files
 
-    def take(self, packet: Packet, source: Subscription | Recording, outputs: Outputs) -> None:
-        starts_run, outputs.wanted = self._tracker.starts_run(packet), True
-        if starts_run:
+    def prepare_for(self, packet: Packet, outputs: Outputs) -> None:
+        if self._tracker.starts_run(packet):
             self.end_run(outputs)
+            outputs.start_run(packet.shape)
+
+    def take(
+        self, packet: Packet, source: Subscription | RecordingReader, outputs: Outputs
+    ) -> None:
+        starts_run = self._tracker.starts_run(packet)
         self._tell(packet, starts_run, live=isinstance(source, Subscription))
         if self._reference and not packet.gap:
-            packet.bands = self._reference.bands(packet.start_frame, packet.end_frame)
+            packet.bands = self._reference.bands(packet)
         decoded = self._tracker.process(packet)
         self.tally.count(packet, starts_run=starts_run)
         is_late = isinstance(source, Subscription) and (
@@ -158,7 +167,7 @@ class _Loop:
         self._put(decoded, outputs, audible=not is_late)
         if packet.last:
             outputs.end_run()
-        if self._reporter.is_due(packet.frames):
+        if self._reporter.is_due(packet.end_us - packet.start_us):
             self._reporter.progress(self.tally.progress() | {"malformed": source.malformed})
 
     def close(self) -> None:

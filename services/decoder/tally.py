@@ -6,7 +6,6 @@ from collections import deque
 import numpy as np
 
 from streamcode import Packet
-from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.views.scoring import Score
 from streamcode.views.tracking import Decoded
 
@@ -18,7 +17,7 @@ _BATCH_FRAMES = 200
 
 class Tally:
     def __init__(self) -> None:
-        self._frames = self._spikes = self._lost = self._gap = self._runs = 0
+        self._us = self._gap_us = self._spikes = self._lost = self._gap = self._runs = 0
         self._reported = (0, 0)
         self._total, self._recent = Score(), Score()
         self._unscored: list[Decoded] = []
@@ -27,8 +26,11 @@ class Tally:
         self._recent_latencies = 0
 
     def count(self, packet: Packet, *, starts_run: bool) -> None:
-        self._runs += starts_run
-        self._frames += packet.frames
+        if starts_run:  # It may have other bands than those that wait to be scored.
+            self._runs += 1
+            self._score_batch()
+        self._us += packet.end_us - packet.start_us
+        self._gap_us += (packet.end_us - packet.start_us) * packet.gap
         self._spikes += packet.spike_count
         self._lost += packet.lost_frames
         self._gap += packet.frames * packet.gap
@@ -46,10 +48,10 @@ class Tally:
     def progress(self) -> Figures:
         """The totals, but with the rate and latency since the last call, and that stretch's SNR."""
         figures = self._totals(list(self._latencies_us)[::-1][: self._recent_latencies])
-        spikes, frames = self._reported
-        figures["spike_rate"] = rate(self._spikes - spikes, self._frames - frames)
+        spikes, us = self._reported
+        figures["spike_rate"] = rate(self._spikes - spikes, (self._us - us) / 1e6)
         figures["recent_snr_db"] = _rounded(self._recent.snr_db)
-        self._reported, self._recent = (self._spikes, self._frames), Score()
+        self._reported, self._recent = (self._spikes, self._us), Score()
         self._recent_latencies = 0
         return figures
 
@@ -59,9 +61,9 @@ class Tally:
     def _totals(self, latencies_us: list[int]) -> Figures:
         self._score_batch()
         return {
-            "seconds": self._frames / FRAME_RATE_HZ,
+            "seconds": self._us / 1e6,
             "spikes": self._spikes,
-            "spike_rate": rate(self._spikes, self._frames - self._gap),
+            "spike_rate": rate(self._spikes, (self._us - self._gap_us) / 1e6),
             "snr_db": _rounded(self._total.snr_db),
             "lost_frames": self._lost,
             "gap_frames": self._gap,

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcode.base.arrays import Floats
-from streamcode.base.units import HOP, SAMPLE_RATE_HZ
+from streamcode.shape import FilterbankShape
 
 Idle = Callable[[bool], None]
 """A source calls this often while it waits for sound, and says whether it has stalled."""
 
 
 class Block(NamedTuple):
-    """Samples at 16 kHz and the time of their arrival, or a number of frames that went unheard."""
+    """Samples and the time of their arrival, or a number of frames that went unheard."""
 
     samples: Floats
     unix_us: int
@@ -24,11 +24,11 @@ class Block(NamedTuple):
         return cls(np.empty(0, np.float32), 0, frames)
 
 
-def limited(blocks: Iterable[Block], seconds: float) -> Iterator[Block]:
+def limited(blocks: Iterable[Block], seconds: float, shape: FilterbankShape) -> Iterator[Block]:
     """The first `seconds`, gaps included."""
-    left = round(min(seconds, 1e12) * SAMPLE_RATE_HZ)
+    left, hop = round(min(seconds, 1e12) * shape.sample_rate_hz), shape.frame_samples
     for block in blocks:
-        yield Block(block.samples[:left], block.unix_us, min(block.gap_frames, left // HOP))
-        left -= len(block.samples) + block.gap_frames * HOP
+        yield Block(block.samples[:left], block.unix_us, min(block.gap_frames, left // hop))
+        left -= len(block.samples) + block.gap_frames * hop
         if left <= 0:
             return

@@ -1,24 +1,27 @@
-"""For each stream: its encoder, its state file and its recording."""
+"""Each channel's model, state file and recording, and the core that codes them."""
 
 import logging
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from streamcode import Encoder, Model
+from streamcode import FilterbankShape, Model
 from streamcode.audio.conditioner import EACH
 from streamcode.base.limits import stream_name
 from streamcode.base.storage import check_output, refuse_overwrite
 from streamcode.base.units import DEFAULT_NEURONS
+from streamcode.core import Core, are_alike
 from streamcode.errors import SettingError
 from streamcode.formats.kinds import RECORDING, STATE
 from streamcode.formats.outputs import Output
 from streamcode.formats.recorder import Recorder
 from streamcode.model import find_model
+from streamcode.rules.learner import Options
 
 from .. import terminal
 from .settings import Settings
-from .state import StateFile
+from .state import StateFile, load_state
 
 log = logging.getLogger(__name__)
 
@@ -28,30 +31,45 @@ _GOLDEN = 0.618
 class Channel:
     """`phase`, from 0 to 1, keeps its writing to disk apart from that of other channels."""
 
+    core: Core
+    index: int
+    """Its place in the core."""
+
     def __init__(
-        self,
-        name: str,
-        encoder: Encoder,
-        state: StateFile | None,
-        output: Output | None,
-        phase: float,
+        self, name: str, model: Model, state: StateFile | None, output: Output | None, phase: float
     ) -> None:
-        self.name, self.encoder, self.state = name, encoder, state
+        self.name, self.first_model, self.state = name, model, state
         self.recorder: Recorder | None = None
         self._output, self._phase = output, phase
+
+    def about(self) -> dict[str, Any]:
+        return self.core.about(self.index)
+
+    def model(self) -> Model:
+        return self.core.model(self.index)
 
     def start_recording(self, run: str, *, live: bool) -> None:
         if self._output:
             options = {"stream": self.name, "run": run, "live": live, "phase": self._phase}
-            self.recorder = Recorder(self._output, **options, **self.encoder.about)  # type: ignore[arg-type]
+            self.recorder = Recorder(self._output, **options, **self.about())  # type: ignore[arg-type]
+
+
+class Group(NamedTuple):
+    """The channels of one core. That is all, unless their states are of different models."""
+
+    core: Core
+    channels: list[Channel]
+    columns: slice
 
 
 class Channels:
     """They can grow in number, as a pipe tells how many there are only with its first sound."""
 
-    def __init__(self, settings: Settings, inputs: list[Path]) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings, self._all = settings, list[Channel]()
-        self._inputs = [*inputs, settings.model, settings.key, *settings.allow]
+        self.groups: list[Group] = []
+        self.inputs: list[Path | None] = [settings.model, settings.key, *settings.allow]
+        """No output may overwrite these."""
 
     def __iter__(self) -> Iterator[Channel]:
         return iter(self._all)
@@ -59,20 +77,49 @@ class Channels:
     def __len__(self) -> int:
         return len(self._all)
 
+    @cached_property
+    def shape(self) -> FilterbankShape:
+        """The filterbank of the first channel, which all others must have too."""
+        state = self._numbered(self._settings.state, 1)
+        return ((load_state(state) if state else None) or self._first_model).shape
+
     def grow_to(self, count: int) -> list[Channel]:
-        """Gives the new ones. Their files are checked, and left as they are."""
+        """Start the run anew with more channels, and return those. Their files are not changed."""
         settings, before = self._settings, len(self._all)
         paths = [
             (self._numbered(settings.output, number), self._numbered(settings.state, number))
             for number in range(1, count + 1)
         ]
-        refuse_overwrite([path for pair in paths for path in pair], self._inputs)
+        refuse_overwrite([path for pair in paths for path in pair], self.inputs)
         self._all += [self._open(index, *paths[index]) for index in range(before, count)]
+        size = count if are_alike([channel.first_model for channel in self._all]) else 1
+        self.groups = [self._group(slice(at, at + size)) for at in range(0, count, size)]
+        for channel in self._all[before:]:
+            if channel.model().tethered_to not in (None, channel.first_model.tethered_to):
+                log.warning(
+                    "The state has drifted past the bound, so its weights are now a code of their "
+                    "own, %s. For the code that it was trained as, start without it",
+                    channel.about()["code_id"],
+                )
         return self._all[before:]
 
     def outputs(self) -> str:
         output = self._settings.output
         return f"{self._numbered(output, 1)}" + (" and so on" * (self._settings.channel == EACH))
+
+    def _group(self, columns: slice) -> Group:
+        settings, channels = self._settings, self._all[columns]
+        options = Options(
+            spike_rate=settings.spike_rate,
+            steady_rate=settings.steady_rate,
+            learn=not settings.freeze,
+            max_drift=settings.max_drift,
+            seed=settings.seed,
+        )
+        core = Core([each.first_model for each in channels], [e.name for e in channels], options)
+        for index, channel in enumerate(channels):
+            channel.core, channel.index = core, index
+        return Group(core, channels, columns)
 
     def _numbered(self, path: Path | None, number: int) -> Path | None:
         if path is None or self._settings.channel != EACH:
@@ -86,31 +133,22 @@ class Channels:
     def _open(self, index: int, recording: Path | None, state_path: Path | None) -> Channel:
         settings, output, state, phase = self._settings, None, None, index * _GOLDEN % 1
         if recording:
-            output = Output(recording, RECORDING, settings.force, terminal.inputs_are_sound)
+            output = Output(recording, RECORDING, settings.force, terminal.inputs_are_intact)
             check_output(recording)
         if state_path:
             if not state_path.exists():
                 STATE.check_name(state_path)
             state = StateFile(state_path, every_s=settings.save_every, phase=phase)
-        if resumed := state.load() if state else None:
+        if resumed := load_state(state_path) if state_path else None:
             log.info("Resuming from %s", state_path)
         model = self._checked(resumed, state_path) if resumed else self._first_model
-        encoder = Encoder(
-            model,
-            spike_rate=settings.spike_rate,
-            learn=not settings.freeze,
-            steady_rate=settings.steady_rate,
-            max_drift=settings.max_drift,
-            seed=settings.seed,
-        )
-        if encoder.model().anchor not in (None, model.anchor):
-            log.warning(
-                "The state has drifted past the bound, so its weights are now a code of their own, "
-                "%s. For the code that it was trained as, start without it",
-                encoder.code_id,
+        if model.shape != self.shape:
+            raise SettingError(
+                f"all channels need one filterbank, but channel 1 has {self.shape}, and channel "
+                f"{index + 1} has {model.shape}. Give the --model that the states came from"
             )
         name = stream_name(settings.name, index + 1) if settings.channel == EACH else settings.name
-        return Channel(name, encoder, state, output, phase)
+        return Channel(name, model, state, output, phase)
 
     @cached_property
     def _first_model(self) -> Model:
@@ -119,14 +157,19 @@ class Channels:
         if settings.model:
             return self._checked(find_model(settings.model), settings.model)
         if settings.untrained:
-            neurons = settings.neurons or DEFAULT_NEURONS
-            return Model.untrained(rule=rule, neurons=neurons, seed=settings.seed)
+            neurons, shape = (
+                settings.neurons or DEFAULT_NEURONS,
+                settings.shape or FilterbankShape(),
+            )
+            return Model.untrained(rule=rule, neurons=neurons, seed=settings.seed, shape=shape)
         return Model.shipped(rule)
 
     def _checked(self, model: Model, origin: Path | None) -> Model:
-        rule, neurons = self._settings.rule, self._settings.neurons
+        rule, neurons, shape = self._settings.rule, self._settings.neurons, self._settings.shape
         if rule not in (None, model.rule):
             raise SettingError(f"{origin} is of the {model.rule} rule, not --rule {rule}")
         if neurons not in (None, model.neuron_count):
             raise SettingError(f"{origin} has {model.neuron_count} neurons, not {neurons}")
+        if shape not in (None, model.shape):
+            raise SettingError(f"{origin} has {model.shape}, not {shape}")
         return model

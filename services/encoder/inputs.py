@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from streamcode.audio.conditioner import EACH, ChannelChoice
+from streamcode.audio.conditioner import EACH, Intake
 from streamcode.audio.pipe import read_pipe
 from streamcode.audio.reader import check_audio, find_audio, read_blocks, read_named_pipe
 from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.errors import SettingError, StreamcodeError
 
 from ..publishing import Pacer
@@ -36,12 +35,13 @@ class Inputs:
         names: Sequence[Path],
         *,
         paced: bool,
-        channel: ChannelChoice,
+        intake: Intake,
         block_ms: int,
         raw: dict[str, Any],
     ) -> None:
-        self._paced, self._block_samples, self._raw = paced, block_ms * SAMPLE_RATE_HZ // 1000, raw
-        self._channel = channel
+        self._paced, self._intake, self._raw = paced, intake, raw
+        channel, self._rate_hz = intake.channel, intake.shape.sample_rate_hz
+        self._block_samples = block_ms * self._rate_hz // 1000
         self.files: list[Path] = []
         for name in names:
             if str(name) != "-":
@@ -72,16 +72,17 @@ class Inputs:
                 yield from self._from_pipe(self._read(path, pipe), stop)
 
     def _read(self, path: Path, pipe: Pipe | None) -> Iterator[Floats]:
+        channel, shape = self._intake
         if path is STDIN:
-            return read_pipe(pipe or sys.stdin.buffer, channel=self._channel, **self._raw)
+            return read_pipe(pipe or sys.stdin.buffer, channel=channel, shape=shape, **self._raw)
         if pipe:
-            return read_named_pipe(pipe, path, self._channel)
-        return read_blocks(path, self._channel)
+            return read_named_pipe(pipe, path, self._intake)
+        return read_blocks(path, channel, shape=shape)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
         for samples in _of_size(blocks, self._block_samples) if self._paced else blocks:
             if self._paced:
-                pacer.wait(len(samples) / SAMPLE_RATE_HZ, stop)
+                pacer.wait(len(samples) / self._rate_hz, stop)
             yield Block(samples, time.time_ns() // 1000)
 
     def _from_pipe(self, blocks: Iterator[Floats], stop: Stop) -> Iterator[Block]:
@@ -89,7 +90,7 @@ class Inputs:
         pacer = Pacer(lead_s=3, speed=1.001)
         for samples in blocks:
             if self._paced:
-                pacer.wait(len(samples) / SAMPLE_RATE_HZ, stop)
+                pacer.wait(len(samples) / self._rate_hz, stop)
             yield Block(samples, time.time_ns() // 1000)
 
 

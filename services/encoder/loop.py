@@ -1,15 +1,14 @@
 """The encoder service at work: blocks in; packets, files and reports out."""
 
 import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
-from itertools import tee
 
-from streamcode import Packet
-from streamcode.base.units import FRAME_RATE_HZ
+from streamcode.base.arrays import Floats
+from streamcode.bundle import Bundle
 from streamcode.errors import StreamcodeError
-from streamcode.stream.publisher import Publisher
+from streamcode.stream.broadcast import Broadcast
 
 from .. import terminal
 from ..notify import Notifier
@@ -17,7 +16,7 @@ from ..reports import Figures, Reporter, rate
 from ..sound.microphone import Microphone
 from ..stopping import Stop
 from .blocks import Block, limited
-from .channels import Channel, Channels
+from .channels import Channel, Channels, Group
 from .inputs import Inputs
 from .settings import Settings
 
@@ -28,22 +27,22 @@ class Loop:
         settings: Settings,
         source: Inputs | Microphone,
         channels: Channels,
-        publisher: Publisher | None,
+        broadcast: Broadcast | None,
         reporter: Reporter,
         notifier: Notifier,
     ) -> None:
         self._settings, self._source, self._channels = settings, source, channels
-        self._publisher, self._reporter, self._notifier = publisher, reporter, notifier
+        self._broadcast, self._reporter, self._notifier = broadcast, reporter, notifier
         self._frames = self._spikes = self._gap_frames = 0
         self._reported, self._heard, self._stalled, self._whole = (0, 0), False, False, False
-        self._run = publisher.run if publisher else secrets.token_hex(8)
+        self._run = broadcast.run if broadcast else secrets.token_hex(8)
         self._enrol(channels)
 
     def run(self, stop: Stop, started: Callable[[], None]) -> None:
         """Whatever ends the run, each output is then completed, even if another fails."""
         blocks: Iterable[Block] = self._source.blocks(stop, self._idle)
         if self._settings.duration:
-            blocks = limited(blocks, self._settings.duration)
+            blocks = limited(blocks, self._settings.duration, self._channels.shape)
         try:
             if not stop:
                 self._start_recording(self._channels)
@@ -62,11 +61,11 @@ class Loop:
             self._finish()
 
     def totals(self) -> Figures:
-        heard_frames = (self._frames - self._gap_frames) * len(self._channels)
+        heard_s = self._seconds(self._frames - self._gap_frames) * len(self._channels)
         return {
-            "seconds": self._frames / FRAME_RATE_HZ,
+            "seconds": self._seconds(self._frames),
             "spikes": self._spikes,
-            "spike_rate": rate(self._spikes, heard_frames),
+            "spike_rate": rate(self._spikes, heard_s),
             "gap_frames": self._gap_frames,
             "overruns": self._source.overruns,
             "streams": len(self._channels),
@@ -74,17 +73,17 @@ class Loop:
 
     def _enrol(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
-            if self._publisher:
-                self._publisher.add(channel.name, partial(self._about, channel))
+            if self._broadcast:
+                self._broadcast.add(channel.name, partial(self._about, channel))
             if channel.state:
-                channel.state.save(channel.encoder)
+                channel.state.save(channel.model)
 
     def _start_recording(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
             channel.start_recording(self._run, live=not self._source.repeatable)
 
     def _about(self, channel: Channel) -> Figures:
-        return channel.encoder.about | {
+        return channel.about() | {
             "learning": not self._settings.freeze,
             "overruns": self._source.overruns,
             "stalled": self._stalled,
@@ -92,41 +91,49 @@ class Loop:
 
     def _idle(self, stalled: bool) -> None:
         self._stalled = stalled
-        if self._publisher:
-            self._publisher.serve()
+        if self._broadcast:
+            self._broadcast.serve()
 
     def _code(self, block: Block) -> None:
-        """Learning between segments, and the disk, wait until every channel's spikes have left."""
         self._fit_channels(block)
-        packets, to_publish = tee(self._packets(block))
-        if self._publisher:
-            self._publisher.send(each for each in to_publish if each.frames or each.readouts)
-        updates = {}
-        for channel, packet in zip(self._channels, packets, strict=True):
-            self._spikes += packet.spike_count
-            if ahead := channel.encoder.settle():
-                updates[channel.name] = ahead
-            if channel.recorder and (packet.frames or packet.readouts):
-                channel.recorder.write(packet)
-            if channel.state:
-                channel.state.keep_current(channel.encoder)
-        if self._publisher and updates:
-            self._publisher.send_ahead(updates)
+        samples = block.samples if block.samples.ndim == 2 else block.samples[:, None]
+        for group in self._channels.groups:
+            if frames := block.gap_frames:
+                self._put_out(group, group.core.skip(frames))
+            else:
+                frames = self._code_samples(group, samples[:, group.columns], block.unix_us)
+        if self._settings.state:
+            for channel in self._channels:
+                if channel.state:
+                    channel.state.keep_current(channel.model)
         self._heard = self._heard or len(block.samples) > 0
         self._notifier.feed_watchdog()  # For a gap too: a restart might open another microphone.
-        self._count(packet.frames, block.gap_frames)
+        self._count(frames, block.gap_frames)
 
-    def _packets(self, block: Block) -> Iterator[Packet]:
-        for channel, samples in zip(self._channels, self._columns(block), strict=True):
-            if block.gap_frames:
-                packet = channel.encoder.skip(block.gap_frames)
-            else:
-                packet = channel.encoder.process(samples)
-                packet.heard_unix_us = block.unix_us
-            packet.stream = channel.name
-            if self._settings.no_bands:
-                packet.bands = None
-            yield packet
+    def _code_samples(self, group: Group, samples: Floats, unix_us: int) -> int:
+        """Encode, then send, then learn, so that no spike waits. Return the number of frames."""
+        core, frames = group.core, 0
+        while len(samples):
+            bundle, samples = core.code(samples)
+            bundle.heard_unix_us, frames = unix_us, frames + bundle.frames
+            self._put_out(group, bundle)
+            if core.finish_segment():
+                self._put_out(group, core.without_spikes())
+        return frames
+
+    def _put_out(self, group: Group, bundle: Bundle) -> None:
+        """Send a bundle, and then record it."""
+        self._spikes += len(bundle.spike_frames)
+        if self._settings.no_bands:
+            bundle.bands = None
+        if self._broadcast and (bundle.frames or bundle.last):
+            self._broadcast.send(bundle)
+        elif self._broadcast:
+            self._broadcast.send_updates(bundle)
+        if self._settings.output:
+            for channel, packet in zip(group.channels, bundle.packets(), strict=True):
+                if channel.recorder and (packet.frames or packet.readouts or packet.last):
+                    channel.recorder.write(packet)
 
     def _fit_channels(self, block: Block) -> None:
         count = block.samples.shape[1] if block.samples.ndim == 2 else len(self._channels)
@@ -139,15 +146,16 @@ class Loop:
             self._enrol(fresh := self._channels.grow_to(count))
             self._start_recording(fresh)
 
-    def _columns(self, block: Block) -> Iterable:
-        return block.samples.T if block.samples.ndim == 2 else [block.samples] * len(self._channels)
+    def _seconds(self, frames: int) -> float:
+        return frames / self._channels.shape.frame_rate_hz
 
     def _count(self, frames: int, gap_frames: int) -> None:
         self._frames += frames
         self._gap_frames += gap_frames
-        if self._reporter.is_due(frames):
+        if self._reporter.is_due(frames * self._channels.shape.frame_us):
             spikes, frames = self._reported
-            recent = rate(self._spikes - spikes, (self._frames - frames) * len(self._channels))
+            heard_s = self._seconds(self._frames - frames) * len(self._channels)
+            recent = rate(self._spikes - spikes, heard_s)
             self._reported = self._spikes, self._frames
             self._reporter.progress(self.totals() | {"spike_rate": recent})
 
@@ -156,20 +164,15 @@ class Loop:
         with ExitStack() as steps:
             for channel in self._channels:
                 steps.callback(self._close_recording, channel)
-            for channel in reversed(list(self._channels)):
-                steps.callback(self._end_stream, channel)
+            for group in reversed(self._channels.groups):
+                steps.callback(self._end_streams, group)
             for channel in self._channels:
                 if channel.state:
-                    steps.callback(channel.state.save, channel.encoder)
+                    steps.callback(channel.state.save, channel.model)
             steps.callback(self._notifier.stopping)
 
-    def _end_stream(self, channel: Channel) -> None:
-        last = channel.encoder.flush()
-        last.stream = channel.name
-        if self._publisher:
-            self._publisher.send(last)
-        if channel.recorder:
-            channel.recorder.write(last)
+    def _end_streams(self, group: Group) -> None:
+        self._put_out(group, group.core.without_spikes(last=True))
 
     def _close_recording(self, channel: Channel) -> None:
         if channel.recorder and (self._frames or self._heard):

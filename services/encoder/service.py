@@ -1,21 +1,20 @@
 """The encoder service's start: all that can be refused is checked before any output is touched."""
 
-import copy
 import gc
 import logging
 from contextlib import ExitStack, closing
 
 import numpy as np
 
-from streamcode import Encoder
-from streamcode.audio.conditioner import EACH
-from streamcode.base.units import SAMPLE_RATE_HZ
+from streamcode import FilterbankShape
+from streamcode.audio.conditioner import EACH, Intake
+from streamcode.core import Core
 
 from ..notify import Notifier
 from ..reports import Reporter
 from ..sound.microphone import Microphone
 from ..stopping import Stop
-from .channels import Channels
+from .channels import Channel, Channels
 from .inputs import Inputs
 from .loop import Loop
 from .settings import Settings
@@ -26,24 +25,25 @@ log = logging.getLogger(__name__)
 def run(settings: Settings) -> None:
     stop, notifier = Stop(), Notifier()
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
-    source = _source(settings)
-    channels = Channels(settings, source.files if isinstance(source, Inputs) else [])
-    first = channels.grow_to(source.streams)[0].encoder
+    channels = Channels(settings)
+    source = _source(settings, channels.shape)
+    channels.inputs += source.files if isinstance(source, Inputs) else []
+    first = channels.grow_to(source.streams)[0]
     with ExitStack() as ending:
-        if publisher := settings.open(stop, several=settings.channel == EACH):
-            ending.enter_context(publisher)
+        if broadcast := settings.open(stop, several=settings.channel == EACH):
+            ending.enter_context(broadcast)
         _compile(first)
-        loop = Loop(settings, source, channels, publisher, reporter, notifier)
+        loop = Loop(settings, source, channels, broadcast, reporter, notifier)
 
         def announce() -> None:
-            where = publisher.endpoint if publisher else None
+            where = broadcast.endpoint if broadcast else None
             text = f"Publishing on {where}" if where else f"Writing {channels.outputs()}"
-            reporter.event("ready", text, endpoint=where, **first.about)
+            reporter.event("ready", text, endpoint=where, **first.about())
             notifier.ready()
 
-        if publisher and settings.wait_for:
+        if broadcast and settings.wait_for:
             announce()
-            settings.wait(publisher, stop, notifier.feed_watchdog)
+            settings.wait(broadcast, stop, notifier.feed_watchdog)
         if isinstance(source, Microphone):
             ending.enter_context(closing(source)).open()
             log.info("Listening to %s", source.name)
@@ -51,26 +51,29 @@ def run(settings: Settings) -> None:
     reporter.summary(loop.totals())
 
 
-def _source(settings: Settings) -> Inputs | Microphone:
+def _source(settings: Settings, shape: FilterbankShape) -> Inputs | Microphone:
+    intake = Intake(settings.channel, shape)
     if settings.mic:
         return Microphone(
             settings.device,
-            channel=settings.channel,
+            intake=intake,
             channels=settings.device_channels,
             block_ms=settings.block_ms,
         )
     return Inputs(
         settings.inputs,
         paced=settings.publish is not None and not settings.fast,
-        channel=settings.channel,
+        intake=intake,
         block_ms=settings.block_ms,
         raw=settings.raw,
     )
 
 
-def _compile(encoder: Encoder) -> None:
-    """Run every kernel once, on a copy, so that no sound has to wait for one."""
-    times = np.arange(7 * SAMPLE_RATE_HZ)
-    bursts = 0.1 * np.sin(times * 0.3) * (0.01 + (times % 4000 < 2000))
-    copy.deepcopy(encoder).process(bursts)
+def _compile(channel: Channel) -> None:
+    """Run every kernel once, in a core of its own, so that no sound has to wait for one."""
+    shape = channel.core.shape
+    times_s = np.arange(7 * shape.sample_rate_hz)[:, None] / shape.sample_rate_hz
+    tone = np.sin(2 * np.pi * (0.9 * shape.low_hz + 0.1 * shape.high_hz) * times_s)
+    bursts = 0.1 * tone * (0.01 + (times_s % 0.25 < 0.125))
+    Core([channel.first_model], [""], channel.core.options).process(bursts)
     gc.freeze()  # A full collection of numba's objects would stall the loop for 50 ms.

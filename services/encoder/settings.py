@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcode.audio.conditioner import ChannelChoice
+from streamcode.shape import FilterbankShape
 
 from ..publishing import Publishing
 
@@ -29,6 +30,7 @@ class Settings(Publishing):
     model: Path | None
     untrained: bool
     neurons: int | None
+    shape: FilterbankShape | None
     freeze: bool
     max_drift: float
     state: Path | None

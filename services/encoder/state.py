@@ -4,13 +4,22 @@ import logging
 import os
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
-from streamcode import Encoder, Model
+from streamcode import Model
 from streamcode.base.storage import remove_scratch, try_lock, writing
 from streamcode.errors import FormatError, StreamcodeError
 
 log = logging.getLogger(__name__)
+
+
+def load_state(path: Path) -> Model | None:
+    """Return None if there is no state yet."""
+    try:
+        return Model.load(path) if os.path.isfile(path) else None
+    except FormatError as error:
+        raise FormatError(f"{error}. It is left as it is; move it away to start anew") from error
 
 
 class StateFile:
@@ -28,27 +37,18 @@ class StateFile:
                 raise StreamcodeError(f"{path}: another encoder is using this state")
             remove_scratch(path)
 
-    def load(self) -> Model | None:
-        """None if there is no state yet."""
-        try:
-            return Model.load(self._path) if self._path.exists() else None
-        except FormatError as error:
-            raise FormatError(
-                f"{error}. It is left as it is; move it away to start anew"
-            ) from error
-
-    def keep_current(self, encoder: Encoder) -> None:
+    def keep_current(self, model: Callable[[], Model]) -> None:
         """Start a save in the background, if one is due."""
         due = time.monotonic() - self._saved_at >= self._every_s
         if due and not (self._saver and self._saver.is_alive()):
             self._saved_at = time.monotonic()
-            self._saver = threading.Thread(target=self._try_saving, args=[encoder.model()])
+            self._saver = threading.Thread(target=self._try_saving, args=[model()])
             self._saver.start()
 
-    def save(self, encoder: Encoder) -> None:
+    def save(self, model: Callable[[], Model]) -> None:
         if self._saver:
             self._saver.join()
-        encoder.model().save(self._path)
+        model().save(self._path)
 
     def _try_saving(self, model: Model) -> None:
         try:

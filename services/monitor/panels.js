@@ -54,8 +54,7 @@ function timeTicks(view) {
 }
 
 function bandTicks(view, unit = "") {
-  const count = view.centres_hz.length;
-  return [1, 8, 15, 22].map((band) => [(band + 0.5) / count, (view.centres_hz[band] / 1000).toFixed(1) + unit]);
+  return view.band_ticks.map(([band, khz]) => [(band + 0.5) / view.band_count, khz + unit]);
 }
 
 const neuronTicks = (view) => (view.neurons > 4 ? ticks(0, view.neurons, 5) : []);
@@ -78,7 +77,7 @@ export function drawBands(canvas, view, shades) {
   const { pen, width, height } = axes(canvas, timeTicks(view), bandTicks(view), "kHz");
   if (!view.frames) return;
   if (shades === null) return pen.fillText("This stream does not carry its input.", width / 2, height / 2);
-  const bands = view.centres_hz.length;
+  const bands = view.band_count;
   const filled = (width * view.frames) / view.window_frames;
   pen.imageSmoothingEnabled = false;
   pen.drawImage(image(shades, HEAT, view.frames, bands, (x, y) => x * bands + y), width - filled, 0, filled, height);
@@ -97,7 +96,7 @@ export function drawRaster(canvas, view) {
 export function drawReadout(canvas, view) {
   const { pen, width, height } = axes(canvas, bandTicks(view, " kHz"), neuronTicks(view), "neuron, low to high");
   if (!view.neurons) return;
-  const bands = view.centres_hz.length;
+  const bands = view.band_count;
   pen.imageSmoothingEnabled = view.neurons > height;
   pen.drawImage(image(view.readout, SIGNED, bands, view.neurons, (x, y) => y * bands + x), 0, 0, width, height);
 }

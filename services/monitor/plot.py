@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from streamcode import read_spikes
 from streamcode.base.storage import refuse_overwrite
-from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import StreamcodeError
 from streamcode.formats.kinds import PICTURE
 from streamcode.formats.outputs import Output
@@ -18,7 +17,7 @@ from streamcode.views.view import Picture, Point, View
 from .. import terminal
 from ..decoder.reference import Reference
 
-_PIECE_FRAMES = 50
+_PIECE_S = 0.25
 
 
 def run(
@@ -35,19 +34,20 @@ def run(
     refuse_overwrite([output], [recording, *(reference.files if reference else [])])
     drawing.check_picture_path(output)
     packets = read_spikes(recording)
-    view, picture = View(round(duration_s * FRAME_RATE_HZ) + 2 * _PIECE_FRAMES, None), None
-    for piece in (piece for packet in packets for piece in packet.pieces(_PIECE_FRAMES)):
+    view, picture, shape = View(duration_s + 2 * _PIECE_S, None), None, packets.shape
+    frames = shape.frames_in(_PIECE_S)
+    for piece in (piece for packet in packets for piece in packet.pieces(frames)):
         if piece.joined:  # A recording may have begun while its encoder was running.
-            first_s = (piece.start_frame - piece.lost_frames) / FRAME_RATE_HZ
+            first_s = (piece.start_frame - piece.lost_frames) / shape.frame_rate_hz
             start_s = max(start_s, first_s)
         if reference and not piece.gap:
-            piece.bands = reference.bands(piece.start_frame, piece.end_frame)
+            piece.bands = reference.bands(piece)
         view.take(piece)
-        if picture is None and view.end_frame >= (start_s + duration_s) * FRAME_RATE_HZ:
+        if picture is None and view.end_frame >= (start_s + duration_s) * shape.frame_rate_hz:
             picture = view.picture()
     if reference:
         reference.close()
-    length_s = view.end_frame / FRAME_RATE_HZ
+    length_s = view.end_frame / shape.frame_rate_hz
     if start_s >= length_s:
         raise StreamcodeError(f"{recording}: nothing to draw: it ends at {length_s:g} s")
 
@@ -61,17 +61,18 @@ def run(
     for axes in grid[:, 0]:
         axes.set_xlim(span)
     _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, (first_s, length_s))
-    drawing.draw_weights(grid[1, 1], picture.readout)
+    drawing.draw_weights(grid[1, 1], picture.readout, shape=shape)
     grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
-    drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_sound))
+    drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_intact))
 
 
 def _draw_stretch(signal: Axes, raster: Axes, estimate: Axes, picture: Picture) -> None:
-    start_s = picture.start_frame / FRAME_RATE_HZ
+    shape = picture.shape
+    start_s = picture.start_frame / shape.frame_rate_hz
     peak = max(np.nan_to_num(picture.signal).max(), picture.estimate.max(), 1e-6)
-    drawing.draw_bands(signal, picture.signal, peak=peak, start_s=start_s)
-    drawing.draw_bands(estimate, picture.estimate, peak=peak, start_s=start_s)
-    times_s = start_s + picture.spike_frames / FRAME_RATE_HZ
+    drawing.draw_bands(signal, picture.signal, peak=peak, start_s=start_s, shape=shape)
+    drawing.draw_bands(estimate, picture.estimate, peak=peak, start_s=start_s, shape=shape)
+    times_s = start_s + picture.spike_frames / shape.frame_rate_hz
     drawing.draw_spikes(raster, times_s, picture.spike_ranks, len(picture.readout))
     signal.set_title("Input bands")
     raster.set_title("Spikes, with neurons sorted by preferred frequency")

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from streamcode import Packet
-from streamcode.base.units import FRAME_RATE_HZ
-from streamcode.frontend.mel import band_centres_hz
+from streamcode.frontend.mel import band_ticks
 from streamcode.stream.subscriber import Subscription
 from streamcode.views.view import View
 
-_WINDOW_FRAMES = 6 * FRAME_RATE_HZ
+_SHOWN_S = 6
 _POINTS = 180
 _NOTICE_S = 5.0
 """A loss or a restart stays in the headline for this long."""
@@ -23,8 +22,8 @@ _STALLED_S = 2.0
 class Watch:
     def __init__(self, subscription: Subscription, endpoint: str) -> None:
         self._subscription, self._endpoint = subscription, endpoint
-        self._view = View(_WINDOW_FRAMES, _POINTS)
-        self._centres_hz = band_centres_hz().round().tolist()
+        self._view = View(_SHOWN_S, _POINTS)
+        band_ticks(self._view.shape)  # The first call may be slow.
         self._latest: Packet | None = None
         self._heard_at = self._lost_at = self._restarted_at = -math.inf
 
@@ -54,9 +53,10 @@ class Watch:
             "restarts": max(self._view.runs - 1, 0),
             "lost_frames": self._view.lost_frames,
             "malformed": self._subscription.malformed,
-            "centres_hz": self._centres_hz,
-            "window_frames": _WINDOW_FRAMES,
-            "frame_rate_hz": FRAME_RATE_HZ,
+            "band_count": picture.shape.band_count,
+            "band_ticks": list(zip(*band_ticks(picture.shape), strict=True)),
+            "window_frames": picture.shape.frames_in(_SHOWN_S),
+            "frame_rate_hz": picture.shape.frame_rate_hz,
             "start_frame": picture.start_frame,
             "frames": len(picture.estimate),
             "signal": _shades(np.nan_to_num(picture.signal) / peak) if known.any() else None,

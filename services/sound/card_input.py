@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from typing import Any
 
-from streamcode.audio.conditioner import EACH, ChannelChoice
+from streamcode.audio.conditioner import EACH, Intake
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.errors import StreamcodeError
 
@@ -13,20 +13,21 @@ from .device import Deliver
 
 log = logging.getLogger(__name__)
 
+_USUAL_RATE_HZ = 16_000
+
 
 class CardInput:
     """Some devices claim dozens of channels, so two are opened unless more are asked for."""
 
-    def __init__(
-        self, found: portaudio.Device, channel: ChannelChoice, channels: int | None
-    ) -> None:
+    def __init__(self, found: portaudio.Device, intake: Intake, channels: int | None) -> None:
         self._identity = portaudio.Identity.of(found, portaudio.inputs())
         self._stream: Any = None
         self._may_be_another = False
-        self._adopt(found)
-        most = found["max_input_channels"]
+        channel, most = intake.channel, found["max_input_channels"]
         wanted = channels or (most if channel == EACH else max(int(channel or 0), 2))
         self.channels: int = min(most, wanted)
+        self._wanted_hz = intake.shape.sample_rate_hz
+        self._adopt(found)
 
     @property
     def is_active(self) -> bool:
@@ -65,6 +66,12 @@ class CardInput:
         self._may_be_another = self._identity.may_be_another(devices)
 
     def _adopt(self, found: portaudio.Device) -> None:
-        """Hardware may refuse 16 kHz or mono, so it runs at its own rate."""
+        """Hardware may refuse 16 kHz or mono, so it runs at its own rate unless we need more."""
         self._number, self.name = found["index"], found["name"]
         self.rate_hz = round(found["default_samplerate"])
+        if self._wanted_hz > max(self.rate_hz, _USUAL_RATE_HZ):
+            with suppress(StreamcodeError), portaudio.errors_named(), c_stderr_muted():
+                portaudio.load().check_input_settings(
+                    self._number, self.channels, "float32", samplerate=self._wanted_hz
+                )
+                self.rate_hz = self._wanted_hz

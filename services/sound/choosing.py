@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from streamcode.audio.conditioner import ChannelChoice
+from streamcode.audio.conditioner import Intake
 from streamcode.errors import StreamcodeError
 
 from . import portaudio, server
@@ -53,9 +53,9 @@ def microphones() -> list[dict[str, Any]]:
     return listed
 
 
-def choose(name: str | None, channel: ChannelChoice, channels: int | None) -> InputDevice:
+def choose(name: str | None, intake: Intake, channels: int | None) -> InputDevice:
     """The default microphone, or that with this number or this part of a name."""
-    sources, unmixed = server.sources(), channel is not None
+    sources, unmixed = server.sources(), intake.channel is not None
     if sources is not None and name and name not in _WAYS_TO_THE_SERVER:
         if source := _matching(sources, name):
             return ServerInput(source, pinned=True, unmixed=unmixed)
@@ -64,7 +64,7 @@ def choose(name: str | None, channel: ChannelChoice, channels: int | None) -> In
     found = portaudio.find(name, "input")
     if sources is not None and found["name"] in _WAYS_TO_THE_SERVER:
         return _default_input(sources, unmixed)
-    return CardInput(found, channel, channels)
+    return CardInput(found, intake, channels)
 
 
 def _default_input(sources: list[server.Source], unmixed: bool) -> ServerInput:

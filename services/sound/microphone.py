@@ -9,11 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamcode.audio.conditioner import EACH, ChannelChoice, conditioner_for
+from streamcode.audio.conditioner import EACH, Conditioner, Intake
 from streamcode.audio.problems import reading
 from streamcode.base.arrays import Floats
 from streamcode.base.limits import MAX_FRAMES
-from streamcode.base.units import FRAME_RATE_HZ
 from streamcode.errors import SettingError, StreamcodeError
 
 from ..encoder.blocks import Block, Idle
@@ -37,15 +36,25 @@ class Microphone:
     repeatable = False
 
     def __init__(
-        self, device: str | None, *, channel: ChannelChoice, channels: int | None, block_ms: int
+        self, device: str | None, *, intake: Intake, channels: int | None, block_ms: int
     ) -> None:
+        channel, self._shape = intake
         self.overruns, self._channel, self._block_s = 0, channel, block_ms / 1000
         self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         self._queued_since = self._dropped_s = self._zeros_s = 0.0
-        self._device, self._timekeeper = choose(device, channel, channels), Timekeeper()
+        self._device = choose(device, intake, channels)
+        self._timekeeper = Timekeeper(self._shape.frame_rate_hz)
         self._fixed_channels = channels or (self._device.channels if channel == EACH else None)
         self.streams = (self._fixed_channels or 1) if channel == EACH else 1
         self._prepare()
+        if (top_hz := self._device.rate_hz / 2) < self._shape.high_hz:
+            log.warning(
+                "%s runs at %d Hz, so the bands from %g to %g Hz will be empty",
+                self.name,
+                self._device.rate_hz,
+                max(top_hz, self._shape.low_hz),
+                self._shape.high_hz,
+            )
 
     @property
     def name(self) -> str:
@@ -75,7 +84,9 @@ class Microphone:
         if self._channels > most:
             raise SettingError(f"{self.name} has {most} channel(s), not {self._channels}")
         with reading(f"the microphone {self.name!r}"):
-            fresh = conditioner_for(rate_hz, self._channels, self._channel, live=True)
+            fresh = Conditioner(
+                rate_hz, self._channels, live=True, channel=self._channel, shape=self._shape
+            )
         copy.deepcopy(fresh).process(np.zeros((rate_hz // 10, self._channels), "f4"))  # Compiles.
         self._conditioner = fresh
 
@@ -110,7 +121,7 @@ class Microphone:
                     log.warning("The microphone is back: %s", self.name)
                     resumed = False
                 elif not resumed and isinstance(item, int):
-                    log.warning("The microphone missed %.2f s", item / FRAME_RATE_HZ)
+                    log.warning("The microphone missed %.2f s", item / self._shape.frame_rate_hz)
                 yield from self._blocks_of(item)
 
     def _blocks_of(self, item: Arrival | int) -> Iterator[Block]:

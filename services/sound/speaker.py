@@ -1,4 +1,4 @@
-"""Playing 16 kHz samples as they come, on a loudspeaker that may go away and come back."""
+"""Playing samples as they come, on a loudspeaker that may go away and come back."""
 
 import logging
 import time
@@ -9,7 +9,6 @@ import soxr
 
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.base.arrays import Floats
-from streamcode.base.units import SAMPLE_RATE_HZ
 from streamcode.errors import StreamcodeError
 
 from ..stopping import Stop
@@ -29,7 +28,8 @@ class Speaker:
     For `live` sound the buffer is short. A file's sound keeps its pace while the output is away.
     """
 
-    def __init__(self, stop: Stop, *, live: bool) -> None:
+    def __init__(self, stop: Stop, rate_hz: int, *, live: bool) -> None:
+        self._rate_hz = rate_hz
         self._stop, self._live, self._tried_at = stop, live, 0.0
         self._kind = _CardOutput if sources() is None else _ServerOutput
         self._output: _CardOutput | _ServerOutput | None = None
@@ -39,9 +39,8 @@ class Speaker:
             raise StreamcodeError(f"cannot open the output device: {error}") from error
 
     def play(self, samples: Floats) -> None:
-        for piece in np.array_split(
-            np.clip(samples, -1, 1), 1 + 10 * len(samples) // SAMPLE_RATE_HZ
-        ):
+        pieces = 1 + 10 * len(samples) // self._rate_hz
+        for piece in np.array_split(np.clip(samples, -1, 1), pieces):
             if not self._stop:
                 self._play(piece)
 
@@ -53,7 +52,8 @@ class Speaker:
                     self._output.drain()
 
     def _open(self) -> None:
-        self._output = self._kind(_LIVE_BUFFER_S if self._live else _FILE_BUFFER_S, self._stop)
+        buffer_s = _LIVE_BUFFER_S if self._live else _FILE_BUFFER_S
+        self._output = self._kind(self._rate_hz, buffer_s, self._stop)
 
     def _play(self, samples: Floats) -> None:
         if self._output is None and time.monotonic() - self._tried_at >= _RETRY_S:
@@ -62,7 +62,7 @@ class Speaker:
                 log.warning("The loudspeaker is back")
             self._tried_at = time.monotonic()
         if self._output is None:
-            time.sleep(0 if self._live else len(samples) / SAMPLE_RATE_HZ)
+            time.sleep(0 if self._live else len(samples) / self._rate_hz)
             return
         try:
             self._output.write(samples)
@@ -74,11 +74,11 @@ class Speaker:
 
 
 class _ServerOutput:
-    def __init__(self, buffer_s: float, stop: Stop) -> None:
+    def __init__(self, rate_hz: int, buffer_s: float, stop: Stop) -> None:
         self._server = server = Server(lambda: bool(stop))
         self.drain, self.close = server.drain, server.close
         try:
-            server.play(SAMPLE_RATE_HZ, 4 * round(buffer_s * SAMPLE_RATE_HZ))
+            server.play(rate_hz, 4 * round(buffer_s * rate_hz))
         except BaseException:
             server.close()
             raise
@@ -90,18 +90,15 @@ class _ServerOutput:
 class _CardOutput:
     """PortAudio's own write may block for ever, so it is given only what it has room for."""
 
-    def __init__(self, buffer_s: float, stop: Stop) -> None:
-        self._sounddevice, self._stop = portaudio.load(), stop
+    def __init__(self, rate_hz: int, buffer_s: float, stop: Stop) -> None:
+        self._sounddevice, self._stop, self._rate_hz = portaudio.load(), stop, rate_hz
         portaudio.rescan()
         device = portaudio.find(None, "output")
-        self._channels, rate_hz = (
-            min(device["max_output_channels"], 2),
-            device["default_samplerate"],
-        )
-        self._resampler = soxr.ResampleStream(SAMPLE_RATE_HZ, rate_hz, 1, quality="LQ")
+        self._channels, own_hz = min(device["max_output_channels"], 2), device["default_samplerate"]
+        self._resampler = soxr.ResampleStream(rate_hz, own_hz, 1, quality="LQ")
         with portaudio.errors_named(), c_stderr_muted():
             self._stream = self._sounddevice.OutputStream(
-                samplerate=rate_hz, channels=self._channels, dtype="float32", latency=buffer_s
+                samplerate=own_hz, channels=self._channels, dtype="float32", latency=buffer_s
             )
             self._stream.start()
 
@@ -118,7 +115,7 @@ class _CardOutput:
             time.sleep(0.003 if len(block) else 0)
 
     def drain(self) -> None:
-        self.write(np.zeros(round(self._stream.latency * SAMPLE_RATE_HZ), np.float32))
+        self.write(np.zeros(round(self._stream.latency * self._rate_hz), np.float32))
 
     def close(self) -> None:
         with c_stderr_muted():

@@ -9,7 +9,6 @@ import time
 from typing import NamedTuple
 
 from streamcode.base.arrays import Floats
-from streamcode.base.units import FRAME_RATE_HZ
 
 _LATE_S = 0.04
 _STEADY_S = 0.25
@@ -42,7 +41,8 @@ class Arrival(NamedTuple):
 class Timekeeper:
     """Gives the arrivals back in order, with a number of frames wherever sound is missing."""
 
-    def __init__(self) -> None:
+    def __init__(self, frame_rate_hz: float) -> None:
+        self._frame_rate_hz = frame_rate_hz
         self._covered_until: float | None = None
         self._ahead_s = 0.0
         """By how much earlier gaps have proved too long. The next one makes up for it."""
@@ -106,8 +106,8 @@ class Timekeeper:
 
     def _gap(self, seconds: float) -> list[Arrival | int]:
         assert self._covered_until is not None
-        if (frames := round((seconds - self._ahead_s) * FRAME_RATE_HZ)) <= 0:
+        if (frames := round((seconds - self._ahead_s) * self._frame_rate_hz)) <= 0:
             return []
-        self._covered_until += frames / FRAME_RATE_HZ + self._ahead_s
+        self._covered_until += frames / self._frame_rate_hz + self._ahead_s
         self._ahead_s = 0.0
         return [frames]

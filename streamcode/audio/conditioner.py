@@ -1,14 +1,14 @@
-"""Audio of any rate and channel count in, 16 kHz mono out."""
+"""Audio of any rate and channel count in, samples at a filterbank's rate out."""
 
 from collections.abc import Iterable, Iterator
-from typing import Final, Literal
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
-from ..base.units import SAMPLE_RATE_HZ
 from ..errors import SettingError
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 from .mixdown import Mixdown
 from .offset import LOUDEST, OffsetRemover
 from .resampling import LiveResampler, SoxrResampler
@@ -22,7 +22,14 @@ ChannelChoice = int | Literal["each"] | None
 """One channel, counted from 1; each, as (samples, channels); or their mean."""
 
 
-def check_shape(rate_hz: float, channels: int, channel: ChannelChoice = None) -> None:
+class Intake(NamedTuple):
+    """What is wanted of some audio: which channel, and for which filterbank."""
+
+    channel: ChannelChoice
+    shape: FilterbankShape
+
+
+def check_format(rate_hz: float, channels: int, channel: ChannelChoice = None) -> None:
     """Raise unless audio of this rate and channel count can be conditioned."""
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise SettingError(
@@ -34,89 +41,82 @@ def check_shape(rate_hz: float, channels: int, channel: ChannelChoice = None) ->
         raise SettingError(f"it has {channels} channel(s), counted from 1, so no channel {channel}")
 
 
-def conditioner_for(
-    rate_hz: float, channels: int, channel: ChannelChoice, *, live: bool = False
-) -> "Conditioner | ArrayConditioner":
-    if channel == EACH:
-        return ArrayConditioner(rate_hz, channels, live=live)
-    return Conditioner(rate_hz, channels, live=live, channel=channel)
-
-
 def conditioned(
-    blocks: Iterable[Floats], rate_hz: float, channels: int, channel: ChannelChoice, name: object
+    blocks: Iterable[Floats],
+    rate_hz: float,
+    channels: int,
+    intake: Intake,
+    name: object,
 ) -> Iterator[Floats]:
-    """A whole recording's blocks at 16 kHz, with a warning if the encoder cannot hear its sound."""
-    conditioner, survey = conditioner_for(rate_hz, channels, channel), Survey(name, rate_hz)
+    """Yield a whole recording's blocks, and warn if the encoder cannot hear its sound."""
+    channel, shape = intake
+    conditioner = Conditioner(rate_hz, channels, channel=channel, shape=shape)
+    survey = Survey(name, rate_hz, shape)
     for block in blocks:
         samples = conditioner.process(block)
-        survey.take(block if channel in (None, EACH) else block[:, [int(channel or 0) - 1]])
+        survey.take(block[:, _chosen(channel)])
         yield from filter(len, [samples])
     survey.conclude()
     yield from filter(len, [conditioner.flush()])
 
 
 class Conditioner:
-    """Mixes down one stream, removes any offset and resamples, whatever the size of the blocks.
+    """Mixes down, removes any offset and resamples, whatever the size of the blocks.
 
-    For ordinary sound the result is the mean of the channels through `librosa.resample`. With
-    `live`, resampling holds back only 3 ms. `channel`, counted from 1, is taken alone.
+    For ordinary sound the result is the mean of the channels through `librosa.resample`, (n,).
+    With `channel="each"` it is (n, channels), and each column is as if it were taken alone. With
+    `live`, resampling holds back less.
     """
 
     def __init__(
-        self, rate_hz: float, channels: int, *, live: bool = False, channel: int | None = None
+        self,
+        rate_hz: float,
+        channels: int,
+        *,
+        live: bool = False,
+        channel: ChannelChoice = None,
+        shape: FilterbankShape = DEFAULT_SHAPE,
     ) -> None:
-        check_shape(rate_hz, channels, channel)
-        self._chosen = slice(channel - 1, channel) if channel else slice(None)
-        self._rate_hz, self._channels = round(rate_hz), channels
-        self._mixdown = Mixdown(self._rate_hz, 1 if channel else channels)
-        self._offset = OffsetRemover(self._rate_hz)
-        resampler = LiveResampler if live else SoxrResampler
-        self._resampler = None if self._rate_hz == SAMPLE_RATE_HZ else resampler(self._rate_hz)
+        check_format(rate_hz, channels, channel)
+        self._from_hz, self._to_hz = round(rate_hz), shape.sample_rate_hz
+        self._channels, self._channel = channels, channel
+        self._width = width = channels if channel == EACH else 1
+        self._mixdown = None if channel or channels == 1 else Mixdown(self._from_hz, channels)
+        self._offset, self._resampler = OffsetRemover(self._from_hz, width), None
+        if self._from_hz != self._to_hz:
+            resampler = LiveResampler if live else SoxrResampler
+            self._resampler = resampler(self._from_hz, self._to_hz, width)
         self._taken = self._given = 0
 
     def process(self, block: ArrayLike) -> Floats:
-        """The samples that `block`, (n, channels), makes ready. NaN and infinity become zero."""
+        """Return the samples that `block`, (n, channels), makes ready. NaN and infinity are 0."""
         block = np.asarray(block)
         if block.ndim != 2 or block.shape[1] != self._channels or block.dtype.kind != "f":
             raise SettingError(
                 f"a block must be floats of shape (n, {self._channels}), "
                 f"not {block.dtype} of shape {block.shape}"
             )
-        return self.process_mono(self._mixdown.process(_singles(block[:, self._chosen])))
-
-    def process_mono(self, samples: Floats) -> Floats:
-        """The part that follows the mixing down."""
-        self._taken += len(samples)
-        return self._resample(self._offset.process(samples))
+        self._taken += len(block)
+        columns = _singles(block[:, _chosen(self._channel)])
+        columns = self._mixdown.process(columns)[:, None] if self._mixdown else columns
+        columns = self._offset.process(columns)
+        columns = self._resampler.process(columns) if self._resampler else columns
+        self._given += len(columns)
+        return columns if self._channel == EACH else columns[:, 0]
 
     def flush(self) -> Floats:
-        """End the stream. In all, n samples give ceil(n * 16000 / rate_hz)."""
-        last = self._mixdown.flush()
-        owed = -(-(self._taken + len(last)) * SAMPLE_RATE_HZ // self._rate_hz) - self._given
-        rest = self._resample(self._offset.process(last, last=True))
+        """End the stream. In all, n samples give n times the ratio of the rates, rounded up."""
+        owed = -(-self._taken * self._to_hz // self._from_hz) - self._given
+        rest = self._mixdown.flush()[:, None] if self._mixdown else np.empty((0, self._width), "f4")
+        rest = self._offset.process(rest, last=True)
         if self._resampler:
-            rest = np.concatenate([rest, self._resampler.flush()])[:owed]
-        return np.pad(rest, (0, owed - len(rest)))
-
-    def _resample(self, mono: Floats) -> Floats:
-        samples = self._resampler.process(mono) if self._resampler else mono
-        self._given += len(samples)
-        return samples
+            rest = np.concatenate([self._resampler.process(rest), self._resampler.flush()])[:owed]
+        rest = np.pad(rest, ((0, owed - len(rest)), (0, 0)))
+        return rest if self._channel == EACH else rest[:, 0]
 
 
-class ArrayConditioner:
-    """Gives (samples, channels), with each column as a `Conditioner` would give that channel."""
-
-    def __init__(self, rate_hz: float, channels: int, *, live: bool = False) -> None:
-        check_shape(rate_hz, channels)
-        self._each = [Conditioner(rate_hz, 1, live=live) for _ in range(channels)]
-
-    def process(self, block: Floats) -> Floats:
-        rows = np.ascontiguousarray(_singles(block).T)
-        return np.array(list(map(Conditioner.process_mono, self._each, rows))).T
-
-    def flush(self) -> Floats:
-        return np.array([each.flush() for each in self._each]).T
+def _chosen(channel: ChannelChoice) -> slice:
+    return slice(None) if channel in (None, EACH) else slice(int(channel) - 1, int(channel))
 
 
 def _singles(block: np.ndarray) -> Floats:

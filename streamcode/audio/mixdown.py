@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Doubles, Floats
-from ..base.compiled import kernel, part
+from ..base.compiled import helper, kernel
 from .offset import usable
 
 _SEGMENTS_PER_S = 100
@@ -24,8 +24,6 @@ class Mixdown:
 
     def process(self, block: Floats) -> Floats:
         """The mix, (n,), of the segments that `block`, (n, channels), completes."""
-        if block.shape[1] == 1:
-            return block[:, 0]
         samples = np.concatenate([self._pending, block])
         whole = len(samples) - len(samples) % self._segment
         self._pending = samples[whole:]
@@ -67,7 +65,7 @@ def _mix(samples: Floats, segment: int, signs: Doubles, moments: Doubles) -> Flo
     return mixed
 
 
-@part
+@helper
 def _correlate(total: Doubles, channel: Floats, moments: Doubles) -> float:
     """Update a running correlation. Each segment's mean is left out, and with it any DC offset."""
     total_mean, channel_mean = 0.0, 0.0

@@ -9,8 +9,9 @@ import soundfile
 
 from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 from . import wav
-from .conditioner import ChannelChoice, check_shape, conditioned
+from .conditioner import ChannelChoice, Intake, check_format, conditioned
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
 from .problems import reading, warn
 from .signatures import identify, identify_within
@@ -27,36 +28,42 @@ def read_pipe(
     channels: int = 1,
     sample_format: str = "s16le",
     channel: ChannelChoice = None,
+    shape: FilterbankShape = DEFAULT_SHAPE,
     name: str = "standard input",
 ) -> Iterator[Floats]:
-    """16 kHz mono from a binary stream, as it arrives. A WAV header overrides the options."""
+    """Samples from a binary stream, as it arrives. A WAV header overrides the options."""
     if sample_format not in ENCODINGS:
         raise SettingError(
             f"the sample format must be one of {', '.join(SAMPLE_FORMATS)}, not {sample_format!r}"
         )
-    check_shape(rate_hz, channels)
-    return _read(Source(stream), Layout(rate_hz, channels, ENCODINGS[sample_format]), name, channel)
+    check_format(rate_hz, channels)
+    return _read(
+        Source(stream),
+        Layout(rate_hz, channels, ENCODINGS[sample_format]),
+        name,
+        Intake(channel, shape),
+    )
 
 
-def read_wavs(source: Source, name: object, channel: ChannelChoice = None) -> Iterator[Floats]:
-    """16 kHz mono from a WAV and any that follow it, as from `cat` or a long `arecord`."""
+def read_wavs(source: Source, name: object, intake: Intake) -> Iterator[Floats]:
+    """Samples from a WAV and any that follow it, as from `cat` or a long `arecord`."""
     while wav.is_next(source):
         header = wav.read_header(source)
         if header.layout is None:
             raise FormatError(f"compressed WAV cannot be read from a pipe; {_ADVICE}")
         end = source.position + header.data_bytes
-        yield from _decode(wav.read_data(source, header), header.layout, channel, name)
+        yield from _decode(wav.read_data(source, header), header.layout, intake, name)
         if source.position < end and not header.open_ended:
             warn(f"{name}: ended before the length in its header")
 
 
-def _read(source: Source, raw: Layout, name: str, channel: ChannelChoice) -> Iterator[Floats]:
+def _read(source: Source, raw: Layout, name: str, intake: Intake) -> Iterator[Floats]:
     with reading(name):
         container = identify(source.peek) or _joined_late(source, raw)
         if container is None:
-            yield from _decode(iter(source.take_ready, b""), raw, channel, name)
+            yield from _decode(iter(source.take_ready, b""), raw, intake, name)
         elif container == "WAV":
-            yield from read_wavs(source, name, channel)
+            yield from read_wavs(source, name, intake)
         else:
             raise FormatError(f"this is {container}, not raw PCM or WAV; {_ADVICE}")
 
@@ -73,9 +80,9 @@ def _joined_late(source: Source, raw: Layout) -> str | None:
 
 
 def _decode(
-    pieces: Iterable[bytes], layout: Layout, channel: ChannelChoice, name: object
+    pieces: Iterable[bytes], layout: Layout, intake: Intake, name: object
 ) -> Iterator[Floats]:
-    return conditioned(_blocks(pieces, layout), layout.rate_hz, layout.channels, channel, name)
+    return conditioned(_blocks(pieces, layout), layout.rate_hz, layout.channels, intake, name)
 
 
 def _blocks(pieces: Iterable[bytes], layout: Layout) -> Iterator[Floats]:

@@ -1,4 +1,4 @@
-"""Audio files and folders, read as 16 kHz mono. What a file is depends on its content."""
+"""Audio files and folders, read as samples. What a file is depends on its content."""
 
 import logging
 import os
@@ -16,8 +16,9 @@ import soundfile
 from ..base.arrays import Floats
 from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
+from ..shape import DEFAULT_SHAPE, FilterbankShape, check_shape
 from . import wav
-from .conditioner import EACH, ChannelChoice, check_shape, conditioned
+from .conditioner import EACH, ChannelChoice, Intake, check_format, conditioned
 from .lengths import is_cut_off, is_understated
 from .media import MediaDecoder
 from .pipe import read_wavs
@@ -32,35 +33,42 @@ PathLike = str | os.PathLike[str]
 _NOT_AUDIO = "not audio in a known format"
 
 
-def read_blocks(path: PathLike, channel: ChannelChoice = None) -> Iterator[Floats]:
-    """A file or named pipe as blocks of 16 kHz mono float32, in bounded memory.
+def read_blocks(
+    path: PathLike, channel: ChannelChoice = None, *, shape: FilterbankShape = DEFAULT_SHAPE
+) -> Iterator[Floats]:
+    """Yield a file or a named pipe as blocks of float32 samples, in bounded memory.
 
-    It is the mean of the channels, or `channel` alone, counted from 1. With `channel="each"`, a
-    block is of shape (samples, channels).
+    Args:
+        path: Audio in any format that we read.
+        channel: The channel to take, counted from 1. With "each", a block is of shape (samples,
+            channels). By default, the mean of all channels.
+        shape: The filterbank that the sound is for. It is resampled to that shape's rate, which
+            is 16 kHz by default.
     """
-    path = Path(path)
+    check_shape(shape)
+    path, intake = Path(path), Intake(channel, shape)
     with reading(path), path.open("rb", buffering=0) as file:
-        yield from (_read_file if file.seekable() else _read_named_pipe)(file, path, channel)
+        yield from (_read_file if file.seekable() else _read_named_pipe)(file, path, intake)
 
 
-def read_named_pipe(pipe: Any, path: Path, channel: ChannelChoice = None) -> Iterator[Floats]:
+def read_named_pipe(pipe: Any, path: Path, intake: Intake) -> Iterator[Floats]:
     """Like `read_blocks`, from anything with `read` that stands for the pipe at `path`."""
     with reading(path):
-        yield from _read_named_pipe(pipe, path, channel)
+        yield from _read_named_pipe(pipe, path, intake)
 
 
-def read_audio(path: PathLike, channel: ChannelChoice = None) -> Floats:
-    """All of `read_blocks`, as one array."""
-    blocks = list(read_blocks(path, channel))
+def read_audio(
+    path: PathLike, channel: ChannelChoice = None, *, shape: FilterbankShape = DEFAULT_SHAPE
+) -> Floats:
+    """Return all that `read_blocks` yields, as one array."""
+    blocks = list(read_blocks(path, channel, shape=shape))
     if len({block.shape[1:] for block in blocks}) > 1:
         raise FormatError(f"{path}: its number of channels changes on the way")
     none = (0, check_audio(path) or 0) if channel == EACH and not blocks else (0,)
     return np.concatenate(blocks or [np.empty(none, np.float32)])
 
 
-def read_pieces(
-    pieces: Iterable[bytes], name: Path, channel: ChannelChoice = None
-) -> Iterator[Floats]:
+def read_pieces(pieces: Iterable[bytes], name: Path, intake: Intake) -> Iterator[Floats]:
     """Like `read_blocks`, from the content of a file. Decoders seek, so it goes to disk first."""
     scratch = "the folder for temporary files (TMPDIR)"
     with writing(scratch):
@@ -70,7 +78,7 @@ def read_pieces(
             with writing(scratch):
                 while piece:
                     piece = piece[copy.write(piece) :]
-        yield from _read_file(copy, name, channel)
+        yield from _read_file(copy, name, intake)
 
 
 def check_audio(path: PathLike, channel: ChannelChoice = None) -> int | None:
@@ -82,7 +90,7 @@ def check_audio(path: PathLike, channel: ChannelChoice = None) -> int | None:
                 if not file.seekable():
                     raise FormatError(_NOT_AUDIO)
                 with closing(_open_decoder(file, path)) as decoder:
-                    check_shape(decoder.rate_hz, decoder.channels, channel)
+                    check_format(decoder.rate_hz, decoder.channels, channel)
                     return decoder.channels
     return None
 
@@ -151,28 +159,28 @@ def _has_audio_name(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_EXTENSIONS
 
 
-def _read_named_pipe(file: BinaryIO, path: Path, channel: ChannelChoice) -> Iterator[Floats]:
+def _read_named_pipe(file: BinaryIO, path: Path, intake: Intake) -> Iterator[Floats]:
     """WAV is read as it arrives. Other formats may need seeking, so they go to disk first."""
     source = Source(file)
     container = identify(source.peek)
     if container is None:
         raise FormatError(_NOT_AUDIO if source.peek(1) else "nothing came through this pipe")
     if container == "WAV":
-        yield from read_wavs(source, path, channel)
+        yield from read_wavs(source, path, intake)
         return
     log.info("%s: waiting for the end of this %s stream; only WAV is read live", path, container)
-    yield from read_pieces(iter(source.take_ready, b""), path, channel)
+    yield from read_pieces(iter(source.take_ready, b""), path, intake)
 
 
-def _read_file(file: BinaryIO, path: Path, channel: ChannelChoice) -> Iterator[Floats]:
+def _read_file(file: BinaryIO, path: Path, intake: Intake) -> Iterator[Floats]:
     header = _wav_header(file)
     if header and header.layout and (header.open_ended or is_understated(file)):
         file.seek(0)
-        yield from read_wavs(Source(file), path, channel)
+        yield from read_wavs(Source(file), path, intake)
         return
     decoded = _decode(file, path)
     for (rate_hz, channels), run in groupby(decoded, lambda item: (item[0], item[1].shape[1])):
-        yield from conditioned((block for _, block in run), rate_hz, channels, channel, path)
+        yield from conditioned((block for _, block in run), rate_hz, channels, intake, path)
 
 
 def _decode(file: BinaryIO, path: Path) -> Iterator[tuple[int, Floats]]:
@@ -224,7 +232,7 @@ def _open_decoder(file: BinaryIO, path: Path) -> SndfileDecoder | MediaDecoder:
     except soundfile.LibsndfileError as error:
         decoder = _open_media(file, path, container, error)
     try:
-        check_shape(decoder.rate_hz, decoder.channels)
+        check_format(decoder.rate_hz, decoder.channels)
     except StreamcodeError:
         decoder.close()
         raise

@@ -4,14 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base.units import HIGHEST_HZ, LOWEST_HZ, TOO_LOUD
+from ..base.units import TOO_LOUD
+from ..shape import FilterbankShape
 from .problems import warn
 
 _FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.
 _MOSTLY_ABOVE = 0.75  # White noise at 48 kHz has 68% of its power above the bands.
 _MOSTLY_BELOW = 0.99  # An ordinary room may have nine tenths of its power in rumble.
 _LARGEST = 1e12  # The power of such samples still fits float32.
-_SHORTEST_S = 4 / LOWEST_HZ  # A shorter block cannot tell what lies below the bands.
+_FEWEST_PERIODS = 4  # A shorter block cannot tell what lies below the bands.
 
 
 def warn_of_scale(name: object, peak: float) -> None:
@@ -24,8 +25,9 @@ def warn_of_scale(name: object, peak: float) -> None:
 class Survey:
     """Looks at a recording's blocks, (samples, channels), before they are resampled."""
 
-    def __init__(self, name: object, rate_hz: float) -> None:
+    def __init__(self, name: object, rate_hz: float, shape: FilterbankShape) -> None:
         self._name, self._rate_hz = name, rate_hz
+        self._low_hz, self._high_hz = shape.low_hz, shape.high_hz
         self._blocks, self._too_loud = 0, False
         self._powers = np.zeros(3)  # Below, within and above the bands.
 
@@ -43,7 +45,7 @@ class Survey:
     def conclude(self) -> None:
         below, _, above = self._powers / (self._powers.sum() or 1)
         if above > _MOSTLY_ABOVE or below > _MOSTLY_BELOW:
-            where = f"above {HIGHEST_HZ:g}" if above > below else f"below {LOWEST_HZ:g}"
+            where = f"above {self._high_hz:g}" if above > below else f"below {self._low_hz:g}"
             warn(
                 f"{self._name}: {max(above, below):.0%} of its power lies {where} Hz, "
                 f"outside the bands, and is not coded"
@@ -53,8 +55,8 @@ class Survey:
         length = rows.shape[1]
         size = 1 << (length - 1).bit_length()
         spectrum = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * _window(length), size)
-        lowest_hz = LOWEST_HZ if length >= _SHORTEST_S * self._rate_hz else 0
-        edges = [round(hz * size / self._rate_hz) for hz in (lowest_hz, HIGHEST_HZ)]
+        lowest_hz = self._low_hz if length * self._low_hz >= _FEWEST_PERIODS * self._rate_hz else 0
+        edges = [round(hz * size / self._rate_hz) for hz in (lowest_hz, self._high_hz)]
         parts = np.split(np.square(np.abs(spectrum)), edges, axis=1)
         self._powers += [part.sum(dtype=np.float64) / size for part in parts]
 

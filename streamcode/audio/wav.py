@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import FormatError
-from .conditioner import check_shape
+from .conditioner import check_format
 from .pcm import ENCODINGS, Layout
 from .signatures import identify
 from .source import BLOCK_BYTES, Source
@@ -88,7 +88,7 @@ def is_next(source: Source, offset: int = 0) -> bool:
 
 def _layout(fields: bytes, order: str) -> Layout | None:
     tag, channels, rate_hz, _, _, bits = struct.unpack_from(order + "HHIIHH", fields)
-    check_shape(rate_hz, channels)
+    check_format(rate_hz, channels)
     if tag == _EXTENSIBLE and len(fields) >= 28:
         (tag,) = struct.unpack_from(order + "I", fields, 24)
     width = -(-bits // 8)

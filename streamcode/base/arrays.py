@@ -1,26 +1,61 @@
-"""Names for the array types that pass between modules."""
+"""Names for the array types that pass between modules, and arrays with a channel axis."""
 
+import copy
+import math
+from collections.abc import Sequence
 from functools import cache
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
-State = NDArray[np.record]
-"""One record, whose fields a kernel reads and writes by name, as `state[0].level`."""
+Records = NDArray[np.record]
+"""Rows of numbers that a kernel reads and writes by name, as `records[channel].level`."""
+Arrays = TypeVar("Arrays", bound=tuple)
 
 
-def new_state(**fields: ArrayLike) -> State:
-    """Each field takes the type and shape of its first value. A kernel is compiled for those."""
+def new_records(count: int, **fields: float) -> Records:
+    """Each field takes the type of its first value. A kernel is compiled for those types."""
     assert not set(fields) & set(dir(np.record)), "uncompiled, a method would hide this field"
-    values = {name: np.asarray(value) for name, value in fields.items()}
-    layout = np.dtype([(name, each.dtype, each.shape) for name, each in values.items()], align=True)
-    return np.array([tuple(values.values())], _shared(layout))
+    layout = np.dtype([(name, np.asarray(each).dtype) for name, each in fields.items()], align=True)
+    return np.array([tuple(fields.values())] * count, _shared(layout))
 
 
 @cache
 def _shared(layout: np.dtype) -> np.dtype:
     """numba knows the very same dtype again much sooner than an equal one."""
     return np.dtype((np.record, layout))
+
+
+def aligned_zeros(*sizes: int) -> Floats:
+    """Return zeros that start on a cache line, so that no vector of them straddles two."""
+    count = math.prod(sizes)
+    spare = np.zeros(count + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][:count].reshape(sizes)
+
+
+def stacked(channels: Sequence[Arrays]) -> Arrays:
+    """Turn a named tuple of arrays for each channel into one whose arrays have a channel axis."""
+    return type(channels[0])(*map(np.stack, zip(*channels, strict=True)))
+
+
+class PerChannel:
+    """A base for objects in which the first axis of every array and list is the channel."""
+
+    def only(self, channel: int) -> Self:
+        """Return an independent copy that holds one of the channels."""
+        clone = copy.copy(self)
+        vars(clone).update({name: _only(each, channel) for name, each in vars(self).items()})
+        return clone
+
+
+def _only(value: Any, channel: int) -> Any:
+    """Copy one channel of an array, a list or a named tuple of those. All else is shared."""
+    if isinstance(value, np.ndarray | list):
+        return copy.deepcopy(value[channel : channel + 1])
+    if isinstance(value, tuple):
+        return type(value)(*(_only(each, channel) for each in value))
+    return value

@@ -1,4 +1,4 @@
-"""Numba compilation that also works where no cache folder is writable."""
+"""The decorators that compile our functions with numba."""
 
 import atexit
 import importlib
@@ -6,16 +6,17 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
-from pathlib import Path
+from functools import singledispatch
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload, register_jitable
 
-from .cache import cache_folder, drop_if_damaged, seal
+from .numba_internals import UNCOUNTED, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -23,36 +24,38 @@ def kernel(function: Function) -> Function:
 
     There is no `fastmath`: reordered sums would make spikes depend on how input is chunked.
     """
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT and (folder := cache_folder()):  # type: ignore[attr-defined]
-        _cache_in(folder / f"{function.__module__}.{function.__name__}", compiled)
+    keep_on_disk(compiled := numba.njit(nogil=True, **_OPTIONS)(function))
     return cast(Function, compiled)
 
 
-def _cache_in(folder: Path, compiled: Any) -> None:
-    """numba has one setting for the folder, which a kernel reads when its caching is enabled."""
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # The disk has filled.
-        return
-    finally:
-        config.CACHE_DIR = usual
-    files, compile_or_load = Path(compiled.stats.cache_path), compiled.compile
+def kernel_in_place(function: Function) -> Function:
+    """Like `kernel`, but faster, for a function that neither makes nor returns an array."""
+    keep_on_disk(compiled := numba.njit(nogil=True, **_OPTIONS, **UNCOUNTED)(function))
+    return cast(Function, compiled)
 
-    def compile_with_care(signature: Any) -> Any:
-        drop_if_damaged(files)
-        misses = compiled.stats.cache_misses.total()
-        try:
-            entry = compile_or_load(signature)
-        except OSError:  # It is compiled, but could not be saved.
-            return compile_or_load(signature)
-        if compiled.stats.cache_misses.total() > misses:
-            seal(files)
-        return entry
 
-    compiled.compile = compile_with_care
+def helper(function: Function) -> Function:
+    """Let kernels call a function that neither makes nor returns an array.
+
+    Called from Python, it runs as plain Python.
+    """
+    return register_jitable(**_OPTIONS, **UNCOUNTED)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def generic_helper(function: Callable[..., Any]) -> Any:
+    """`functools.singledispatch` for kernels, where the first argument is a named tuple."""
+    generic = singledispatch(function)
+
+    @overload(generic, jit_options=_OPTIONS | UNCOUNTED, strict=False)
+    def choose(first: Any, *others: Any) -> Any:
+        return generic.dispatch(first.instance_class)
+
+    return generic
 
 
 def import_with_cache(module: str) -> ModuleType:
@@ -64,13 +67,3 @@ def import_with_cache(module: str) -> ModuleType:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         setattr(numba.config, "CACHE_DIR", folder)  # noqa: B010
         return importlib.import_module(module)
-
-
-def part(function: Function) -> Function:
-    """Compile a function for kernels alone. That is quicker, as Python needs no way into it."""
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
-
-
-def inlined(function: Function) -> Function:
-    """Compile a small function into each kernel that calls it."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -40,10 +40,10 @@ def exclusive(method: Method) -> Method:
     """Hold the object's lock during a method, and let Ctrl-C out as `KeyboardInterrupt`."""
 
     @wraps(method)
-    def in_turn(self: Exclusive, *arguments: Any, **options: Any) -> Any:
+    def in_turn(*arguments: Any, **options: Any) -> Any:
         try:
-            with self._lock:
-                return method(self, *arguments, **options)
+            with arguments[0]._lock:
+                return method(*arguments, **options)
         except SystemError as error:
             raise_interruption(error)
 

@@ -6,6 +6,8 @@ from typing import Any
 from ..errors import SettingError
 
 MAX_NEURONS = 4096
+MAX_WEIGHTS = 400_000
+"""Neurons times bands. A snapshot of so many weights still fits one message."""
 MIN_SPIKE_RATE = 10
 MAX_SPIKE_RATE = 5000
 MAX_MESSAGE_BYTES = 1 << 20
@@ -14,7 +16,7 @@ MAX_FRAMES = 2000
 MAX_SPIKES = 100_000
 """Spikes in one message, or in one record of a file."""
 MAX_GAP_FRAMES = 120_000
-"""The longest run of lost frames that a decoder fills in: ten minutes."""
+"""The longest run of lost frames that a decoder fills in: ten minutes, at 5 ms a frame."""
 MAX_FRAME = 1 << 40
 """The latest frame of a run: 174 years, and its microseconds are exact in a double."""
 MAX_UNIX_US = 1 << 57

@@ -15,9 +15,12 @@ _BLOCK_BYTES = 1 << 20
 
 
 class Spool:
-    """Rows are appended, then read in blocks. It lies beside an output, as `/tmp` may be RAM."""
+    """Rows are appended, then read in blocks. It lies beside an output, if there is one, as
+    `/tmp` may be RAM.
+    """
 
-    def __init__(self, beside: Path, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> None:
+    def __init__(self, beside: Path | None, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> None:
+        beside = beside or Path(tempfile.gettempdir(), "streamcode")
         self._name, self._dtype, self._shape, self._rows = beside, np.dtype(dtype), shape, 0
         self._row_bytes = self._dtype.itemsize * math.prod(shape)
         with writing(beside):

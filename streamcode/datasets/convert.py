@@ -53,7 +53,7 @@ class Conversion:
             self._code(journal, executor, slots)
             self.skipped.sort()
             if self._fingerprints:
-                with replace(output, inputs_are_sound=self._lacks_nothing).replacing() as scratch:
+                with replace(output, inputs_are_intact=self._lacks_nothing).replacing() as scratch:
                     self._write(journal, scratch)
         if not self.written:
             raise StreamcodeError(f"no clip could be read. The first: {self.skipped[0]}")
@@ -121,7 +121,7 @@ class Conversion:
         speaker_names, speakers = numbered([clip.speaker for clip in clips])
         split_names, splits = numbered([clip.split for clip in clips])
         details = []
-        with heidelberg.creating(output, labels=labels, keys=keys) as file:
+        with heidelberg.creating(output, self.job.model.shape, labels=labels, keys=keys) as file:
             for index, clip in enumerate(clips):
                 coded = journal[self._fingerprints[clip]]
                 heidelberg.write_sample(file, index, coded.times_us, coded.neurons)

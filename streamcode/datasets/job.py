@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..audio.conditioner import Intake
 from ..audio.problems import collecting_warnings, reading
 from ..audio.reader import read_pieces
 from ..base.arrays import Floats, Integers
-from ..base.units import FRAME_US, HOP, SAMPLE_RATE_HZ
 from ..encoder import Encoder
 from ..errors import StreamcodeError, WriteError
 from ..model import Model, Tuning
@@ -69,7 +69,7 @@ class Job:
     @cached_property
     def _digest(self) -> bytes:
         step = self.model.trained_for(self.spike_rate).step_for(self.spike_rate)
-        code_id = self.tuning.code_id(self.spike_rate)
+        code_id = self.tuning.code_id(self.spike_rate, self.model.shape)
         settings = (self.model.rule, code_id, step, self.steady_rate, self.seed)
         return hashlib.sha256(repr((version("streamcode"), _CODING, *settings)).encode()).digest()
 
@@ -82,7 +82,8 @@ def code_clips(job: Job, files: list[tuple[str, bytes, list[Span]]]) -> list[Cod
 def _code_file(job: Job, name: str, content: bytes, spans: list[Span]) -> list[Coded | str]:
     try:
         with reading(name), collecting_warnings() as warnings:
-            samples = np.concatenate([np.empty(0, np.float32), *read_pieces([content], Path(name))])
+            blocks = read_pieces([content], Path(name), Intake(None, job.model.shape))
+            samples = np.concatenate([np.empty(0, np.float32), *blocks])
     except WriteError:
         raise
     except StreamcodeError as error:
@@ -92,19 +93,20 @@ def _code_file(job: Job, name: str, content: bytes, spans: list[Span]) -> list[C
 
 
 def _code(job: Job, name: str, samples: Floats, span: Span, warning: str) -> Coded | str:
-    (start_s, end_s), length_s = span, len(samples) / SAMPLE_RATE_HZ
+    shape, rate_hz = job.model.shape, job.model.shape.sample_rate_hz
+    (start_s, end_s), length_s = span, len(samples) / rate_hz
     if span != WHOLE and (start_s >= length_s or length_s + _ROUNDING_S < end_s < WHOLE[1]):
         return (
             f"{name}: its row's start and end, {start_s:g} to {end_s:g} s, lie outside its "
             f"{length_s:g} s. If they do not cut it, give --column start=none --column end=none"
         )
-    samples = samples[slice(*(round(min(s, length_s) * SAMPLE_RATE_HZ) for s in span))]
-    if len(samples) < HOP:
-        return f"{name}: it is shorter than one frame of 5 ms"
+    samples = samples[slice(*(round(min(s, length_s) * rate_hz) for s in span))]
+    if len(samples) < shape.frame_samples:
+        return f"{name}: it is shorter than one frame of {shape.frame_ms:g} ms"
     rates = {"spike_rate": job.spike_rate, "steady_rate": job.steady_rate}
     with collecting_warnings():  # Those of the whole file stand for its clips.
         packet = encode_clip(samples, job.model, seed=job.seed, **rates)  # type: ignore[arg-type]
-    events, seconds = packet.events, len(samples) / SAMPLE_RATE_HZ
+    events, seconds = packet.events, len(samples) / rate_hz
     changes = packet.gain_changes()
-    gains = changes * FRAME_US, packet.gains[changes]
+    gains = changes * shape.frame_us, packet.gains[changes]
     return Coded(events["time_us"], events["neuron"], *gains, seconds, warning)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..base.units import FRAME_US, HOP, SAMPLE_RATE_HZ
 from ..codes import stated_code
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
@@ -86,11 +85,15 @@ class SpikeDataset:
         if self.readout is None or self._gains is None:
             raise FormatError(f"{self.location_on_system}: only `convert` keeps a clip's gains")
         times_us, neurons = self._spikes(index)
-        frames = np.arange(round(self.durations_s[index] * SAMPLE_RATE_HZ) // HOP)
+        shape = self.shape
+        samples = round(self.durations_s[index] * shape.sample_rate_hz)
+        frames = np.arange(samples // shape.frame_samples)
         changes_s, gains = self._gains[index]
-        changes = np.rint(np.multiply(changes_s, 1e6 / FRAME_US))
-        smoothing = plain_smoothing() if self._smoothing is None else self._smoothing
-        weights, retention = to_weights(self.readout), rule_named(self._rule).retention
+        changes = np.rint(np.multiply(changes_s, shape.frame_rate_hz))
+        smoothing = (
+            plain_smoothing(shape.band_count) if self._smoothing is None else self._smoothing
+        )
+        weights, retention = to_weights(self.readout), rule_named(self._rule).retention(shape)
         snapshot = ReadoutUpdate(
             0, np.arange(len(weights)), weights, retention, to_weights(smoothing)
         )
@@ -98,8 +101,9 @@ class SpikeDataset:
             start_frame=0,
             neuron_count=len(weights),
             gains=np.asarray(gains, np.float32)[changes.searchsorted(frames, "right") - 1],
-            spike_frames=times_us // FRAME_US,
+            spike_frames=times_us // shape.frame_us,
             spike_neurons=neurons.astype(np.int64),
+            shape=shape,
             readouts=(snapshot,),
             last=True,
         )
@@ -110,8 +114,7 @@ class SpikeDataset:
         return self._times_us[spikes], self._neurons[spikes]
 
     def _read(self, file: Any) -> None:
-        if (version := int(file.attrs["streamcode_version"])) != heidelberg.VERSION:
-            raise FormatError(f"dataset format version {version} needs a newer streamcode")
+        self.shape = heidelberg.shape_of(file)
         labels, extra = file["labels"][:], file["extra"]
 
         def texts(name: str) -> np.ndarray:

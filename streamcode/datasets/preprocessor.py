@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.units import DEFAULT_SPIKE_RATE, FRAME_US, SAMPLE_RATE_HZ
+from ..base.units import DEFAULT_SPIKE_RATE
 from ..errors import SettingError
 
 if TYPE_CHECKING:
@@ -16,17 +16,18 @@ class NeuroBenchPreprocessor:
     """Turns `(sound, targets)` into `(counts, targets)`, coding each clip as `convert` does.
 
     Sound is a tensor of floats, (batch, samples, channels) or (batch, samples). Counts are a
-    tensor of the same type and device, (batch, bins, neurons).
+    tensor of the same type and device, (batch, bins, neurons). By default, the sample rate is the
+    model's, and a bin is one frame.
     """
 
     def __init__(
         self,
         model: "Model | None" = None,
         *,
-        sample_rate_hz: float = SAMPLE_RATE_HZ,
+        sample_rate_hz: float | None = None,
         spike_rate: float = DEFAULT_SPIKE_RATE,
         steady_rate: float | None = None,
-        bin_us: int = FRAME_US,
+        bin_us: int | None = None,
         seed: int = 0,
     ) -> None:
         from .. import Model, encode_clip  # They bring numba, which `SpikeDataset` does without.

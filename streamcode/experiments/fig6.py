@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from ..base.units import BANDS, FRAME_RATE_HZ
+from ..shape import FRAME_RATE_HZ
 from ..views.drawing import draw_bands, draw_weights, new_figure
 from ..views.view import by_preferred_band
 from . import panels
 from .outcome import LEARNING_OFF, Claim, Outcome, Setup, Verdict, falls, judge, rises
-from .sounds import NEW_BANDS
+from .sounds import BANDS, NEW_BANDS
 from .speech import CURRENT_WINDOW_S, Response, Stage, Study
 
 _RETRAININGS = {

@@ -8,10 +8,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..audio.reader import find_audio, read_audio
 from ..base.arrays import Floats
-from ..base.units import BANDS, FRAME_RATE_HZ
 from ..errors import StreamcodeError
 from ..frontend.filterbank import Filterbank
+from ..shape import DEFAULT_SHAPE, FRAME_RATE_HZ
 
+BANDS = DEFAULT_SHAPE.band_count
 NEW_BANDS = [18, 20]
 TEST_HEIGHT = 6.7
 """The new sound's peak over the mean of speech. It is learnt at a third of that."""

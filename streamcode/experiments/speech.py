@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Doubles, Floats
-from ..base.units import BANDS, FRAME_RATE_HZ
 from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..shape import FRAME_RATE_HZ
 from ..views.scoring import snr_db
 from . import measures, sounds
 from .outcome import Setup
+from .sounds import BANDS
 
 NEURONS = 100
 _STEPS_PER_FRAME = 2

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Integers
 from ..base.limits import MAX_FRAME, MAX_UNIX_US
-from ..base.units import FRAME_US
 from ..errors import SettingError
 from ..packet import Packet
 
@@ -32,7 +31,8 @@ class Anchoring:
     came soonest for its place in the stream shows the offset between the clocks.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, frame_us: int) -> None:
+        self._frame_us = frame_us
         self._found: list[Anchor] = []
         self._first: Anchor | None = None
         self._last: Anchor = (0, 0)
@@ -66,7 +66,7 @@ class Anchoring:
         first, self._first = self._first, None
         if first is None:
             return
-        wall_us, sound_us = self._last[1] - first[1], (self._last[0] - first[0]) * FRAME_US
+        wall_us, sound_us = self._last[1] - first[1], (self._last[0] - first[0]) * self._frame_us
         if sound_us > 1.5 * wall_us + _SHORTEST_US:
             return  # It comes faster than anything could be heard.
         before_us = self._stored_offset_us
@@ -76,16 +76,16 @@ class Anchoring:
                 return
             self._offset_us = before_us
         frames = [first[0]] * has_leapt + [self._last[0]]
-        self._found += [(frame, frame * FRAME_US + self._offset_us) for frame in frames]
+        self._found += [(frame, frame * self._frame_us + self._offset_us) for frame in frames]
         self._stored_offset_us = self._offset_us
 
 
 class Clock:
     """What `read_clock` gives."""
 
-    def __init__(self, anchors: Integers, start_unix_us: int) -> None:
+    def __init__(self, anchors: Integers, start_unix_us: int, frame_us: int) -> None:
         frames, places = np.unique(anchors[:, 0], return_index=True)
-        self.anchors = np.column_stack([frames * FRAME_US, anchors[places, 1]])
+        self.anchors = np.column_stack([frames * frame_us, anchors[places, 1]])
         """As stored, (n, 2): the stream's time, and the wall clock then, in microseconds."""
         self._times_us, unix_us = (
             self.anchors if len(frames) else np.array([[0, start_unix_us]])

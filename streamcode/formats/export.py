@@ -14,7 +14,7 @@ from ..packet import EVENT_DTYPE, TONIC_DTYPE, tonic_events
 from . import heidelberg, kinds, nwb
 from .exported import Exported
 from .outputs import Output
-from .spikes import read_spikes
+from .spikes import RecordingReader
 
 _ROWS_AT_ONCE = 10_000
 
@@ -32,10 +32,10 @@ def export(
         write = partial(nwb.write, subject=nwb.checked_subject(subject))
     refuse_overwrite([output], [recording])
     check_writable(output)
-    packets = read_spikes(recording)
+    packets = RecordingReader(recording)
     with Spool(output, EVENT_DTYPE) as events:
         spikes = Exported(packets, events)
-        with Output(output, kind, force, lambda: packets.is_sound).replacing() as scratch:
+        with Output(output, kind, force, lambda: packets.is_intact).replacing() as scratch:
             write(spikes, scratch)
     return len(spikes)
 
@@ -44,6 +44,7 @@ def _write_npz(spikes: Exported, path: Path) -> None:
     """NumPy's own writer needs the whole array."""
     sensor_size = [spikes.header["neuron_count"], 1, 1]
     others = {"sensor_size": sensor_size, "duration_us": spikes.duration_us, **spikes.code}
+    others |= heidelberg.shape_as_text(spikes.shape)
     header = {"descr": TONIC_DTYPE.descr, "fortran_order": False, "shape": (len(spikes),)}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         with archive.open("events.npy", "w", force_zip64=True) as file:
@@ -66,7 +67,9 @@ def _write_csv(spikes: Exported, path: Path) -> None:
 
 
 def _write_h5(spikes: Exported, path: Path) -> None:
-    with heidelberg.creating(path, labels=[0], keys=[spikes.header["stream"]]) as file:
+    with heidelberg.creating(
+        path, spikes.shape, labels=[0], keys=[spikes.header["stream"]]
+    ) as file:
         heidelberg.write_only_sample(file, len(spikes), spikes.blocks())
         file["extra/speaker"] = [0]
         file["extra/duration_s"] = [spikes.duration_us / 1e6]

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..base.arrays import Integers
 from ..base.spool import Spool
-from .spikes import Recording
+from .spikes import RecordingReader
 
 
 class Exported:
     """`events` is an empty spool, of the dtype of `Packet.events`."""
 
-    def __init__(self, packets: Recording, events: Spool) -> None:
+    def __init__(self, packets: RecordingReader, events: Spool) -> None:
         self.header, self._events, self.duration_us = packets.header, events, 0
+        self.shape = packets.shape
         self.counts = np.zeros(self.header["neuron_count"], np.int64)
         """Each neuron's spikes."""
         self.unheard_us: list[list[int]] = []

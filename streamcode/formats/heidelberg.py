@@ -1,5 +1,6 @@
 """HDF5 in the layout of the Heidelberg spiking datasets. docs/datasets.md lists what it holds."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +11,8 @@ import numpy as np
 from ..base.arrays import Doubles, Floats, Integers
 from ..base.storage import ForgivingFile
 from ..errors import require
+from ..shape import FilterbankShape, format_version, read_shape, shape_fields
 
-VERSION = 1
 _LONGEST_ROW = 250_000
 
 
@@ -32,15 +33,27 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 @contextmanager
-def creating(path: Path, *, labels: Sequence[int], keys: Sequence[str]) -> Iterator[Any]:
+def creating(
+    path: Path, shape: FilterbankShape, *, labels: Sequence[int], keys: Sequence[str]
+) -> Iterator[Any]:
     """A file with room for each label's sample."""
     with opened(path) as file:
-        file.attrs["streamcode_version"] = VERSION
+        file.attrs.update(streamcode_version=format_version(shape), **shape_as_text(shape))
         file.create_dataset("spikes/times", (len(labels),), h5py().vlen_dtype(np.float64))
         file.create_dataset("spikes/units", (len(labels),), h5py().vlen_dtype(np.uint16))
         file["labels"] = np.array(labels, np.int64)
         write_texts(file, {"extra/keys": keys})
         yield file
+
+
+def shape_as_text(shape: FilterbankShape) -> dict[str, str]:
+    return {key: json.dumps(value) for key, value in shape_fields(shape).items()}
+
+
+def shape_of(file: Any) -> FilterbankShape:
+    """Check the version of a file of ours, and return its filterbank's shape."""
+    stated = {"filterbank": json.loads(file.attrs.get("filterbank", "null"))}
+    return read_shape(int(file.attrs["streamcode_version"]), stated, "dataset format")
 
 
 def write_sample(file: Any, index: int, times_us: Integers, neurons: Integers) -> None:

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ..audio.signatures import AUDIO_EXTENSIONS
-from ..base.units import BANDS
 from ..errors import SettingError
 from . import heidelberg
 from .records import MAGIC
@@ -73,12 +72,21 @@ def _is_model(path: Path, *, has_learnt: bool) -> bool:
 def _is_events(path: Path) -> bool:
     with zipfile.ZipFile(path) as archive:
         names = {name.removesuffix(".npy") for name in archive.namelist()}
-    return names - {"code_id", "max_drift"} == {"events", "sensor_size", "duration_us"}
+    return names - {"code_id", "max_drift", "filterbank"} == {
+        "events",
+        "sensor_size",
+        "duration_us",
+    }
 
 
-def _is_bands(path: Path) -> bool:
-    array = np.load(path, mmap_mode="r")
-    return array.dtype == np.float32 and array.shape[1:] == (BANDS,)
+def bands_npy(band_count: int) -> Kind:
+    """Any float32 array with so many columns counts as one of ours."""
+
+    def is_ours(path: Path) -> bool:
+        array = np.load(path, mmap_mode="r")
+        return array.dtype == np.float32 and array.shape[1:] == (band_count,)
+
+    return Kind("a NumPy array", (".npy",), is_ours)
 
 
 def _is_heidelberg(path: Path, *, of_clips: bool) -> bool:
@@ -98,7 +106,6 @@ RECORDING = Kind("a recording", (".spikes",), lambda path: _start(path, len(MAGI
 MODEL = Kind("a model", (".npz",), lambda path: _is_model(path, has_learnt=False))
 STATE = Kind("a state", (".npz",), lambda path: _is_model(path, has_learnt=True))
 DATASET = Kind("an HDF5 dataset", _HDF5, lambda path: _is_heidelberg(path, of_clips=True))
-BANDS_NPY = Kind("a NumPy array", (".npy",), _is_bands)
 WAV = Kind("WAV", (".wav", ".wave"), lambda path: _start(path, 4) == b"RIFF" and _is_signed(path))
 PICTURE = Kind(
     "a picture",

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Doubles, Integers
-from ..base.units import FRAME_US
 from ..codes import stated_code
 from ..errors import SettingError, require
+from ..shape import shape_fields
 from . import heidelberg, kinds
 from .exported import Exported
 
@@ -56,7 +56,7 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
     nwb = pynwb.NWBFile(
         session_description=f"Simulated spikes of the stream {header['stream']}, "
         f"{kinds.NWB_DESCRIPTION} {header['rule']} rule",
-        notes=json.dumps(stated_code(header)),
+        notes=json.dumps(stated_code(header) | shape_fields(spikes.shape)),
         identifier=header["run"] or "streamcode",
         session_start_time=datetime.fromtimestamp(0, UTC) + timedelta(microseconds=start_us),
         subject=pynwb.file.Subject(**subject) if subject else None,
@@ -72,7 +72,7 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         description="The encoder's neurons",
         id=list(range(len(ends))),
         columns=[times, index],
-        resolution=FRAME_US / 1e6,
+        resolution=spikes.shape.frame_us / 1e6,
     )
     for span_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(*seconds(np.array(span_us)))

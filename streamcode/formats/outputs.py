@@ -17,13 +17,13 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Output:
     """A file to be written. An earlier one is deleted only if it is ours, of the same kind, and the
-    new one is whole and of sound inputs. Any other is kept as NAME.1.EXT, unless `force` is set.
+    new one is whole and its inputs were intact. Any other is kept as NAME.1.EXT, unless `force`.
     """
 
     path: Path
     kind: Kind
     force: bool = False
-    inputs_are_sound: Callable[[], bool] = lambda: True
+    inputs_are_intact: Callable[[], bool] = lambda: True
 
     def __post_init__(self) -> None:
         self.kind.check_name(self.path)
@@ -54,7 +54,7 @@ class Output:
         path = Path(os.path.realpath(self.path))
         return move(path, free_name(path))
 
-    def settle(self, earlier: Path, *, whole: bool) -> None:
+    def dispose_of(self, earlier: Path, *, whole: bool) -> None:
         """Delete or keep a file that was moved aside before the new one was written."""
         if cause := self._cause_to_keep(earlier, whole):
             self._tell(earlier, cause)
@@ -66,7 +66,7 @@ class Output:
             return ""
         if not self.kind.holds(earlier):
             return f", as it is not {self.kind.name} from this command"
-        return "" if whole and self.inputs_are_sound() else ", as the new one may lack what it has"
+        return "" if whole and self.inputs_are_intact() else ", as the new one may lack what it has"
 
     def _tell(self, earlier: Path, cause: str) -> None:
         log.info("The earlier %s is kept as %s%s", self.path, earlier, cause)

@@ -11,14 +11,22 @@ from ..base.limits import MAX_FRAMES, check_name
 from ..base.storage import move, replacing, try_lock, writing
 from ..base.units import DEFAULT_STREAM
 from ..errors import SettingError, StreamcodeError
-from ..packet import Packet, ReadoutUpdate, join, latest_snapshot
+from ..packet import (
+    Packet,
+    ReadoutUpdate,
+    empty_packet,
+    join,
+    latest_snapshot,
+    with_missed_readouts,
+)
+from ..shape import format_version, shape_fields, stated_shape
 from ..validation import checked_for_sending
 from .anchors import Anchoring
 from .kinds import RECORDING
 from .outputs import Output
-from .records import MAGIC, VERSION, RecordCoder, framed
+from .records import MAGIC, RecordCoder, framed
 
-RECORD_FRAMES = 150
+RECORD_S = 0.75
 
 
 def record(
@@ -54,22 +62,24 @@ class Recorder:
         run: str = "",
         code_id: str | None = None,
         max_drift: float | None = None,
+        filterbank: dict[str, float] | None = None,
         live: bool = False,
         checks: bool = False,
         phase: float = 0.0,
     ) -> None:
         self._output = output if isinstance(output, Output) else Output(output, RECORDING)
-        self._path, self._coder = self._output.path, RecordCoder(neuron_count)
+        self._shape = shape = stated_shape({"filterbank": filterbank})
+        self._path, self._coder = self._output.path, RecordCoder(neuron_count, shape)
         self._pending: list[Packet] = []
-        self._room = max(round(RECORD_FRAMES * (1 - phase)), 1)
+        self._record_frames = shape.frames_in(RECORD_S * (1 - phase))
         self._neuron_count, self._checks, self._lock = neuron_count, checks, threading.RLock()
         self._frame: int | None = None
         self._snapshot: ReadoutUpdate | None = None
         self._has_ended = self._failed = False
-        self._anchoring, self._live = Anchoring(), live
+        self._anchoring, self._live = Anchoring(shape.frame_us), live
         self._earlier: Path | None = None
         header = {
-            "version": VERSION,
+            "version": format_version(shape),
             "stream": stream,
             "run": run or secrets.token_hex(8),
             "neuron_count": neuron_count,
@@ -78,6 +88,7 @@ class Recorder:
             "code_id": code_id,
             "max_drift": max_drift,
             "start_unix_us": time.time_ns() // 1000,
+            **shape_fields(shape),
         }
         with writing(self._path):
             self._file = self._create(MAGIC + framed(header))
@@ -86,12 +97,12 @@ class Recorder:
         """Take the next packet. The first may start anywhere; time left out later is a gap."""
         with self._lock:
             if self._checks:
-                packet = checked_for_sending(packet, self._neuron_count, self._frame)
+                packet = checked_for_sending(packet, self._neuron_count, self._shape, self._frame)
             if self._has_ended or packet.start_frame < (self._frame or 0):
                 raise SettingError(f"the packet at {packet.start_us} µs is out of order")
             if packet.start_frame != self._frame:
                 self._fill_until(packet.start_frame)
-                packet = packet.catching_up(self._snapshot)
+                packet = with_missed_readouts(packet, self._snapshot)
             if self._live:
                 self._anchoring.note(packet)
             self._snapshot = latest_snapshot(packet.readouts, self._snapshot)
@@ -105,7 +116,7 @@ class Recorder:
             if self._path.is_file():
                 os.fsync(self._file.fileno())
             if self._earlier:
-                self._output.settle(self._earlier, whole=whole and not self._failed)
+                self._output.dispose_of(self._earlier, whole=whole and not self._failed)
 
     def __enter__(self) -> Self:
         return self
@@ -119,7 +130,7 @@ class Recorder:
                 return
             try:
                 if not self._has_ended:
-                    self.write(Packet.empty(self._frame or 0, 0, self._neuron_count, last=True))
+                    self.write(self._empty(self._frame or 0, 0, last=True))
             finally:
                 self.close(whole=failure is None)
 
@@ -132,6 +143,9 @@ class Recorder:
                 move(self._earlier, Path(os.path.realpath(self._path)))
             elif self._path.is_file():
                 os.unlink(os.path.realpath(self._path))
+
+    def _empty(self, start: int, frames: int, **marks: bool) -> Packet:
+        return empty_packet(start, frames, self._neuron_count, self._shape, **marks)
 
     def _create(self, start: bytes) -> BinaryIO:
         """The file never exists without its whole header. Windows cannot rename it while open."""
@@ -152,7 +166,7 @@ class Recorder:
             self._write_pending()
             for start in range(self._frame, frame, MAX_FRAMES):
                 frames = min(MAX_FRAMES, frame - start)
-                self._pending = [Packet.empty(start, frames, self._neuron_count, gap=True)]
+                self._pending = [self._empty(start, frames, gap=True)]
                 self._write_pending()
 
     def _hold(self, packet: Packet) -> None:
@@ -162,7 +176,7 @@ class Recorder:
         start = 0
         while start < packet.frames or start == 0:
             held = packet.start_frame + start - self._pending[0].start_frame if self._pending else 0
-            stop = start + self._room - held
+            stop = start + self._record_frames - held
             fits = start == 0 and stop >= packet.frames
             self._pending.append(piece := packet if fits else packet.cut(start, stop))
             self._frame, self._has_ended = piece.end_frame, piece.last
@@ -172,7 +186,8 @@ class Recorder:
 
     def _write_pending(self) -> None:
         """After a failure nothing more is written: later records would build on the lost one."""
-        pending, self._pending, self._room = self._pending, [], RECORD_FRAMES
+        pending, self._pending = self._pending, []
+        self._record_frames = self._shape.frames_in(RECORD_S)
         if pending and not self._failed:
             data, self._failed = self._coder.pack(join(pending), self._anchoring.take()), True
             with writing(self._path):

@@ -11,21 +11,20 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
-from ..base.units import BANDS
 from ..errors import FormatError
 from ..packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
+from ..shape import FilterbankShape
 from . import rice
 from .anchors import Anchor, is_anchor
 
 MAGIC = b"\x89SPIKES\n"
-VERSION = 1
 MARK = b"\xc1S"
 HEAD = struct.Struct("<2sII")
 """Before each record: the mark, the length and the CRC-32 of what follows."""
 
 _GAP, _LAST = 1, 2
 _MOST_UPDATES = 64
-_SNAPSHOT_EVERY_FRAMES = 120_000
+_SNAPSHOT_EVERY_S = 600
 """After damage, the readout is exact again within ten minutes."""
 
 
@@ -37,8 +36,8 @@ def framed(value: Any) -> bytes:
 class RecordCoder:
     """Holds the readout, as updates are stored by their change. It serves one direction."""
 
-    def __init__(self, neuron_count: int) -> None:
-        self._neuron_count = neuron_count
+    def __init__(self, neuron_count: int, shape: FilterbankShape) -> None:
+        self._neuron_count, self._shape = neuron_count, shape
         self._snapshot: ReadoutUpdate | None = None
         self._snapshot_frame = 0
 
@@ -73,7 +72,7 @@ class RecordCoder:
         if self._snapshot is None:
             raise FormatError("a recording must start with a snapshot of the readout")
         entry = [update.frame - start]
-        overdue = update.frame - self._snapshot_frame >= _SNAPSHOT_EVERY_FRAMES
+        overdue = update.frame - self._snapshot_frame >= self._shape.frames_in(_SNAPSHOT_EVERY_S)
         if before is not None and not update.is_snapshot and not overdue:
             change = update.weights.astype(np.int64) - before.weights[update.neurons]
             return [*entry, rice.encode_rising(update.neurons), rice.encode_signed(change)]
@@ -105,6 +104,7 @@ class RecordCoder:
             gains=_unpack_gains(changes, levels, frames),
             spike_frames=places // self._neuron_count,
             spike_neurons=places % self._neuron_count,
+            shape=self._shape,
             gap=bool(flags & _GAP),
             last=bool(flags & _LAST),
         )
@@ -121,13 +121,13 @@ class RecordCoder:
         return packet
 
     def _unpack_update(self, entry: list, snapshot: ReadoutUpdate | None) -> ReadoutUpdate:
-        count = self._neuron_count
+        count, bands = self._neuron_count, self._shape.band_count
         if len(entry) == 2 and snapshot is not None:
             neurons = rice.decode_rising(entry[0], count, count)
-            change = rice.decode_signed(entry[1], count * BANDS).reshape(len(neurons), BANDS)
+            change = rice.decode_signed(entry[1], count * bands).reshape(len(neurons), bands)
             return ReadoutUpdate(0, neurons, _weights(snapshot.weights[neurons] + change))
-        weights = rice.decode_signed(entry[0], count * BANDS).reshape(count, BANDS)
-        smoothing = rice.decode_signed(entry[1], TAPS * BANDS**2).reshape(TAPS, BANDS, BANDS)
+        weights = rice.decode_signed(entry[0], count * bands).reshape(count, bands)
+        smoothing = rice.decode_signed(entry[1], TAPS * bands**2).reshape(TAPS, bands, bands)
         if not 0 <= entry[2] <= 1:
             raise FormatError("retention must be from 0 to 1")
         retention = float(entry[2])

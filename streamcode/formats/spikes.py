@@ -12,18 +12,18 @@ import msgpack
 import numpy as np
 
 from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
-from ..base.units import FRAME_US
 from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
-from ..packet import Packet, join
+from ..packet import Packet, empty_packet, join
+from ..shape import FilterbankShape, read_shape
 from .anchors import Clock
 from .framing import Records, bits_apart
-from .records import MAGIC, VERSION, RecordCoder
+from .records import MAGIC, RecordCoder
 
 log = logging.getLogger(__name__)
 
 _LOST_FRAMES_A_BYTE = 8
-"""A sound file spends a byte on so many frames at least. It bounds what leaps may add up to."""
+"""An intact file spends a byte on so many frames at least. It bounds what leaps may add up to."""
 
 
 def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> "Recording":
@@ -33,7 +33,7 @@ def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> 
     `code_id`, a recording of another code is refused, as by `subscribe`.
     """
     check_code_id(code_id)
-    recording = Recording(Path(path))
+    recording = Recording(RecordingReader(Path(path)))
     if code_id:
         require_code(code_id, recording.header, path)
     return recording
@@ -41,24 +41,59 @@ def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> 
 
 def read_clock(path: str | os.PathLike[str]) -> Clock:
     """How a recording's times lie on the wall clock. The whole file is read for this."""
-    return Recording(Path(path)).clock()
+    return RecordingReader(Path(path)).clock()
 
 
 class Recording:
-    """What `read_spikes` gives: an iterator of packets. The final one is always marked `last`."""
+    """What `read_spikes` returns: an iterator of packets. The final one is always marked `last`."""
+
+    def __init__(self, reader: "RecordingReader") -> None:
+        self._reader = reader
+
+    @property
+    def header(self) -> dict:
+        """The file's first record, with keys such as `stream`, `neuron_count` and `code_id`."""
+        return self._reader.header
+
+    @property
+    def shape(self) -> FilterbankShape:
+        """The filterbank whose bands the spikes code."""
+        return self._reader.shape
+
+    @property
+    def malformed(self) -> int:
+        """How many damaged stretches have been passed over so far."""
+        return self._reader.malformed
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Packet:
+        return next(self._reader)
+
+    def whole(self) -> Packet:
+        """Return all that is left as one packet in memory. Gaps and lost frames hold no spikes."""
+        packets, empty = [], self._reader.empty
+        for packet in self:
+            if packet.lost_frames:
+                packets.append(empty(packet.start_frame - packet.lost_frames, packet.lost_frames))
+            packets.append(packet)
+        return replace(join(packets or [empty(0, 0)]), gap=False)
+
+
+class RecordingReader:
+    """Iterates over a file's packets, and keeps account of its damage."""
+
+    shape: FilterbankShape
 
     def __init__(self, path: Path) -> None:
-        self.malformed = 0
-        """How many damaged stretches have been passed over."""
-        self.is_sound = True
-        """Internal: all that has been read so far was whole."""
+        self.malformed, self.is_intact = 0, True
         self.undecodable_frames = 0
-        """Internal: frames that came before any readout, as that was damaged."""
+        """Frames that came before any readout, as that was damaged."""
         self._path, self._position, self._anchors = path, 0, array("q")
         self._first_frame = 0
         self._bodies = self._read_bodies()
         self.header = self._parse_header(next(self._bodies, None))
-        """docs/files.md lists its keys."""
         self._packets = self._read_packets()
 
     def __iter__(self) -> Self:
@@ -67,23 +102,12 @@ class Recording:
     def __next__(self) -> Packet:
         return next(self._packets)
 
-    def whole(self) -> Packet:
-        """All that is left, as one packet in memory. Gaps and lost frames hold no spikes."""
-        packets = []
-        for packet in self:
-            if packet.lost_frames:
-                packets.append(
-                    self._empty(packet.start_frame - packet.lost_frames, packet.lost_frames)
-                )
-            packets.append(packet)
-        return replace(join(packets or [self._empty(0, 0)]), gap=False)
-
     def clock(self) -> Clock:
-        """Internal: read to the end, and give the clock of all that the file holds."""
+        """Read to the end, and return the clock of all that the file holds."""
         for _ in self:
             pass
-        run_start_us = self.header["start_unix_us"] - self._first_frame * FRAME_US
-        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us)
+        run_start_us = self.header["start_unix_us"] - self._first_frame * self.shape.frame_us
+        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us, self.shape.frame_us)
 
     def _read_bodies(self) -> Iterator[bytes | None]:
         try:
@@ -106,8 +130,9 @@ class Recording:
         try:
             header = msgpack.unpackb(body)
             version = header["version"]
-            if type(version) is int and version > VERSION:
-                raise FormatError(f"format version {version} needs a newer streamcode")
+            if type(version) is not int or version < 1:
+                raise ValueError
+            self.shape = read_shape(version, header, "format")
             if not 1 <= header["neuron_count"] <= MAX_NEURONS:
                 raise FormatError(f"the limit is from 1 to {MAX_NEURONS} neurons")
             whole = all(type(header[key]) is int for key in ("neuron_count", "start_unix_us"))
@@ -115,7 +140,7 @@ class Recording:
             in_range = (
                 0 <= header["start_unix_us"] <= MAX_UNIX_US and 0 < header["spike_rate"] < 1e9
             )
-            if not (version == VERSION and whole and named and in_range):
+            if not (whole and named and in_range):
                 raise ValueError
         except FormatError as error:
             raise FormatError(f"{self._path}: {error}") from error
@@ -124,7 +149,7 @@ class Recording:
         return header | stated_code(header)
 
     def _read_packets(self) -> Iterator[Packet]:
-        coder = RecordCoder(self.header["neuron_count"])
+        coder = RecordCoder(self.header["neuron_count"], self.shape)
         frame, in_step, joined, trouble = 0, False, True, ""
         lost_frames, has_readout = 0, False
         for body in self._bodies:
@@ -137,9 +162,7 @@ class Recording:
             except FormatError as error:
                 trouble = trouble or str(error)
                 continue
-            if (
-                joined and packet.readouts and not trouble
-            ):  # It began while its encoder was running.
+            if joined and packet.readouts and not trouble:  # Its encoder may have been running.
                 frame = self._first_frame = packet.start_frame
             if packet.start_frame - frame > MAX_GAP_FRAMES:
                 raise FormatError(
@@ -152,7 +175,7 @@ class Recording:
             has_readout = has_readout or bool(packet.readouts)
             self.undecodable_frames += 0 if has_readout else packet.frames
             if trouble:
-                self.malformed, self.is_sound = self.malformed + 1, False
+                self.malformed, self.is_intact = self.malformed + 1, False
                 log.warning(
                     "%s: %s; passed over, up to %.1f s", self._path, trouble, packet.start_us / 1e6
                 )
@@ -167,12 +190,12 @@ class Recording:
             )
             if packet.last:
                 if sum(1 for _ in self._bodies):
-                    self.is_sound = False
+                    self.is_intact = False
                     log.warning("%s: what follows the end of its run is passed over", self._path)
                 return
             frame, joined, trouble = packet.end_frame, False, ""
-        end = replace(self._empty(frame, 0), last=True, joined=joined, in_step=in_step)
-        self.malformed, self.is_sound = self.malformed + bool(trouble), False
+        end = replace(self.empty(frame, 0), last=True, joined=joined, in_step=in_step)
+        self.malformed, self.is_intact = self.malformed + bool(trouble), False
         log.warning(
             "%s: %s after %.1f s; read as far as it goes",
             self._path,
@@ -181,9 +204,9 @@ class Recording:
         )
         yield end
 
-    def _empty(self, start: int, frames: int) -> Packet:
+    def empty(self, start: int, frames: int) -> Packet:
         names = {key: self.header[key] for key in ("stream", "run")}
-        return Packet.empty(start, frames, self.header["neuron_count"], **names)
+        return empty_packet(start, frames, self.header["neuron_count"], self.shape, **names)
 
 
 def _is_header(body: bytes) -> bool:

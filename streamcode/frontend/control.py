@@ -11,33 +11,36 @@ Each kind of frame has a limiter of its own, which raises the step while there a
 """
 
 import math
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.arrays import Floats, Integers, State, new_state
-from ..base.compiled import kernel, part
+from ..base.arrays import Floats, Integers, PerChannel, Records, new_records
+from ..base.compiled import helper, kernel_in_place
 from ..base.limits import MAX_GAIN
-from ..base.units import BANDS, DEFAULT_STEADY_SHARE, FRAME_RATE_HZ, HOP, WINDOW
+from ..base.units import DEFAULT_STEADY_SHARE
 from ..packet import GAINS_PER_OCTAVE
+from ..shape import DEFAULT_SHAPE, FilterbankShape
+from .mel import mel_weights
 
-SEGMENT_FRAMES = 100
-"""The limiters move, and the readout is published, once in this many frames."""
+SEGMENT_S = 0.5
+"""The limiters move, and the readout is published, once in each segment of this length."""
 RATE_EXPONENT = 0.9
 """On speech, the step goes as the spike rate to minus this power."""
 
 # Noticing a sound.
-_FAST_FRAMES, _SLOW_FRAMES = 3, 20  # Time constants of each band's two averages.
+_FAST_MS, _SLOW_MS = 15, 100  # Time constants of each band's two averages.
 _FLOOR_SEGMENTS = 4  # A band's floor is the least slow average in so many segments.
-_MARGIN = 1.2  # The contrast counts what lies over this multiple of the floor: 5.3 dB.
+_MARGIN = 0.2  # The contrast counts what is over the floor by more than this share: 5.3 dB.
 _ONSET_CONTRAST = 0.3
-_LONGEST_HOLD_FRAMES = FRAME_RATE_HZ
+_LONGEST_HOLD_MS = 1000
 
 # Following its loudness, which is 1 for ordinary speech, at about -24 dBFS.
 _FLOOR_SHARE = 0.5  # Size is measured above this part of the floor, so noise adds little to it.
 _SPEECH_SIZE = 0.944
-_ATTACK_FRAMES, _RELEASE_FRAMES, _LEVEL_FRAMES = 2, 140, 200
+_ATTACK_MS, _RELEASE_MS, _LEVEL_MS = 10, 700, 1000
 _LEVEL_POWER = 4  # The level is a mean of this power of the size, so vowels count most.
 _FULL_CONTRAST = 20.0  # A frame with less contrast has less weight in the level.
 _LOWEST_LOUDNESS = 0.085
@@ -49,195 +52,285 @@ _LIMITER_RANGE = (0.9, 8.0)
 
 _SLACK = 2 ** (4 / GAINS_PER_OCTAVE)  # A smaller change is not worth its two bytes in a file.
 _GAIN_LIMIT = GAINS_PER_OCTAVE * math.log2(MAX_GAIN)
-_FILLING_FRAMES = WINDOW // HOP - 1  # The first frames of a run hold less than a window of sound.
 _TINY = 1e-6
-_AT_REST = new_state(
-    active_step=0.0,
-    steady_step=0.0,
-    gain=0.0,
-    fast=np.zeros(BANDS, np.float32),
-    slow=np.zeros(BANDS, np.float32),
-    floor=np.full(BANDS, np.inf, np.float32),
-    lows=np.full((_FLOOR_SEGMENTS, BANDS), np.inf, np.float32),  # The present segment is first.
-    envelope=0.0,
-    level=1.0,  # To the power `_LEVEL_POWER`.
-    hold=0,  # Frames for which sound still counts as active.
-    frames=0,  # Since the start.
-    active=np.zeros(SEGMENT_FRAMES, np.int8),  # These two are for each frame of the segment.
-    spikes=np.zeros(SEGMENT_FRAMES, np.int64),
-)
 
 
-class Control:
-    """Chooses each frame's gain from that frame and those before it.
+class _Constants(NamedTuple):
+    """The settings above, for one shape and spike rate. Times are in frames."""
+
+    fast: float
+    slow: float
+    longest_hold: float
+    attack: float
+    release: float
+    level: float
+    filling: int
+    """The first frames of a run hold less than a window of sound."""
+    margin: float
+    """As a multiple of the floor. It is wider for bands in which noise fluctuates more."""
+    contrast_scale: float
+    """Makes a sum over the bands as large as one over 25."""
+    budget: float
+    """Spikes in a segment."""
+    steady_budget: float
+    steady_factor: float
+    """By which the step must grow to bring the spike rate down to the steady rate."""
+
+    @classmethod
+    def of(cls, shape: FilterbankShape, spike_rate: float, steady_rate: float) -> "_Constants":
+        times_ms = _FAST_MS, _SLOW_MS, _LONGEST_HOLD_MS, _ATTACK_MS, _RELEASE_MS, _LEVEL_MS
+        frames = shape.frames_in(SEGMENT_S)
+        return cls._make(
+            [
+                *(max(time_ms / shape.frame_ms, 1.0) for time_ms in times_ms),
+                (shape.window_samples - 1) // shape.frame_samples,
+                1 + _MARGIN * max(_fluctuation(shape) / _fluctuation(DEFAULT_SHAPE), 1),
+                DEFAULT_SHAPE.band_count / shape.band_count,
+                _AIM * spike_rate * frames / shape.frame_rate_hz,
+                _AIM * steady_rate * frames / shape.frame_rate_hz,
+                (spike_rate / steady_rate) ** RATE_EXPONENT,
+            ]
+        )
+
+
+@lru_cache(8)
+def _fluctuation(shape: FilterbankShape) -> float:
+    """Estimate how much the fast averages of steady noise vary, but for a constant factor.
+
+    An average is steadier the more independent values it holds, across frequency and over time.
+    """
+    widths_hz = mel_weights(shape).sum(axis=1) * shape.sample_rate_hz / shape.fft_size
+    across_frequency = 1 + 0.75 * widths_hz * shape.window_ms / 1000
+    over_time = 1 + 4 * max(_FAST_MS - shape.frame_ms, 0) / shape.window_ms
+    return math.sqrt(np.mean(1 / (across_frequency * over_time)))
+
+
+class ControlState(NamedTuple):
+    """The first axis of each array is the channel."""
+
+    channels: Records
+    fast: Floats
+    """This and the next two have a value for each band."""
+    slow: Floats
+    floors: Floats
+    lows: Floats
+    """The least slow average in each recent segment, from the present one back."""
+    active: Integers
+    """This and the next have a value for each frame of the segment."""
+    spikes: Integers
+    constants: _Constants
+
+
+class Control(PerChannel):
+    """Chooses each frame's gain from that frame and those before it, in each channel apart.
 
     Args:
-        step: The step that gives `spike_rate` on ordinary speech.
         steady_rate: The most spikes a second that steady sound may cost.
-        limited: The step to start from, if an earlier run has found another.
     """
 
     def __init__(
         self,
-        step: float,
+        shape: FilterbankShape,
+        channels: int,
         spike_rate: float,
         steady_rate: float | None = None,
-        *,
-        limited: float | None = None,
     ) -> None:
         steady_rate = DEFAULT_STEADY_SHARE * spike_rate if steady_rate is None else steady_rate
-        self._step, self._spike_rate = step, spike_rate
-        self._steady_rate = max(min(steady_rate, spike_rate), _TINY)
-        self._limiter = float(np.clip((limited or step) / step, *_LIMITER_RANGE))
-        self._steady_limiter = 1.0
-        self.state = _AT_REST.copy()
-        self._set_steps()
+        bands, frames = shape.band_count, shape.frames_in(SEGMENT_S)
+        self.state = ControlState(
+            channels=new_records(
+                channels,
+                step=1.0,  # The one that gives the spike rate on ordinary speech.
+                calibrating=False,  # That step is not known, so active segments move it.
+                limiter=1.0,
+                steady_limiter=1.0,
+                gain=0.0,
+                envelope=0.0,
+                level=1.0,  # To the power `_LEVEL_POWER`.
+                hold=0.0,  # Frames for which sound still counts as active.
+                age=0,  # In frames.
+                was_active=False,  # These two tell of the whole segment that ended last.
+                spike_count=0,
+            ),
+            fast=np.zeros((channels, bands), np.float32),
+            slow=np.zeros((channels, bands), np.float32),
+            floors=np.full((channels, bands), np.inf, np.float32),
+            lows=np.full((channels, _FLOOR_SEGMENTS, bands), np.inf, np.float32),
+            active=np.zeros((channels, frames), np.int64),
+            spikes=np.zeros((channels, frames), np.int64),
+            constants=_Constants.of(shape, spike_rate, max(min(steady_rate, spike_rate), _TINY)),
+        )
 
-    @property
-    def step(self) -> float:
-        """The step for ordinary speech, as the limiter now has it."""
-        return self._step * self._limiter
+    def step(self, channel: int) -> float:
+        """Return the step for ordinary speech, as the limiter now has it."""
+        own = self.state.channels[channel]
+        return float(own.step * own.limiter)
 
-    def restart(self, step: float) -> None:
-        """Work from another step from now on."""
-        self._step, self._limiter = step, 1.0
-        self._set_steps()
+    def set_step(self, channel: int, step: float, *, limited: float | None = None) -> None:
+        """Work from a trained step. `limited` is where an earlier run's limiter had taken it."""
+        own = self.state.channels[channel]
+        own.step, own.limiter = step, np.clip((limited or step) / step, *_LIMITER_RANGE)
 
-    def expect(self, bands: Floats) -> None:
+    def set_calibrating(self, channel: int, calibrating: bool) -> None:
+        """An untrained network's step is not known, so its active segments move the step itself."""
+        self.state.channels[channel].calibrating = calibrating
+
+    def expect(self, channel: int, bands: Floats) -> None:
         """Start as after a pause in this clip's background, and after sounds as loud as its own."""
-        self._limiter = _LIMITER_RANGE[0]
-        self._set_steps()
-        if not len(bands := bands[_FILLING_FRAMES:]):
+        state, constants = self.state, self.state.constants
+        state.channels[channel].limiter = _LIMITER_RANGE[0]
+        if not len(bands := bands[constants.filling :]):
             return
-        state, start = self.state[0], bands[: _FLOOR_SEGMENTS * SEGMENT_FRAMES]
+        start = bands[: _FLOOR_SEGMENTS * state.active.shape[1]]
         if len(start) < len(bands):
-            floor = sliding_window_view(start, _SLOW_FRAMES, axis=0).mean(axis=2).min(axis=0)
+            means = sliding_window_view(start, round(constants.slow), axis=0).mean(axis=2)
+            floor = means.min(axis=0)
         else:  # A short clip may hold no pause. With so low a floor, all of it counts as sound.
             floor = np.percentile(bands, 5, axis=0)
-        state.floor[:] = state.lows[0] = floor
-        contrasts = np.maximum(bands / (floor + _TINY) - _MARGIN, 0).sum(axis=1)
+        state.floors[channel] = state.lows[channel, 0] = floor
+        contrasts = np.maximum(bands / (floor + _TINY) - constants.margin, 0).sum(axis=1)
+        contrasts *= constants.contrast_scale
         if contrasts.max() > _ONSET_CONTRAST:
             above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_SIZE
             powers = np.square(above).mean(axis=1) ** (_LEVEL_POWER / 2)
-            state.level = np.average(powers, weights=np.minimum(contrasts, _FULL_CONTRAST))
+            weights = np.minimum(contrasts, _FULL_CONTRAST)
+            state.channels[channel].level = np.average(powers, weights=weights)
 
-    def gains(self, bands: Floats) -> Floats:
-        """The gains for the frames of a segment, from its start."""
-        return _gains(self.state, bands)
+    def gains(self, channel: int, bands: Floats) -> Floats:
+        """Return the gains for the frames of a segment, from its start."""
+        assert len(bands) <= self.state.active.shape[1]
+        choose_gains(self.state, channel, bands, 0, gains := np.empty(len(bands), np.float32))
+        return gains
 
-    def count(self, spike_frames: Integers) -> None:
+    def count(self, channel: int, spike_frames: Integers) -> None:
         """Take note of the spikes of a whole segment."""
-        self.state[0].spikes[:] = np.bincount(spike_frames, minlength=SEGMENT_FRAMES)
+        self.state.spikes[channel] = np.bincount(spike_frames, None, self.state.spikes.shape[1])
 
-    def end_segment(self, *, calibrate: bool = False) -> tuple[bool, int]:
-        """Move the limiters. Return whether the whole segment was active, and its spike count.
-
-        An untrained network's step is not known. With `calibrate`, segments that are active
-        throughout move the step itself, in either direction.
-        """
-        state = self.state[0]
-        active, spikes = bool(state.active.all()), int(state.spikes.sum())
-        change = _change(spikes, self._spike_rate)
-        if not calibrate:
-            self._limiter = _within_range(self._limiter * change)
-        elif active or change > 1:
-            self._step = min(max(self._step * change, 1 / MAX_GAIN), MAX_GAIN)
-        change = _change(int(state.spikes[state.active == 0].sum()), self._steady_rate)
-        self._steady_limiter = _within_range(self._steady_limiter * change)
-        self._set_steps()
-        _start_segment(self.state)
-        return active, spikes
-
-    def _set_steps(self) -> None:
-        fewer = (self._spike_rate / self._steady_rate) ** RATE_EXPONENT
-        self.state["active_step"] = self.step
-        self.state["steady_step"] = self._step * self._steady_limiter * fewer
+    def end_segment(self) -> list[tuple[bool, int]]:
+        """Move the limiters. Return for each channel: was all of it active, and its spike count."""
+        _end_segment(self.state)
+        channels = self.state.channels
+        return list(
+            zip(channels["was_active"].tolist(), channels["spike_count"].tolist(), strict=True)
+        )
 
 
-def _change(spikes: int, rate: float) -> float:
-    """The factor by which a segment's spikes move a step toward the one that gives `rate`."""
-    budget = _AIM * rate * SEGMENT_FRAMES / FRAME_RATE_HZ
+@kernel_in_place
+def choose_gains(
+    state: ControlState, channel: int, bands: Floats, first: int, gains: Floats
+) -> None:
+    """Fill `gains` for some frames of a channel. `first` is their place in the segment."""
+    own, constants = state.channels[channel], state.constants
+    fast, slow, floors = state.fast[channel], state.slow[channel], state.floors[channel]
+    for frame in range(len(bands)):
+        own.age += 1
+        _follow_bands(bands[frame], own.age, constants, fast, slow, floors, state.lows[channel, 0])
+        contrast = _contrast(fast, floors, np.float32(constants.margin)) * constants.contrast_scale
+        # A sound is held for as long as it has lasted, so a click costs less than a word.
+        own.hold += 1 if contrast > _ONSET_CONTRAST else -1
+        own.hold = min(max(own.hold, 0.0), constants.longest_hold)
+        state.active[channel, first + frame] = own.hold > 0
+        size = _size(bands[frame], floors, _FLOOR_SHARE)
+        step = own.step * own.limiter * _loudness(own, constants, size, contrast)
+        if own.hold == 0:
+            steady_step = own.step * own.steady_limiter * constants.steady_factor
+            step = max(step, steady_step * _size(slow, slow, 0.0))
+        if not 1 / _SLACK < step * own.gain < _SLACK:
+            wanted = min(max(-GAINS_PER_OCTAVE * np.log2(step), -_GAIN_LIMIT), _GAIN_LIMIT)
+            own.gain = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
+        gains[frame] = own.gain
+
+
+@helper
+def _follow_bands(
+    bands: Floats,
+    age: int,
+    constants: _Constants,
+    fast: Floats,
+    slow: Floats,
+    floors: Floats,
+    lows: Floats,
+) -> None:
+    """Update each band's two averages and its floor."""
+    heard = max(age - constants.filling, 1)  # At first, the averages are plain means.
+    fast_share = np.float32(1 / min(heard, constants.fast))
+    slow_share = np.float32(1 / min(heard, constants.slow))
+    for band in range(len(bands)):
+        value = bands[band] + np.float32(_TINY)
+        fast[band] += fast_share * (value - fast[band])
+        slow[band] += slow_share * (value - slow[band])
+    if heard > 2 * constants.fast:
+        for band in range(len(bands)):
+            lows[band] = min(lows[band], slow[band])
+            floors[band] = min(floors[band], slow[band])
+
+
+@helper
+def _contrast(fast: Floats, floors: Floats, margin: np.float32) -> float:
+    """Return how far the bands, in sum, stand over their floors."""
+    contrast = 0.0
+    for band in range(len(fast)):
+        floor = floors[band] + np.float32(_TINY)
+        contrast += float(max(fast[band] / floor - margin, np.float32(0)))
+    return contrast
+
+
+@helper
+def _size(bands: Floats, floors: Floats, share: float) -> float:
+    """The root mean square of the bands above a share of their floors. For speech it is near 1."""
+    squares = 0.0
+    for band in range(len(bands)):
+        squares += max(bands[band] - share * floors[band], 0.0) ** 2
+    return math.sqrt(squares / len(bands)) / _SPEECH_SIZE
+
+
+@helper
+def _loudness(own: Any, constants: _Constants, size: float, contrast: float) -> float:
+    """The envelope, but no less than the level: a pause or a faint sound is not blown up."""
+    released = max(own.envelope * (1 - 1 / constants.release), _LOWEST_LOUDNESS)
+    own.envelope = released + max(size - released, 0.0) / constants.attack
+    if contrast > _ONSET_CONTRAST:
+        weight = min(contrast / _FULL_CONTRAST, 1.0) / constants.level
+        own.level += weight * (size**_LEVEL_POWER - own.level)
+    return max(own.envelope, own.level ** (1 / _LEVEL_POWER))
+
+
+@kernel_in_place
+def _end_segment(state: ControlState) -> None:
+    for channel in range(len(state.channels)):
+        own, active, spikes = state.channels[channel], state.active[channel], state.spikes[channel]
+        own.was_active, own.spike_count, steady_count = True, 0, 0
+        for frame in range(len(active)):
+            own.was_active &= active[frame] > 0
+            own.spike_count += spikes[frame]
+            steady_count += 0 if active[frame] else spikes[frame]
+            active[frame] = spikes[frame] = 0
+        change = _change(own.spike_count, state.constants.budget)
+        if not own.calibrating:
+            own.limiter = _within_range(own.limiter * change)
+        elif own.was_active or change > 1:
+            own.step = min(max(own.step * change, 1 / MAX_GAIN), MAX_GAIN)
+        change = _change(steady_count, state.constants.steady_budget)
+        own.steady_limiter = _within_range(own.steady_limiter * change)
+        _drop_oldest_lows(state.lows[channel], state.floors[channel])
+
+
+@helper
+def _change(spikes: int, budget: float) -> float:
+    """The factor by which a segment's spikes move a step toward the one that meets the budget."""
     return math.exp(_LIMITER_SPEED * min(spikes / budget - 1, 4))
 
 
+@helper
 def _within_range(limiter: float) -> float:
     return min(max(limiter, _LIMITER_RANGE[0]), _LIMITER_RANGE[1])
 
 
-@kernel
-def _start_segment(states: State) -> None:
-    """Drop the oldest segment from the floors, and clear the counts."""
-    state = states[0]
-    for band in range(BANDS):
+@helper
+def _drop_oldest_lows(lows: Floats, floors: Floats) -> None:
+    for band in range(len(floors)):
         floor = np.float32(np.inf)
         for segment in range(_FLOOR_SEGMENTS - 1, 0, -1):
-            state.lows[segment, band] = state.lows[segment - 1, band]
-            floor = min(floor, state.lows[segment, band])
-        state.floor[band], state.lows[0, band] = floor, np.inf
-    for frame in range(SEGMENT_FRAMES):
-        state.active[frame], state.spikes[frame] = 0, 0
-
-
-@part
-def _contrast(state: Any, bands: Floats, frame: int) -> float:
-    """Update the averages and floors. Return how far the bands, in sum, stand over their floors."""
-    state.frames += 1
-    heard = max(state.frames - _FILLING_FRAMES, 1)  # At first, the averages are plain means.
-    fast, slow = np.float32(1 / min(heard, _FAST_FRAMES)), np.float32(1 / min(heard, _SLOW_FRAMES))
-    settled, contrast = heard > 2 * _FAST_FRAMES, 0.0
-    for band in range(BANDS):
-        value = bands[frame, band] + np.float32(_TINY)
-        state.fast[band] += fast * (value - state.fast[band])
-        state.slow[band] += slow * (value - state.slow[band])
-        if settled:
-            state.lows[0, band] = min(state.lows[0, band], state.slow[band])
-            state.floor[band] = min(state.floor[band], state.slow[band])
-        floor = state.floor[band] + np.float32(_TINY)
-        contrast += float(max(state.fast[band] / floor - np.float32(_MARGIN), np.float32(0)))
-    return contrast
-
-
-@part
-def _loudness(state: Any, size: float, contrast: float) -> float:
-    """The envelope, but no less than the level: a pause or a faint sound is not blown up."""
-    released = max(state.envelope * (1 - 1 / _RELEASE_FRAMES), _LOWEST_LOUDNESS)
-    state.envelope = released + max(size - released, 0.0) / _ATTACK_FRAMES
-    if contrast > _ONSET_CONTRAST:
-        weight = min(contrast / _FULL_CONTRAST, 1.0) / _LEVEL_FRAMES
-        state.level += weight * (size**_LEVEL_POWER - state.level)
-    return max(state.envelope, state.level ** (1 / _LEVEL_POWER))
-
-
-@part
-def choose_gains(state: Any, bands: Floats, first: int) -> Floats:
-    """The gains for some frames, of which `first` is the place in the segment."""
-    gains = np.empty(len(bands), np.float32)
-    for frame in range(len(bands)):
-        contrast = _contrast(state, bands, frame)
-        # A sound is held for as long as it has lasted, so a click costs less than a word.
-        state.hold += 1 if contrast > _ONSET_CONTRAST else -1
-        state.hold = min(max(state.hold, 0), _LONGEST_HOLD_FRAMES)
-        state.active[first + frame] = state.hold > 0
-        size = _size(bands[frame], state.floor, _FLOOR_SHARE)
-        step = state.active_step * _loudness(state, size, contrast)
-        if state.hold == 0:
-            step = max(step, state.steady_step * _size(state.slow, state.slow, 0.0))
-        if not 1 / _SLACK < step * state.gain < _SLACK:
-            wanted = min(max(-GAINS_PER_OCTAVE * np.log2(step), -_GAIN_LIMIT), _GAIN_LIMIT)
-            state.gain = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
-        gains[frame] = state.gain
-    return gains
-
-
-@part
-def _size(bands: Floats, floor: Floats, share: float) -> float:
-    """The root mean square of the bands above a share of their floors. For speech it is near 1."""
-    squares = 0.0
-    for band in range(BANDS):
-        squares += max(bands[band] - share * floor[band], 0.0) ** 2
-    return math.sqrt(squares / BANDS) / _SPEECH_SIZE
-
-
-@kernel
-def _gains(state: State, bands: Floats) -> Floats:
-    return choose_gains(state[0], bands, len(bands) * 0)
+            lows[segment, band] = lows[segment - 1, band]
+            floor = min(floor, lows[segment, band])
+        floors[band], lows[0, band] = floor, np.inf

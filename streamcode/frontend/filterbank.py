@@ -1,24 +1,23 @@
-"""The streaming filterbank: 16 kHz samples in, 25 compressed mel bands out."""
+"""The streaming filterbank: samples in, compressed mel bands out, for any number of channels."""
 
-from functools import cache
-from typing import Any
+import copy
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..audio.survey import warn_of_scale
-from ..base.arrays import Floats, State, new_state
-from ..base.compiled import kernel, part
+from ..base.arrays import Floats, Integers, Records, aligned_zeros, new_records
+from ..base.compiled import helper, kernel_in_place
 from ..base.exclusive import Exclusive, exclusive
-from ..base.lanes import LANES, load, store
-from ..base.units import BANDS, COMPRESSION, FFT_SIZE, HOP, TOO_LOUD, WINDOW
+from ..base.numba_internals import LANES, load, store
+from ..base.units import COMPRESSION, TOO_LOUD
 from ..errors import SettingError
-from .fft import BINS, GAIN, power_spectrum, transform
+from ..shape import DEFAULT_SHAPE, FilterbankShape, check_shape
+from . import fft
 from .mel import band_centres_hz, mel_weights
 
-HANN = (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
-_WINDOW = HANN / np.float32(GAIN)
-_EARLIER_HOPS = WINDOW // HOP - 1
 _PIECE_SAMPLES = 1 << 16
 _LOUDEST = np.float32(1e5)  # Room for floats on a 16-bit scale; the power still fits float32.
 _QUIETEST = np.float32(1e-12)  # Smaller samples would have denormal, and so slow, powers.
@@ -31,38 +30,47 @@ _SLOPES = np.diff(_OF_MANTISSA) / np.float32(1 << 15)
 
 
 class Filterbank(Exclusive):
-    """Causal bands: frame i is a 25 ms Hann window that ends just before sample 80 (i + 1).
+    """Splits sound into the bands that an encoder codes.
 
-    The bands do not depend on how the samples are split into calls.
+    The bands are causal: a frame's Hann window ends with the frame's own last sample. They do not
+    depend on how the samples are split into calls.
+
+    Args:
+        shape: By default, 25 bands of 16 kHz sound, every 5 ms.
     """
 
-    def __init__(self) -> None:
-        self.state, self._has_warned = _at_rest().copy(), False
+    def __init__(self, shape: FilterbankShape = DEFAULT_SHAPE) -> None:
+        check_shape(shape)
+        self._shape, self._state = shape, FilterbankState.at_rest(shape, 1)
+
+    @property
+    def shape(self) -> FilterbankShape:
+        """The filterbank's settings."""
+        return self._shape
 
     @property
     def centres_hz(self) -> Floats:
-        """The frequency at the centre of each band, (25,)."""
-        return band_centres_hz()
+        """The frequency at the centre of each band, (bands,)."""
+        return band_centres_hz(self._shape)
 
     @exclusive
     def process(self, samples: ArrayLike) -> Floats:
-        """The frames that `samples` complete, (frames, 25). NaN and infinity count as silence."""
-        samples = one_channel(samples)
-        starts = range(0, len(samples) or 1, _PIECE_SAMPLES)
-        pieces = (samples[start : start + _PIECE_SAMPLES].astype(np.float32) for start in starts)
-        bands = np.concatenate([_filter(self.state, piece) for piece in pieces])
-        self.check_scale()
-        return bands
+        """Return the frames that `samples` complete, (frames, bands).
 
-    def check_scale(self) -> None:
-        """Internal: warn, once, if samples have been far outside ±1."""
-        if not self._has_warned and (peak := self.state["peak"].item()):
-            self._has_warned = True
-            warn_of_scale("the sound", peak)
+        NaN and infinity count as silence.
+        """
+        column, done = one_channel(samples)[:, None], 0
+        most = len(column) // self._shape.frame_samples + 1
+        bands = np.empty((1, most, self._shape.band_count), np.float32)
+        for start in range(0, len(column), _PIECE_SAMPLES):
+            piece = column[start : start + _PIECE_SAMPLES].astype(np.float32, "C")
+            done += filter_block(self._state, piece, bands, done)
+        self._state.warn_if_too_loud()
+        return bands[0, :done]
 
 
 def one_channel(samples: ArrayLike) -> np.ndarray:
-    """Floats of shape (n,), from that shape, (n, 1) or (1, n)."""
+    """Return floats of shape (n,), from that shape, (n, 1) or (1, n)."""
     samples = np.asarray(samples)
     if samples.ndim == 2 and 1 in samples.shape:
         samples = samples.ravel()
@@ -74,92 +82,180 @@ def one_channel(samples: ArrayLike) -> np.ndarray:
     return samples
 
 
-@cache
-def _at_rest() -> State:
-    spans = [np.flatnonzero(row)[[0, -1]] + (0, 1) for row in mel_weights()]
-    weights = [row[start:stop] for row, (start, stop) in zip(mel_weights(), spans, strict=True)]
-    return new_state(
-        # A column for each hop, so that the same sample of eight frames lies side by side.
-        hops=np.zeros((HOP, 2 * LANES), np.float32),
-        waiting=0,  # Samples of a hop that is not complete.
-        peak=0.0,  # The largest finite sample, if it is too loud.
-        spans=np.array(spans),  # Each filter's first bin and its end.
-        weights=np.concatenate(weights),
-    )
+def hann(shape: FilterbankShape) -> Floats:
+    """Return the analysis window."""
+    size = shape.window_samples
+    return (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)).astype(np.float32)
 
 
-@kernel
-def _filter(state: State, samples: Floats) -> Floats:
-    return filter_samples(state[0], samples)
+class _Filters(NamedTuple):
+    window: Floats
+    transform: fft.Tables
+    spans: Integers
+    """Each filter's first bin and its end."""
+    weights: Floats
+    """Those of all filters, one after another."""
 
 
-@part
-def filter_samples(bank: Any, samples: Floats) -> Floats:
-    """`Filterbank.process`, within a kernel."""
-    bands = np.empty(((bank.waiting + len(samples)) // HOP, BANDS), np.float32)
-    work, power = np.empty((FFT_SIZE, LANES), np.float32), np.empty((BINS, LANES), np.float32)
-    taken = done = len(samples) * 0  # A plain 0 would have numba compile each part twice.
+class FilterbankState(NamedTuple):
+    """What `filter_block` works on. A hop is the samples that are new in one frame."""
+
+    hops: Floats
+    """Recent samples. A hop is a column: number `hop * channels + channel`, from the oldest.
+    So the same sample of any eight frames or channels lies side by side, as one vector."""
+    progress: Records
+    """One record: the samples that are waiting in an incomplete hop, and any peak beyond ±16."""
+    channels: int
+    earlier_hops: int
+    """How many a window reaches back, beyond its own."""
+    filters: _Filters
+    work: Floats
+    """Room for eight windows. The next two have room for their spectra and their bands."""
+    spectrum: Floats
+    sums: Floats
+
+    @classmethod
+    def at_rest(cls, shape: FilterbankShape, channels: int) -> "FilterbankState":
+        earlier_hops = (shape.window_samples - 1) // shape.frame_samples
+        columns = (earlier_hops + LANES + 1) * channels + LANES
+        hops = aligned_zeros(shape.frame_samples, columns)
+        progress = new_records(1, waiting=0, peak=0.0, has_warned=False)
+        sizes = shape.fft_size, shape.fft_size // 2 + 1, shape.band_count
+        scratch = (aligned_zeros(size, LANES) for size in sizes)
+        return cls(hops, progress, channels, earlier_hops, _filters(shape), *scratch)
+
+    def only(self, channel: int) -> "FilterbankState":
+        """Return an independent copy that holds one of the channels."""
+        own = self.hops[:, channel : -LANES : self.channels]
+        hops = np.ascontiguousarray(np.pad(own, ((0, 0), (0, LANES))))
+        return copy.deepcopy(self._replace(hops=hops, channels=1))
+
+    def forget_sound(self) -> None:
+        self.hops[:] = self.progress["waiting"] = 0
+
+    def warn_if_too_loud(self) -> None:
+        """Warn, once, if samples have been far outside ±1."""
+        _, peak, has_warned = self.progress.item()
+        if peak and not has_warned:
+            self.progress["has_warned"] = True
+            warn_of_scale("the sound", peak)
+
+
+@lru_cache(8)
+def _filters(shape: FilterbankShape) -> _Filters:
+    rows = mel_weights(shape)
+    spans = np.array([np.flatnonzero(row)[[0, -1]] + (0, 1) for row in rows])
+    weights = [row[start:stop] for row, (start, stop) in zip(rows, spans, strict=True)]
+    window = hann(shape) / np.float32(fft.AMPLITUDE_FACTOR)
+    return _Filters(window, fft.Tables.of(shape.fft_size), spans, np.concatenate(weights))
+
+
+@helper
+def samples_for(state: FilterbankState, frames: int) -> int:
+    """Return how many more samples will complete so many frames."""
+    return max(frames * len(state.hops) - state.progress[0].waiting, 0)
+
+
+@kernel_in_place
+def filter_block(state: FilterbankState, samples: Floats, bands: Floats, first: int) -> int:
+    """Turn samples, (n, channels), into frames. Return how many they complete.
+
+    The frames go into `bands`, (channels, frames, bands), from frame `first` on. The samples are
+    overwritten.
+    """
+    hops, progress, channels, earlier_hops, filters, work, spectrum, sums = state
+    _clean(samples.reshape(-1), progress[0])
+    taken = done = 0
     while taken < len(samples):
-        taken, frames = _take(bank, samples, taken)
-        if frames:
-            _cut_windows(bank.hops, frames, work)
-            transform(work)
-            power_spectrum(work, power)
-            _sum_bands(bank, power, work)
-            _compress(work, bands, done, frames)
-            done += frames
-    return bands
+        count = min(samples_for(state, LANES), len(samples) - taken)
+        complete = _append(hops, earlier_hops, progress[0], samples[taken : taken + count])
+        for column in range(0, complete * channels, LANES):
+            _cut_windows(hops, column, channels, earlier_hops, filters.window, work)
+            fft.power_spectrum(filters.transform, work, spectrum)
+            _sum_bands(filters.spans, filters.weights, spectrum, sums)
+            for lane in range(min(LANES, complete * channels - column)):
+                frame, channel = divmod(column + lane, channels)
+                _compress(sums, lane, bands[channel, first + done + frame])
+        _drop_columns(hops, complete * channels, (earlier_hops + 1) * channels)
+        taken, done = taken + count, done + complete
+    return done
 
 
-@part
-def _take(bank: Any, samples: Floats, taken: int) -> tuple[int, int]:
-    """Fill up to eight hops. Gives how many samples are taken by now, and the hops completed."""
-    hops, frames = bank.hops, 0
-    while frames < LANES and taken < len(samples):
-        waiting = bank.waiting
-        count = min(HOP - waiting, len(samples) - taken)
-        for index in range(count):
-            value = samples[np.uint64(taken + index)]  # Unsigned, to spare numba a check.
-            size = abs(value)
-            if not _QUIETEST < size <= _TOO_LOUD:
-                is_loud = 1 < size < _INFINITY
-                value = min(max(value, -_LOUDEST), _LOUDEST) if is_loud else _ZERO
-                bank.peak = max(bank.peak, size) if is_loud else bank.peak
-            hops[np.uint64(waiting + index), np.uint64(_EARLIER_HOPS + frames)] = value
+@helper
+def _clean(samples: Floats, progress: Any) -> None:
+    """Make every sample a usable one, and note the peak of any that are too loud."""
+    any_unusual = False
+    for index in range(len(samples)):
+        size = abs(samples[index])
+        any_unusual |= not size <= _TOO_LOUD
+        samples[index] = _ZERO if size <= _QUIETEST else samples[index]
+    if any_unusual:
+        for index in range(len(samples)):
+            size = abs(samples[index])
+            if not size < _INFINITY:
+                samples[index] = _ZERO
+            elif size > _TOO_LOUD:
+                progress.peak = max(progress.peak, size)
+                samples[index] = min(max(samples[index], -_LOUDEST), _LOUDEST)
+
+
+@helper
+def _append(hops: Floats, earlier_hops: int, progress: Any, samples: Floats) -> int:
+    """Put samples into their columns. Return how many hops are now complete."""
+    channels, taken, complete = samples.shape[1], 0, 0
+    while taken < len(samples):
+        count = min(len(hops) - progress.waiting, len(samples) - taken)
+        source, target = samples[taken : taken + count], hops[progress.waiting :]
+        first, in_vectors = (earlier_hops + complete) * channels, channels - channels % LANES
+        for index in range(count if in_vectors else 0):
+            for channel in range(0, in_vectors, LANES):
+                store(target, index, first + channel, load(source, index, channel))
+        for channel in range(in_vectors, channels):
+            for index in range(count):
+                target[index, first + channel] = source[index, channel]
         taken += count
-        frames += waiting + count == HOP
-        bank.waiting = (waiting + count) % HOP
-    return taken, frames
+        complete += progress.waiting + count == len(hops)
+        progress.waiting = (progress.waiting + count) % len(hops)
+    return complete
 
 
-@part
-def _cut_windows(hops: Floats, frames: int, work: Floats) -> None:
-    """Then drop the hops that no later window holds."""
-    for place in range(HOP):
-        for hop in range(WINDOW // HOP):
-            store(work, hop * HOP + place, 0, load(hops, place, hop) * _WINDOW[hop * HOP + place])
-        store(hops, place, 0, load(hops, place, frames))
+@helper
+def _cut_windows(
+    hops: Floats, column: int, channels: int, earlier_hops: int, window: Floats, work: Floats
+) -> None:
+    """Fill `work` with the eight windows whose oldest hops start at `column`."""
+    unused = (earlier_hops + 1) * len(hops) - len(window)  # Of the oldest hop's samples.
+    for place in range(len(hops)):
+        for hop in range(1 if place < unused else 0, earlier_hops + 1):
+            row = np.uint64(hop * len(hops) + place - unused)  # Unsigned, to spare numba a check.
+            store(work, row, 0, load(hops, place, column + hop * channels) * window[row])
     zeros = load(work, 0, 0) * _ZERO
-    for row in range(WINDOW, FFT_SIZE):
-        store(work, row, 0, zeros)
+    for padding in range(len(window), len(work)):
+        store(work, padding, 0, zeros)
 
 
-@part
-def _sum_bands(bank: Any, power: Floats, out: Floats) -> None:
+@helper
+def _drop_columns(hops: Floats, dropped: int, kept: int) -> None:
+    for place in range(len(hops) if dropped else 0):
+        for column in range(0, kept, LANES):
+            store(hops, place, column, load(hops, place, dropped + column))
+
+
+@helper
+def _sum_bands(spans: Integers, weights: Floats, spectrum: Floats, sums: Floats) -> None:
     weight = 0
-    for band in range(BANDS):
-        total = load(power, 0, 0) * _ZERO
-        for index in range(bank.spans[band, 0], bank.spans[band, 1]):
-            total = total + load(power, index, 0) * bank.weights[np.uint64(weight)]
+    for band in range(len(spans)):
+        total = load(spectrum, 0, 0) * _ZERO
+        for index in range(spans[band, 0], spans[band, 1]):
+            total = total + load(spectrum, index, 0) * weights[np.uint64(weight)]
             weight += 1
-        store(out, band, 0, total)
+        store(sums, band, 0, total)
 
 
-@part
-def _compress(powers: Floats, bands: Floats, first: int, frames: int) -> None:
-    for frame in range(frames):
-        for band in range(BANDS):
-            bits = np.float32(powers[band, frame]).view(np.uint32)
-            top, rest = bits >> 15 & 0xFF, np.float32(bits & 0x7FFF)
-            raised = (_OF_MANTISSA[top] + _SLOPES[top] * rest) * _OF_EXPONENT[bits >> 23 & 0xFF]
-            bands[first + frame, band] = raised
+@helper
+def _compress(sums: Floats, lane: int, bands: Floats) -> None:
+    """Raise one lane's powers to `COMPRESSION`."""
+    for band in range(len(bands)):
+        bits = np.float32(sums[band, lane]).view(np.uint32)
+        top, rest = bits >> 15 & 0xFF, np.float32(bits & 0x7FFF)
+        bands[band] = (_OF_MANTISSA[top] + _SLOPES[top] * rest) * _OF_EXPONENT[bits >> 23 & 0xFF]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
-from ..errors import SettingError
+from ..errors import SettingError, StreamcodeError
 
 _LARGEST = 1e15  # The product of two such values still fits float32.
 
@@ -26,6 +26,21 @@ def check_count(name: str, value: object, *, least: int = 1) -> None:
     """Raise unless `value` is a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise SettingError(f"{name} must be a whole number of {least} or more, not {value!r}")
+
+
+def check_finite(voltages: Floats) -> None:
+    if not np.isfinite(voltages).all():
+        raise StreamcodeError("the network diverged: lower the learning rates or the input")
+
+
+def check_dales_law(weights: Floats, split: int) -> None:
+    """`weights` is Ω as (from, to), and the first `split` neurons are excitatory."""
+    between = weights - np.diag(weights.diagonal())
+    if between[:split].min() < 0 or between[split:].max() > 0:
+        raise SettingError(
+            f"recurrent breaks Dale's law: off the diagonal, the first {split} columns "
+            f"must not be negative, and the others must not be positive"
+        )
 
 
 def as_floats(name: str, value: ArrayLike, *shape: int | str) -> Floats:

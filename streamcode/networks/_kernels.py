@@ -1,7 +1,7 @@
 """The time loops of the two networks."""
 
 from ..base.arrays import Floats, Integers
-from ..base.compiled import Function, inlined, kernel
+from ..base.compiled import inlined, kernel_in_place
 from ._equations import (
     ONE,
     ZERO,
@@ -22,14 +22,7 @@ from ._equations import (
 from ._state import Cells, Constants, Equation1, Equation2, Inputs, Single, Synapses
 
 
-def _uncounted(function: Function) -> Function:
-    """A kernel that allocates nothing. Counting references would take most of its time."""
-    compiled = kernel(function)
-    getattr(compiled, "targetoptions", {})["_nrt"] = False
-    return compiled
-
-
-@_uncounted
+@kernel_in_place
 def run_single(
     current: Floats,
     clock: int,
@@ -61,7 +54,7 @@ def run_single(
     return count
 
 
-@_uncounted
+@kernel_in_place
 def run_dale(
     current: Floats,
     clock: int,

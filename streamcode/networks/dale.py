@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..base.exclusive import exclusive
-from ..errors import SettingError
-from ._checks import check_count
+from ._checks import check_count, check_dales_law
 from ._kernels import run_dale
 from ._state import Inputs
 from .network import Network, random_directions
@@ -37,12 +36,7 @@ class DaleNetwork(Network):
         super().__init__(feedforward, recurrent, **options)
         split = len(self.excitatory)
         weights = self._synapses.weights
-        between = weights - np.diag(weights.diagonal())
-        if between[:split].min() < 0 or between[split:].max() > 0:
-            raise SettingError(
-                f"recurrent breaks Dale's law: off the diagonal, the first {split} columns "
-                f"must not be negative, and the others must not be positive"
-            )
+        check_dales_law(weights, split)
         self.relay_rule = relay_rule
         self._relays = Inputs.at_rest(weights[:split, split:])
 
@@ -86,12 +80,12 @@ class DaleNetwork(Network):
         super().reset(seed=seed)
         self._relays = Inputs.at_rest(self._relays.weights)
 
-    def parts(self, plasticity: float) -> tuple[Any, ...]:
+    def _kernel_arguments(self, plasticity: float) -> tuple[Any, ...]:
         # The relay weights are a view of the recurrent ones. Copying a network cuts that tie.
         split = len(self.excitatory)
         self._relays = self._relays._replace(weights=self._synapses.weights[:split, split:])
         relay = self._equation2("relay_rule", plasticity)
-        return *super().parts(plasticity), self._relays, relay
+        return *super()._kernel_arguments(plasticity), self._relays, relay
 
     @staticmethod
     def _fits(feedforward: Floats, size: int) -> bool:

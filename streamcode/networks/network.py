@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Doubles, Floats, Integers
 from ..base.exclusive import Exclusive, exclusive
-from ..errors import SettingError, StreamcodeError
-from ._checks import as_floats, check_count, check_number
+from ..errors import SettingError
+from ._checks import as_floats, check_count, check_finite, check_number
 from ._kernels import run_single
 from ._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
 from .activity import Activity
@@ -106,14 +106,6 @@ class Network(Exclusive):
             raise SettingError(f"thresholds must be above 0, not {values.min():g}")
         self._cells.thresholds[:] = values
 
-    def views(self) -> dict[str, Floats]:
-        """Internal: F, Ω and the thresholds themselves. Writing to them skips every check."""
-        return {
-            "feedforward": self._inputs.weights.T,
-            "recurrent": self._synapses.weights.T,
-            "thresholds": self._cells.thresholds,
-        }
-
     def copy(self) -> Self:
         """An independent network in the very same state, random state included."""
         return copy.deepcopy(self)
@@ -143,10 +135,10 @@ class Network(Exclusive):
         # Room for two populations; pages that stay unused are never touched.
         spikes = np.empty((2, 2 * len(current) * self._constants.spikes_per_step), np.int64)
         recordings = np.empty((3, len(current), len(recorded)), np.float32)
-        parts = self.parts(plasticity)
-        count = self._kernel(current, self._clock, (spikes, recorded, recordings), *parts)
+        arguments = self._kernel_arguments(plasticity)
+        count = self._kernel(current, self._clock, (spikes, recorded, recordings), *arguments)
         self._clock += len(current)
-        self.check_finite()
+        check_finite(self._cells.voltages)
         recordings[1:] /= self._constants.step_s
         return Activity(
             dynamics=self._dynamics,
@@ -158,19 +150,14 @@ class Network(Exclusive):
             inhibition=recordings[2],
         )
 
-    def parts(self, plasticity: float) -> tuple[Any, ...]:
-        """Internal: the state and the settings, as the network's kernel takes them."""
+    def _kernel_arguments(self, plasticity: float) -> tuple[Any, ...]:
+        """Return the state and the settings, as the network's kernel takes them."""
         settings = (
             self._constants,
             Equation1.of(self._rule("recurrent_rule", RecurrentRule), plasticity),
             self._equation2("feedforward_rule", plasticity),
         )
         return (self._cells, self._synapses, self._inputs), settings
-
-    def check_finite(self) -> None:
-        """Internal: raise if the voltages have run away."""
-        if not np.isfinite(self._cells.voltages).all():
-            raise StreamcodeError("the network diverged: lower the learning rates or the input")
 
     def _rule(self, name: str, kind: type) -> Any:
         rule = getattr(self, name)

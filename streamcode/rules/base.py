@@ -1,16 +1,40 @@
-"""What the encoder asks of a learning rule."""
+"""What the encoder asks of a learning rule: it takes frames of bands, and gives spikes."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
-from ..base.arrays import Floats, Integers
+import numpy as np
+
+from ..base.arrays import Floats, Integers, PerChannel
+from ..base.compiled import generic_helper, kernel_in_place
 from ..base.limits import MAX_NEURONS
-from ..frontend.front import Coded, Front
+from ..frontend.control import SEGMENT_S
+from ..shape import FilterbankShape
 
 
-class Rule(ABC):
-    """A spiking network with its plasticity, fed with frames of bands.
+@generic_helper
+def fire(
+    networks: Any, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+) -> int:
+    """Code some frames of one channel, and learn from each spike. Each rule registers its own.
+
+    Args:
+        networks: The rule's `networks`.
+        bands: (frames, bands).
+        steps: The inverse of the gain in each frame.
+        first: The place of the first frame in its segment.
+        spikes: Receives each spike's frame and neuron, as a row, in order of frame.
+
+    Returns:
+        The number of spikes.
+    """
+    raise NotImplementedError
+
+
+class Rule(PerChannel, ABC):
+    """A spiking network with its plasticity, for each of some channels.
 
     The estimate that a rule works toward is, for each frame,
 
@@ -22,60 +46,75 @@ class Rule(ABC):
 
     name: ClassVar[str]
     max_neurons: ClassVar[int] = MAX_NEURONS
-    retention: ClassVar[float]
-    """The part of the estimate that is left after one frame of leak."""
+    leak_hz: ClassVar[float]
     schedule: ClassVar[tuple[float, ...]]
     """Plasticity for each pass of training. 1 is that of a trained model in service."""
     tethered: ClassVar[tuple[str, ...]]
     """The weights that choose the spikes, and so give a neuron its meaning."""
-    recruiting = False
-    """Idle neurons may be given to a new sound, which changes what they mean."""
     tethered_plasticity = 1.0
     """A tether takes back a part of what is learnt, which faster learning can make good."""
     pull_per_spike = 0.0
     """For each of its share of the spikes, a tethered neuron is drawn back by this part of its
     length. So drift that does not pay for itself never builds up."""
+    networks: Any
+    """The named tuple that `fire` works on. The first axis of each array is the channel."""
+    spikes_per_frame: int
+    """The most rows that `fire` may fill for one frame."""
+
+    @classmethod
+    def retention(cls, shape: FilterbankShape) -> float:
+        """Return the part of the estimate that is left after one frame of leak."""
+        return math.exp(-cls.leak_hz / shape.frame_rate_hz)
 
     @classmethod
     @abstractmethod
-    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
-        """Untrained weights. `neurons` counts those whose spikes are published."""
+    def random_weights(cls, neurons: int, bands: int, seed: int) -> dict[str, Floats]:
+        """Return untrained weights. `neurons` counts those whose spikes are published."""
+
+    def __init__(
+        self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
+    ) -> None:
+        """Start at rest and frozen, with a copy of each channel's weights."""
+        self.shape = shape
 
     @abstractmethod
-    def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
-        """Start at rest with a copy of `weights`, shaped like those of `random_weights`."""
+    def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:
+        """Scale every learning rate. 0 freezes the weights.
 
-    @abstractmethod
-    def views(self) -> dict[str, Floats]:
-        """All that has been learnt, as the very arrays in use, with neurons on the first axis."""
-
-    def weights(self) -> dict[str, Floats]:
-        """A copy of all that has been learnt."""
-        return {name: view.copy() for name, view in self.views().items()}
-
-    def load(self, weights: Mapping[str, Floats]) -> None:
-        """Go on with a copy of other weights, without coding afresh what is coded already."""
-        for name, view in self.views().items():
-            view[:] = weights[name]
-
-    def readout(self) -> Floats:
-        """The readout as learnt so far, (neurons, 25), at a step of 1."""
-        return self.views()["readout"]
-
-    @abstractmethod
-    def code(self, front: Front, samples: Floats, plasticity: float) -> Coded:
-        """Samples to spikes in one compiled call: `hear`, then as `run`, then `hand_over`."""
-
-    @abstractmethod
-    def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
-        """Code `bands` (frames, 25) with `steps` (frames,); give each spike's frame and neuron.
-
-        The frames are a segment, or its start. Spikes come in order of frame. `plasticity` scales
-        every learning rate, and 0 freezes the weights.
+        With `recruiting`, idle neurons may be given to a new sound, which changes what they mean.
         """
 
-    def end_segment(self, bands: Floats, steps: Floats, plasticity: float) -> None:  # noqa: B027
+    @abstractmethod
+    def views(self, channel: int) -> dict[str, Floats]:
+        """Return all that has been learnt, as the very arrays in use, a row for each neuron."""
+
+    def weights(self, channel: int) -> dict[str, Floats]:
+        """Return a copy of all that has been learnt."""
+        return {name: view.copy() for name, view in self.views(channel).items()}
+
+    def load(self, channel: int, weights: Mapping[str, Floats]) -> None:
+        """Go on with a copy of other weights, without coding afresh what is coded already."""
+        for name, view in self.views(channel).items():
+            view[:] = weights[name]
+
+    def readout(self, channel: int) -> Floats:
+        """Return the readout as learnt so far, (neurons, bands), at a step of 1."""
+        return self.views(channel)["readout"]
+
+    def run(self, bands: Floats, steps: Floats) -> tuple[Integers, Integers]:
+        """Code a segment, or its start, in the first channel. Return the frames and the neurons."""
+        assert len(bands) <= self.shape.frames_in(SEGMENT_S)
+        spikes = np.empty((len(bands) * self.spikes_per_frame, 2), np.int64)
+        count = _fire_first(self.networks, bands, steps, spikes)
+        return spikes[:count, 0].copy(), spikes[:count, 1].copy()
+
+    def end_segment(self, channel: int, bands: Floats, steps: Floats) -> None:
         """Learn what is not learnt spike by spike, from the segment that has just been coded."""
 
-    def adopt(self, readout: Floats) -> None:  # noqa: B027
+    def adopt(self, channel: int, readout: Floats) -> None:
         """Take note of the readout that decoders now hold: a rounded, slightly older one."""
+
+
+@kernel_in_place
+def _fire_first(networks: Any, bands: Floats, steps: Floats, spikes: Integers) -> int:
+    return fire(networks, 0, bands, steps, 0, spikes)

@@ -1,41 +1,59 @@
 """The paper's network of excitatory and inhibitory neurons. Excitatory spikes are published."""
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.compiled import kernel
-from ..base.units import BANDS, FRAME_RATE_HZ
-from ..frontend.front import Coded, Front, hear
-from ..networks import DaleNetwork, Dynamics, FeedforwardRule, Network
+from ..base.arrays import Floats, Integers, stacked
+from ..networks import Dynamics, FeedforwardRule
+from ..networks._checks import check_dales_law
 from ..networks._kernels import run_dale
+from ..networks._state import Equation2, Inputs
 from ..networks.network import random_directions
-from .local import NO_CLOCK, LocalRule, finish, prepare
-from .paper import PaperRule
+from .base import fire
+from .local import (
+    NO_CLOCK,
+    Feed,
+    LocalRule,
+    Populations,
+    collect_spikes,
+    fill_current,
+    inputs_of,
+    kernel_arguments,
+    with_rate,
+)
 
 
-@kernel
-def _code(front: Front, samples: Floats, packed: Any) -> Coded:
-    feed, parts = packed.value
-    heard = hear(front, samples)
-    current, outputs = prepare(heard[0], heard[2], feed)
-    return finish(front, heard, outputs[0], run_dale(current, NO_CLOCK, outputs, *parts), feed)
+class _Networks(NamedTuple):
+    feed: Feed
+    populations: Populations
+    relays: Inputs
+    """The synapses from excitatory to inhibitory neurons. Their weights are a part of Ω."""
+    relay: Equation2
+
+
+@fire.register(_Networks)
+def _fire(
+    networks: _Networks, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+) -> int:
+    feed, populations, split = networks.feed, networks.populations, networks.feed.counts.shape[2]
+    current = feed.current[channel][: fill_current(feed, channel, bands, steps)]
+    outputs, state, settings = kernel_arguments(feed, populations, channel)
+    relays = inputs_of(networks.relays, channel, state[1].weights[:split, split:])
+    relay = with_rate(networks.relay, populations.rates[channel, 2])
+    fired = run_dale(current, NO_CLOCK, outputs, state, settings, relays, relay)
+    return collect_spikes(feed, channel, fired, first, spikes)
 
 
 class DaleRule(LocalRule):
     name = "dale"
-    kernel = staticmethod(_code)
-    dynamics = Dynamics(step_s=0.001, leak_hz=8, spikes_per_step=4, threshold_noise=0.005)
-    retention = math.exp(-dynamics.leak_hz / FRAME_RATE_HZ)
-    schedule = PaperRule.schedule
-    recurrent_rule = PaperRule.recurrent_rule
-    feedforward_rule = PaperRule.feedforward_rule
+    dynamics = Dynamics(
+        step_s=0.001, leak_hz=LocalRule.leak_hz, spikes_per_step=4, threshold_noise=0.005
+    )
     relay_rule = FeedforwardRule(rate=0.00002, input_leak_hz=50)
 
     @classmethod
-    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
+    def random_weights(cls, neurons: int, bands: int, seed: int) -> dict[str, Floats]:
         """Each excitatory neuron starts with an inhibitory partner of its own.
 
         With a quarter or a half as many, 25 signals are more than they can cancel, and the
@@ -43,12 +61,15 @@ class DaleRule(LocalRule):
         """
         recurrent = np.kron([[-0.1, -0.15], [0.6, -0.5]], np.eye(neurons))
         return {
-            "feedforward": random_directions(BANDS, neurons, seed).astype(np.float32),
+            "feedforward": random_directions(bands, neurons, seed).astype(np.float32),
             "recurrent": recurrent.astype(np.float32),
             "thresholds": np.full(2 * neurons, 0.5, np.float32),
-            "readout": np.zeros((neurons, BANDS), np.float32),
+            "readout": np.zeros((neurons, bands), np.float32),
         }
 
-    @classmethod
-    def _network(cls, *weights: Floats, **options: Any) -> Network:
-        return DaleNetwork(*weights, relay_rule=cls.relay_rule, **options)
+    def _networks(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> _Networks:
+        split, weights = feed.counts.shape[2], populations.synapses.weights
+        for each in weights:
+            check_dales_law(each, split)
+        relays = stacked([Inputs.at_rest(each[:split, split:].copy()) for each in weights])
+        return _Networks(feed, populations, relays, Equation2.of(self.relay_rule, 0, dynamics))

@@ -4,20 +4,18 @@ With F = Dᵀ and Ω = −F D, neuron k's voltage is D_k · (x − x̂), and its
 |D_k|²/2 plus the cost of a spike. So a neuron fires just when that lowers error plus cost.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
-from ..base.compiled import kernel, part
-from ..base.lanes import LANES, load, store
-from ..base.units import BANDS, FRAME_RATE_HZ
-from ..frontend.front import Coded, Front, hand_over, hear
+from ..base.arrays import Floats, Integers, Records, aligned_zeros, new_records
+from ..base.compiled import helper, kernel_in_place
+from ..base.numba_internals import LANES, load, store
 from ..readout import leak
-from .base import Rule
+from ..shape import FilterbankShape
+from .base import Rule, fire
 
-LEAK_PER_S = 10.0
 SPIKE_COST = np.float32(0.007)
 LEARNING_RATE = 0.0035
 TETHERED_PLASTICITY = 1.2
@@ -27,86 +25,71 @@ DEAD_ZONE = 0.09
 RECRUITING_RATE = 0.05
 IDLE_ROUNDS = 10
 """A neuron is idle once the others have fired this many times each since its last spike."""
-MAX_SPIKES_PER_FRAME = 48
+SPIKES_PER_5_MS = 48
+"""The most in a frame of this length or less."""
 LONGEST_LESSON = np.float32(2.0)
 """An error longer than this teaches only its direction, so that no bang can wreck a weight."""
 
-
-_RETENTION = float(np.exp(-LEAK_PER_S / FRAME_RATE_HZ))
 _SWEEP = 4 * LANES
 _STAGGER = 16  # Rows that lie a power of two apart would push each other out of the cache.
 
 
-class _Network(NamedTuple):
+class _Networks(NamedTuple):
     feedforward: Floats
     """Fᵀ, and a last row of −thresholds. Neurons that never fire fill it up to whole sweeps, and
     `_STAGGER` more columns are not used."""
-    estimate: Floats
     learnt: Floats
+    """D as it is being learnt, (neurons, bands). F follows it at each `adopt`."""
+    estimate: Floats
+    """x̂."""
+    error: Floats
+    """x − x̂, times the gain."""
+    excess: Floats
+    """V − T, as one row."""
     last_spikes: Integers
     """The number of each neuron's last spike, and then the count of all spikes."""
+    learning: Records
+    retention: float
+    spikes_per_frame: int
 
 
-class ErrorRule(Rule):
-    """Spikes are chosen with the readout that decoders hold, so both ends share one estimate."""
-
-    name = "error"
-    tethered = ("readout",)
-    retention = _RETENTION
-    schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
-
-    @classmethod
-    def random_weights(cls, neurons: int, seed: int) -> dict[str, Floats]:
-        readout = np.random.default_rng(seed).normal(scale=0.03, size=(neurons, BANDS))
-        return {"readout": readout.astype(np.float32)}
-
-    def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
-        learnt, neurons = weights["readout"].copy(), len(weights["readout"])
-        columns = -(-neurons // _SWEEP) * _SWEEP + _STAGGER
-        self._network = _Network(
-            feedforward=np.zeros((BANDS + 1, columns), np.float32),
-            estimate=np.zeros(BANDS, np.float32),
-            learnt=learnt,
-            last_spikes=np.zeros(neurons + 1, np.int64),
-        )
-        self.adopt(learnt)
-        self.tethered_plasticity = TETHERED_PLASTICITY * max(neurons / 100, 1) ** 0.5
-        self.pull_per_spike = DEAD_ZONE * LEARNING_RATE * self.tethered_plasticity
-
-    def views(self) -> dict[str, Floats]:
-        return {"readout": self._network.learnt}
-
-    def adopt(self, readout: Floats) -> None:
-        _lay_out(readout, self._network.feedforward)
-
-    def code(self, front: Front, samples: Floats, plasticity: float) -> Coded:
-        return _code(front, samples, self._network, LEARNING_RATE * plasticity, self.recruiting)
-
-    def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
-        rate = LEARNING_RATE * plasticity
-        spikes, count = _run(bands, steps, self._network, rate, self.recruiting)
-        return spikes[0, :count], spikes[1, :count]
+@fire.register(_Networks)
+def _fire(
+    networks: _Networks, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+) -> int:
+    feedforward, learnt = networks.feedforward[channel], networks.learnt[channel]
+    estimate, error = networks.estimate[channel], networks.error[channel]
+    excess, learning, count = networks.excess[channel], networks.learning[channel], 0
+    for frame in range(len(bands)):
+        step, gain = steps[frame], np.float32(1) / steps[frame]
+        leak(estimate, networks.retention)
+        for _ in range(networks.spikes_per_frame):
+            for band in range(len(error)):
+                error[band] = (bands[frame, band] - estimate[band]) * gain
+            _excess(feedforward, error, excess)
+            neuron = _furthest_over(excess[0])
+            if neuron < 0:
+                break
+            if learning.rate > 0:
+                _learn_readout(learnt[neuron], error, learning.rate)
+                if learning.recruiting:
+                    _recruit(learnt, networks.last_spikes[channel], neuron, error)
+            for band in range(len(estimate)):
+                estimate[band] += step * feedforward[band, np.uint64(neuron)]
+            spikes[count, 0], spikes[count, 1] = frame, neuron
+            count += 1
+    return count
 
 
-@kernel
-def _lay_out(readout: Floats, feedforward: Floats) -> None:
-    """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
-    for neuron in range(len(readout)):
-        threshold = SPIKE_COST
-        for band in range(BANDS):
-            feedforward[band, neuron] = weight = readout[neuron, band]
-            threshold += weight * weight * np.float32(0.5)
-        feedforward[BANDS, neuron] = -threshold
-
-
-@part
+@helper
 def _excess(feedforward: Floats, error: Floats, out: Floats) -> None:
     """V − T, with V = F (x − x̂), for four vectors of neurons in each sweep over the bands."""
+    last = len(error)
     for first in range(0, out.shape[1], _SWEEP):
         second, third, fourth = first + LANES, first + 2 * LANES, first + 3 * LANES
-        a, b = load(feedforward, BANDS, first), load(feedforward, BANDS, second)
-        c, d = load(feedforward, BANDS, third), load(feedforward, BANDS, fourth)
-        for band in range(BANDS):
+        a, b = load(feedforward, last, first), load(feedforward, last, second)
+        c, d = load(feedforward, last, third), load(feedforward, last, fourth)
+        for band in range(len(error)):
             a = a + load(feedforward, band, first) * error[band]
             b = b + load(feedforward, band, second) * error[band]
             c = c + load(feedforward, band, third) * error[band]
@@ -117,35 +100,38 @@ def _excess(feedforward: Floats, error: Floats, out: Floats) -> None:
         store(out, 0, fourth, d)
 
 
-@part
+@helper
 def _furthest_over(excess: Floats) -> int:
-    """The neuron furthest over its threshold, or −1.
+    """Return the neuron that is furthest over its threshold, or −1.
 
-    Seen as integers, positive floats keep their order, and the search for the largest vectorises.
+    Seen as integers, positive floats keep their order, and both searches vectorise.
     """
     furthest = np.int32(0)
-    for neuron in range(excess.shape[1]):
-        bits = np.float32(excess[0, neuron]).view(np.int32)
+    for neuron in range(len(excess)):
+        bits = np.float32(excess[neuron]).view(np.int32)
         furthest = bits if bits > furthest else furthest
-    if furthest > 0:
-        for neuron in range(excess.shape[1]):
-            if np.float32(excess[0, neuron]).view(np.int32) == furthest:
-                return neuron
-    return -1
+    if furthest == 0:
+        return -1
+    winner = none = np.int32(len(excess))
+    for neuron in range(len(excess)):
+        is_furthest = np.float32(excess[neuron]).view(np.int32) == furthest
+        candidate = np.int32(neuron) if is_furthest else none
+        winner = candidate if candidate < winner else winner
+    return int(winner)
 
 
-@part
-def _learn_readout(weights: Floats, neuron: int, error: Floats, rate: float) -> None:
+@helper
+def _learn_readout(weights: Floats, error: Floats, rate: float) -> None:
     """Pull the spiking neuron's readout toward the coding error just before its spike."""
     squares = np.float32(0)
-    for band in range(BANDS):
+    for band in range(len(error)):
         squares += error[band] * error[band]
     shrink = LONGEST_LESSON / np.sqrt(squares) if squares > LONGEST_LESSON**2 else np.float32(1)
-    for band in range(BANDS):
-        weights[neuron, band] += np.float32(rate) * (shrink * error[band] - weights[neuron, band])
+    for band in range(len(error)):
+        weights[band] += np.float32(rate) * (shrink * error[band] - weights[band])
 
 
-@part
+@helper
 def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) -> None:
     """Each neuron in turn listens in on a spike. If it has long been idle, it learns from it too.
 
@@ -155,48 +141,63 @@ def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) 
     last_spikes[winner] = last_spikes[-1]
     neuron = last_spikes[-1] % len(learnt)
     if last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt):
-        _learn_readout(learnt, neuron, error, RECRUITING_RATE)
+        _learn_readout(learnt[neuron], error, RECRUITING_RATE)
 
 
-@part
-def _fire(
-    bands: Floats, steps: Floats, network: _Network, rate: float, recruiting: bool
-) -> tuple[Integers, int]:
-    """A row of frames, one of neurons, and how many spikes they hold."""
-    feedforward, estimate, learnt, last_spikes = network
-    spikes, count = np.empty((2, len(bands) * MAX_SPIKES_PER_FRAME), np.int64), 0
-    error = np.empty(BANDS, np.float32)
-    excess = np.empty((1, feedforward.shape[1] - _STAGGER), np.float32)
-    for frame in range(len(bands)):
-        step, gain = steps[frame], np.float32(1) / steps[frame]
-        leak(estimate, _RETENTION)
-        for _ in range(MAX_SPIKES_PER_FRAME):
-            for band in range(BANDS):
-                error[band] = (bands[frame, band] - estimate[band]) * gain
-            _excess(feedforward, error, excess)
-            neuron = _furthest_over(excess)
-            if neuron < 0:
-                break
-            if rate > 0:
-                _learn_readout(learnt, neuron, error, rate)
-                if recruiting:
-                    _recruit(learnt, last_spikes, neuron, error)
-            for band in range(BANDS):
-                estimate[band] += step * feedforward[band, neuron]
-            spikes[0, count], spikes[1, count] = frame, neuron
-            count += 1
-    return spikes, count
+@kernel_in_place
+def _set_feedforward(readout: Floats, feedforward: Floats) -> None:
+    """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
+    for neuron in range(len(readout)):
+        threshold = SPIKE_COST
+        for band in range(readout.shape[1]):
+            feedforward[band, neuron] = weight = readout[neuron, band]
+            threshold += weight * weight * np.float32(0.5)
+        feedforward[readout.shape[1], neuron] = -threshold
 
 
-@kernel
-def _run(
-    bands: Floats, steps: Floats, network: _Network, rate: float, recruiting: bool
-) -> tuple[Integers, int]:
-    return _fire(bands, steps, network, rate, recruiting)
+class ErrorRule(Rule):
+    """Spikes are chosen with the readout that decoders hold, so both ends share one estimate."""
 
+    name = "error"
+    tethered = ("readout",)
+    leak_hz = 10.0
+    schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
 
-@kernel
-def _code(front: Front, samples: Floats, network: _Network, rate: float, recruiting: bool) -> Coded:
-    bands, gains, steps, _ = hear(front, samples)
-    spikes, count = _fire(bands, steps, network, rate, recruiting)
-    return hand_over(front, bands, gains, spikes, count)
+    @classmethod
+    def random_weights(cls, neurons: int, bands: int, seed: int) -> dict[str, Floats]:
+        deviation = 0.03 * (25 / bands) ** 0.5
+        readout = np.random.default_rng(seed).normal(scale=deviation, size=(neurons, bands))
+        return {"readout": readout.astype(np.float32)}
+
+    def __init__(
+        self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
+    ) -> None:
+        super().__init__(weights, shape, seed)
+        learnt = np.stack([each["readout"] for each in weights])
+        channels, neurons, bands = learnt.shape
+        columns = -(-neurons // _SWEEP) * _SWEEP
+        self.spikes_per_frame = round(SPIKES_PER_5_MS * max(shape.frame_ms / 5, 1))
+        self.networks = _Networks(
+            feedforward=aligned_zeros(channels, bands + 1, columns + _STAGGER),
+            learnt=np.ascontiguousarray(learnt),
+            estimate=np.zeros((channels, bands), np.float32),
+            error=np.zeros((channels, bands), np.float32),
+            excess=aligned_zeros(channels, 1, columns),
+            last_spikes=np.zeros((channels, neurons + 1), np.int64),
+            learning=new_records(channels, rate=0.0, recruiting=False),
+            retention=self.retention(shape),
+            spikes_per_frame=self.spikes_per_frame,
+        )
+        for channel in range(channels):
+            self.adopt(channel, self.readout(channel))
+        self.tethered_plasticity = TETHERED_PLASTICITY * max(neurons / 100, 1) ** 0.5
+        self.pull_per_spike = DEAD_ZONE * LEARNING_RATE * self.tethered_plasticity
+
+    def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:
+        self.networks.learning[channel] = LEARNING_RATE * plasticity, recruiting
+
+    def views(self, channel: int) -> dict[str, Floats]:
+        return {"readout": self.networks.learnt[channel]}
+
+    def adopt(self, channel: int, readout: Floats) -> None:
+        _set_feedforward(readout, self.networks.feedforward[channel])

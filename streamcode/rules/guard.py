@@ -11,7 +11,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.units import BANDS
 from ..readout import integrate
 from .base import Rule
 
@@ -20,7 +19,7 @@ _SPECIALISED_DB = 0.4
 _ALERT_SEGMENTS = 20
 """Weights that have gained on some sound, or long learnt unwatched, may have lost on speech. For
 this many segments from then on, every one is weighed."""
-_SETTLING_FRAMES = 20
+_WARM_UP_S = 0.1
 _DB_PER_DECADE = 10.5  # What ten times the spikes buy on speech: it makes unequal rates comparable.
 _ALLOWANCE_DB = 0.15
 _LARGEST_STEP_DB = 1.0
@@ -42,7 +41,7 @@ class Guard:
         if self._unweighed >= _ALERT_SEGMENTS:
             self._alert_until = self._segments + _ALERT_SEGMENTS
 
-    def prefers_trained(self, rule: Rule, bands: Floats, steps: Floats) -> bool:
+    def prefers_trained(self, rule: Rule, channel: int, bands: Floats, steps: Floats) -> bool:
         """Weigh one more segment of active sound."""
         self._segments += 1
         alert = self._evidence_db > 0 or self._segments < self._alert_until
@@ -50,8 +49,8 @@ class Guard:
             return False
         self._unweighed = 0
         now, trained = (
-            _cost_db(type(rule)(weights, self._seed), bands, steps)
-            for weights in (rule.weights(), self._trained)
+            _cost_db(type(rule)([weights], rule.shape, self._seed), bands, steps)
+            for weights in (rule.weights(channel), self._trained)
         )
         self._gained_db += 0.1 * (trained - now - self._gained_db)
         if self._gained_db > _SPECIALISED_DB:
@@ -65,9 +64,10 @@ class Guard:
 
 
 def _cost_db(rule: Rule, bands: Floats, steps: Floats) -> float:
-    frames, neurons = rule.run(bands, steps, 0.0)
-    at_rest = np.zeros(BANDS, np.float32)
-    estimates = integrate(at_rest, rule.retention, rule.readout(), steps, frames, neurons)
-    error = float(np.square(bands - estimates)[_SETTLING_FRAMES:].sum())
-    spikes = len(frames) - np.searchsorted(frames, _SETTLING_FRAMES)
+    frames, neurons = rule.run(bands, steps)
+    at_rest, retention = np.zeros(bands.shape[1], np.float32), rule.retention(rule.shape)
+    estimates = integrate(at_rest, retention, rule.readout(0), steps, frames, neurons)
+    first = rule.shape.frames_in(_WARM_UP_S)
+    error = float(np.square(bands - estimates)[first:].sum())
+    spikes = len(frames) - np.searchsorted(frames, first)
     return 10 * math.log10(error + 1e-12) + _DB_PER_DECADE * math.log10(spikes + 10)

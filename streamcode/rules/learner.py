@@ -1,124 +1,146 @@
-"""A rule over its whole life: how fast it learns, what holds it, and what its code is called."""
+"""A network over its whole life: how fast it learns, what holds it, and what its code is called."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..base.arrays import Floats
 from ..base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
-from ..base.units import DEFAULT_MAX_DRIFT, FRAME_RATE_HZ
-from ..errors import SettingError
-from ..frontend.control import SEGMENT_FRAMES, Control
-from ..model import MATURE_FRAMES, Model, Tuning
+from ..base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE
+from ..frontend.control import Control
+from ..model import Model, Tuning, mature_frames
+from ..shape import shape_fields
 from . import rule_named
+from .base import Rule
 from .guard import Guard
 from .tether import Tether
 
-_YOUTH_FRAMES = 90 * FRAME_RATE_HZ
+_YOUTH_S = 90
 """The time constant with which an untrained network's extra plasticity fades."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `Encoder`. Without a bound, `max_drift` is infinite."""
+
+    spike_rate: float = DEFAULT_SPIKE_RATE
+    steady_rate: float | None = None
+    learn: bool = True
+    max_drift: float = DEFAULT_MAX_DRIFT
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_range("spike_rate", self.spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        check_range("steady_rate", self.steady_rate or 0, 0, MAX_SPIKE_RATE)
+        check_range("max_drift", self.max_drift, 0, math.inf)
+
+
 class Learner:
-    """The arguments are those of `Encoder`. It has the control too, whose step is learnt."""
+    """Decides how one channel learns. Its weights lie in a `Rule`, and its step in a `Control`."""
 
-    def __init__(
-        self,
-        model: Model | None,
-        spike_rate: float,
-        steady_rate: float | None,
-        learn: bool,
-        max_drift: float,
-        seed: int,
-    ) -> None:
-        check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-        check_range("steady_rate", steady_rate or 0, 0, MAX_SPIKE_RATE)
-        check_range("max_drift", max_drift, 0, math.inf)
-        if not isinstance(model, Model | None):
-            raise SettingError(f"model must be a Model, as from Model.load(path), not {model!r}")
-        self.origin = self._model = model or Model.shipped()
-        self.spike_rate, self._steady_rate, self.learns = float(spike_rate), steady_rate, learn
-        self._max_drift, self._seed, self._age_frames = max_drift, seed, self._model.age_frames
-        trained = self._model.trained_for(spike_rate, max_drift)
-        start = self._model.learnt or trained
-        self._hold_to(trained, alert=start is not trained)
-        self._start_rule(start.weights)
-        if self._tether:
-            self._tether.pull(self.rule.views())
-        step, limited = trained.step_for(spike_rate), start.step_for(spike_rate)
-        self.control = Control(step, spike_rate, steady_rate, limited=limited)
-
-    def anew(self) -> "Learner":
-        """As this one was at first."""
-        rates = (self.spike_rate, self._steady_rate)
-        return Learner(self.origin, *rates, self.learns, self._max_drift, self._seed)
+    def __init__(self, model: Model, options: Options) -> None:
+        self.first_model = self._model = model
+        self._options, self._age_frames = options, model.age_frames
+        self._mature_frames = mature_frames(model.shape)
+        trained = model.trained_for(options.spike_rate, options.max_drift)
+        self._start = model.learnt or trained
+        self._hold_to(trained, alert=self._start is not trained)
 
     @property
     def max_drift(self) -> float | None:
-        if not self.learns and (self._model.learnt is None or self._is_young):
+        if not self._options.learn and (self._model.learnt is None or self._is_young):
             return 0.0
-        return float(self._max_drift) if self._tether else None
+        return float(self._options.max_drift) if self._tether else None
 
-    def rest(self) -> None:
-        """Keep the weights, and forget the sound."""
-        self._start_rule(self.rule.weights())
+    @property
+    def about(self) -> dict[str, Any]:
+        return {
+            "rule": self._model.rule,
+            "neuron_count": self._model.neuron_count,
+            "spike_rate": float(self._options.spike_rate),
+            "code_id": self.code_id,
+            "max_drift": self.max_drift,
+            **shape_fields(self._model.shape),
+        }
 
-    def model(self) -> Model:
-        weights = self.rule.weights()
-        if self._tether:
-            self._tether.pull(weights)
+    def first_weights(self) -> dict[str, Floats]:
+        return self._within_bound({name: each.copy() for name, each in self._start.weights.items()})
+
+    def set_first_step(self, control: Control, channel: int) -> None:
+        rate = self._options.spike_rate
+        control.set_step(channel, self.trained.step_for(rate), limited=self._start.step_for(rate))
+
+    def set_pace(self, rule: Rule, control: Control, channel: int) -> None:
+        """Set the plasticity that suits the network's age and its tether."""
+        if not self._options.learn:
+            plasticity = 0.0
+        elif self._is_young:
+            youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S))
+            plasticity = 1 + (rule.schedule[0] - 1) * youth
+        else:
+            plasticity = rule.tethered_plasticity if self._tether else 1.0
+        rule.set_plasticity(channel, plasticity, recruiting=self._tether is None)
+        control.set_calibrating(channel, self._is_young)
+
+    def model(self, rule: Rule, control: Control, channel: int) -> Model:
+        """Return all that has been learnt so far."""
         learnt = replace(
-            self.trained, spike_rate=self.spike_rate, step=self.control.step, weights=weights
+            self.trained,
+            spike_rate=float(self._options.spike_rate),
+            step=control.step(channel),
+            weights=self._within_bound(rule.weights(channel)),
         )
-        anchor = None if self._is_young or self.trained in self._model.tunings else self.trained
-        return replace(self._model, age_frames=self._age_frames, learnt=learnt, anchor=anchor)
+        is_known = self._is_young or self.trained in self._model.tunings
+        return replace(
+            self._model,
+            age_frames=self._age_frames,
+            learnt=learnt,
+            tethered_to=None if is_known else self.trained,
+        )
 
-    def end_segment(self, bands: Floats, steps: Floats) -> None:
-        """Limit the rate. Then pull the weights back, guard against forgetting, or grow older."""
-        active, spikes = self.control.end_segment(calibrate=self._is_young)
-        self.rule.end_segment(bands, steps, self.plasticity)
-        if not self.learns:
-            return
+    def end_segment(
+        self,
+        rule: Rule,
+        control: Control,
+        channel: int,
+        segment: tuple[Floats, Floats],
+        was_active: bool,
+        spike_count: int,
+    ) -> None:
+        """Pull the weights back, and then guard against forgetting or grow older.
+
+        `segment` is the bands and the steps of the frames that have just been coded.
+        """
         if self._tether:
-            share = spikes / self._model.neuron_count
-            self._tether.pull(self.rule.views(), share * self.rule.pull_per_spike)
-        if self._guard and not active:
+            share = spike_count / self._model.neuron_count
+            self._tether.pull(rule.views(channel), share * rule.pull_per_spike)
+        if self._guard and not was_active:
             self._guard.pass_over()
         elif self._guard:
-            if self._guard.prefers_trained(self.rule, bands, steps):
-                self.rule.load(self.trained.weights)
-                self.control.restart(self.trained.step_for(self.spike_rate))
-        elif active and self._is_young:
-            self._grow_older()
+            if self._guard.prefers_trained(rule, channel, *segment):
+                rule.load(channel, self.trained.weights)
+                control.set_step(channel, self.trained.step_for(self._options.spike_rate))
+        elif was_active and self._is_young:
+            self._age_frames = min(self._age_frames + len(segment[0]), self._mature_frames)
+            if not self._is_young:
+                self._hold_to(self.model(rule, control, channel).learnt or self.trained)
+                self._model = replace(self._model, tunings=(self.trained,))
+            self.set_pace(rule, control, channel)
 
     @property
     def _is_young(self) -> bool:
-        return self._age_frames < MATURE_FRAMES
+        return self._age_frames < self._mature_frames
 
-    def _grow_older(self) -> None:
-        self._age_frames = min(self._age_frames + SEGMENT_FRAMES, MATURE_FRAMES)
-        if not self._is_young:
-            self._hold_to(self.model().learnt or self.trained)
-            self._model = replace(self._model, tunings=(self.trained,))
-        self._set_pace()
+    def _within_bound(self, weights: dict[str, Floats]) -> dict[str, Floats]:
+        if self._tether:
+            self._tether.pull(weights)
+        return weights
 
     def _hold_to(self, trained: Tuning, *, alert: bool = False) -> None:
-        self.trained, self.code_id = trained, trained.code_id(self.spike_rate)
-        free = self._is_young or self._max_drift == math.inf
-        self._tether = None if free else Tether(self._model.rule, trained.weights, self._max_drift)
-        all_tethered = set(trained.weights) == set(rule_named(self._model.rule).tethered)
-        safe = self._is_young or (all_tethered and self._max_drift <= DEFAULT_MAX_DRIFT)
-        self._guard = None if safe else Guard(trained.weights, self._seed, alert=alert)
-
-    def _start_rule(self, weights: Mapping[str, Floats]) -> None:
-        self.rule = rule_named(self._model.rule)(weights, self._seed)
-        self._set_pace()
-
-    def _set_pace(self) -> None:
-        self.rule.recruiting = self._tether is None
-        if not self.learns:
-            self.plasticity = 0.0
-        elif self._is_young:
-            youth = math.exp(-self._age_frames / _YOUTH_FRAMES)
-            self.plasticity = 1 + (self.rule.schedule[0] - 1) * youth
-        else:
-            self.plasticity = self.rule.tethered_plasticity if self._tether else 1.0
+        options, model = self._options, self._model
+        self.trained, self.code_id = trained, trained.code_id(options.spike_rate, model.shape)
+        free = self._is_young or options.max_drift == math.inf
+        self._tether = None if free else Tether(model.rule, trained.weights, options.max_drift)
+        all_tethered = set(trained.weights) == set(rule_named(model.rule).tethered)
+        safe = self._is_young or (all_tethered and options.max_drift <= DEFAULT_MAX_DRIFT)
+        self._guard = None if safe else Guard(trained.weights, options.seed, alert=alert)

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
-from ..base.units import BANDS
+from ..shape import FilterbankShape
 
-_BATCH_FRAMES = 200
+_BATCH_S = 1.0
 _MEMORY_BATCHES = 200
-_PRIOR = 300.0
-"""How firmly each weight is held where it is, as a sum of squared traces."""
+_PRIOR_S = 1.5
+"""How firmly each weight is held where it is, as the integral of a squared trace."""
 
 
 class LeastSquaresReadout:
@@ -18,13 +18,14 @@ class LeastSquaresReadout:
     It only watches the network, and takes no part in its learning.
     """
 
-    def __init__(self, weights: Floats, retention: float) -> None:
-        self.weights = weights.copy()
+    def __init__(self, weights: Floats, retention: float, shape: FilterbankShape) -> None:
+        self.weights, frames = weights.copy(), shape.frames_in(_BATCH_S)
+        self._prior = _PRIOR_S * shape.frame_rate_hz
         self._retention = retention
         self._trace = np.zeros(len(weights), np.float32)
         self._gram = np.zeros((len(weights), len(weights)))
-        self._traces = np.empty((_BATCH_FRAMES, len(weights)), np.float32)
-        self._targets = np.empty((_BATCH_FRAMES, BANDS), np.float32)
+        self._traces = np.empty((frames, len(weights)), np.float32)
+        self._targets = np.empty((frames, shape.band_count), np.float32)
         self._filled = 0
 
     def forget(self) -> None:
@@ -39,19 +40,19 @@ class LeastSquaresReadout:
         traces = _traces(self._trace, self._retention, steps, counts)
         targets = bands / steps[:, None]
         while len(traces):
-            count = min(len(traces), _BATCH_FRAMES - self._filled)
-            room = slice(self._filled, self._filled + count)
-            self._traces[room], self._targets[room] = traces[:count], targets[:count]
+            count = min(len(traces), len(self._traces) - self._filled)
+            rows = slice(self._filled, self._filled + count)
+            self._traces[rows], self._targets[rows] = traces[:count], targets[:count]
             traces, targets = traces[count:], targets[count:]
-            self._filled = room.stop % _BATCH_FRAMES
-            if room.stop == _BATCH_FRAMES and self._traces.any():
+            self._filled = rows.stop % len(self._traces)
+            if not self._filled and self._traces.any():
                 self._fit(plasticity)
 
     def _fit(self, plasticity: float) -> None:
         traces = self._traces.astype(np.float64)
         self._gram *= max(1 - plasticity / _MEMORY_BATCHES, 0.5)
         self._gram += traces.T @ traces
-        held = self._gram + np.diag(_PRIOR + 1e-6 * self._gram.diagonal())
+        held = self._gram + np.diag(self._prior + 1e-6 * self._gram.diagonal())
         self.weights += np.linalg.solve(held, traces.T @ (self._targets - traces @ self.weights))
 
 

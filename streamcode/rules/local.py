@@ -1,17 +1,20 @@
-"""What the `paper` and `dale` rules share: one of `streamcode.networks`, driven by bands."""
+"""What the `paper` and `dale` rules share: a network of `streamcode.networks`, driven by bands."""
 
-from collections.abc import Mapping
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
-from ..base.compiled import inlined, kernel, part
-from ..base.packing import packed
-from ..base.units import BANDS, FRAME_RATE_HZ
-from ..frontend.control import SEGMENT_FRAMES
-from ..frontend.front import Coded, Front, hand_over
-from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
+from ..base.arrays import Floats, Integers, stacked
+from ..base.compiled import helper, inlined
+from ..frontend.control import SEGMENT_S
+from ..networks import Dynamics, FeedforwardRule, RecurrentRule
+from ..networks._checks import check_finite
+from ..networks._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
+from ..shape import FilterbankShape
 from .base import Rule
 from .least_squares import LeastSquaresReadout
 
@@ -22,146 +25,192 @@ _THRESHOLD_RATE = 0.001
 _THRESHOLD_RANGE = (0.1, 1.5)
 
 
-class _Feed(NamedTuple):
-    """What lies between frames of bands and the network's steps."""
+class Feed(NamedTuple):
+    """What lies between frames of bands and the network's steps. The channel is the first axis."""
 
     previous: Floats
+    """The bands of the frame before."""
+    current: Floats
+    """Room for the input in each step of a segment."""
+    fired: Integers
+    """Room for the network's spikes: a row of steps, and one of neurons."""
     counts: Floats
     """The segment's published spikes, (frames, neurons)."""
+    unrecorded: Integers
+    recordings: Floats
     steps_per_frame: int
-    spikes_per_step: int
     retention: np.float32
     current_per_charge: np.float32
+
+
+class Populations(NamedTuple):
+    """The arguments of a network's kernel. The channel is the first axis of each array."""
+
+    cells: Cells
+    synapses: Synapses
+    inputs: Inputs
+    constants: Constants
+    recurrent: Equation1
+    feedforward: Equation2
+    rates: Floats
+    """Each channel's own learning rates, which replace those of the equations."""
 
 
 class LocalRule(Rule):
     """The network learns by Eq. 1 and Eq. 2 alone. Its current is c = dx/dt + λx, over the step."""
 
     max_neurons = 1024
+    leak_hz = 8.0
+    schedule = (40, 40, 20, 10, 4, 2, 1, 1)
     tethered = ("feedforward", "recurrent", "thresholds")
     dynamics: ClassVar[Dynamics]
-    recurrent_rule: ClassVar[RecurrentRule]
-    feedforward_rule: ClassVar[FeedforwardRule]
-    kernel: ClassVar[Any]
-    """Takes the front end, the samples, and the feed packed with the network's parts."""
+    """Its step is shortened where that is needed to fit a frame a whole number of times."""
+    recurrent_rule = RecurrentRule(rate=0.0003, mu=0.02, voltage_limit=20)
+    feedforward_rule = FeedforwardRule(
+        rate=0.0001, alpha=0.2, input_leak_hz=math.inf, covariance_leak_hz=0.2, normalise=True
+    )
+    relay_rule: ClassVar[FeedforwardRule | None] = None
 
-    def __init__(self, weights: Mapping[str, Floats], seed: int) -> None:
-        neurons = len(weights["readout"])
-        steps_per_frame = round(1 / (FRAME_RATE_HZ * self.dynamics.step_s))
-        leaked = self.dynamics.retention ** np.arange(steps_per_frame)
-        self._feed = _Feed(
-            previous=np.zeros(BANDS, np.float32),
-            counts=np.zeros((SEGMENT_FRAMES, neurons), np.float32),
+    def __init__(
+        self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
+    ) -> None:
+        super().__init__(weights, shape, seed)
+        channels, (neurons, bands) = len(weights), weights[0]["readout"].shape
+        steps_per_frame = math.ceil(shape.frame_us / round(1e6 * self.dynamics.step_s))
+        dynamics = replace(self.dynamics, step_s=shape.frame_us / steps_per_frame / 1e6)
+        frames = shape.frames_in(SEGMENT_S)
+        self.spikes_per_frame = steps_per_frame * dynamics.spikes_per_step
+        leaked = dynamics.retention ** np.arange(steps_per_frame)
+        feed = Feed(
+            previous=np.zeros((channels, bands), np.float32),
+            current=np.zeros((channels, frames * steps_per_frame, bands), np.float32),
+            fired=np.zeros((channels, 2, 2 * frames * self.spikes_per_frame), np.int64),
+            counts=np.zeros((channels, frames, neurons), np.float32),
+            unrecorded=np.zeros((channels, 0), np.int64),
+            recordings=np.zeros((channels, 0, 0, 0), np.float32),
             steps_per_frame=steps_per_frame,
-            spikes_per_step=self.dynamics.spikes_per_step,
-            retention=np.float32(self.retention),
-            current_per_charge=np.float32(1 / (leaked.sum() * self.dynamics.step_s)),
+            retention=np.float32(self.retention(shape)),
+            current_per_charge=np.float32(1 / (leaked.sum() * dynamics.step_s)),
         )
-        self._counts, self._segments = np.zeros(neurons), 0
-        self._readout = LeastSquaresReadout(weights["readout"], self.retention)
-        self._packed: dict[float, Any] = {}
-        self.network = self._network(
-            weights["feedforward"],
-            weights["recurrent"],
-            thresholds=weights["thresholds"],
-            dynamics=self.dynamics,
-            recurrent_rule=self.recurrent_rule,
-            feedforward_rule=self.feedforward_rule,
-            seed=seed,
+        everywhere = np.ones_like(weights[0]["recurrent"])
+        populations = Populations(
+            stacked([Cells.at_rest(each["thresholds"], seed) for each in weights]),
+            stacked(
+                [
+                    Synapses.at_rest(each["recurrent"].T.copy(), everywhere, dynamics)
+                    for each in weights
+                ]
+            ),
+            stacked([Inputs.at_rest(each["feedforward"].T.copy()) for each in weights]),
+            Constants.of(dynamics),
+            Equation1.of(self.recurrent_rule, 0),
+            Equation2.of(self.feedforward_rule, 0, dynamics),
+            np.zeros((channels, 3), np.float32),
+        )
+        self.networks = self._networks(feed, populations, dynamics)
+        self._readouts = [
+            LeastSquaresReadout(each["readout"], self.retention(shape), shape) for each in weights
+        ]
+        self._plasticity, self._segments = [0.0] * channels, [0] * channels
+        self._spike_counts = np.zeros((channels, neurons))
+
+    @abstractmethod
+    def _networks(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> Any:
+        """Return the named tuple for which the rule has registered its `fire`."""
+
+    def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:
+        self._plasticity[channel] = plasticity
+        self.networks.populations.rates[channel] = (
+            Equation1.of(self.recurrent_rule, plasticity).rate,
+            Equation2.of(self.feedforward_rule, plasticity, self.dynamics).rate,
+            Equation2.of(self.relay_rule, plasticity, self.dynamics).rate,
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_packed": {}}
+    def views(self, channel: int) -> dict[str, Floats]:
+        populations = self.networks.populations
+        return {
+            "feedforward": populations.inputs.weights[channel].T,
+            "recurrent": populations.synapses.weights[channel].T,
+            "thresholds": populations.cells.thresholds[channel],
+            "readout": self._readouts[channel].weights,
+        }
 
-    @classmethod
-    def _network(cls, *weights: Floats, **options: Any) -> Network:
-        return Network(*weights, **options)
+    def load(self, channel: int, weights: Mapping[str, Floats]) -> None:
+        super().load(channel, weights)
+        self._readouts[channel].forget()
 
-    def views(self) -> dict[str, Floats]:
-        return self.network.views() | {"readout": self._readout.weights}
-
-    def load(self, weights: Mapping[str, Floats]) -> None:
-        super().load(weights)
-        self._readout.forget()
-
-    def code(self, front: Front, samples: Floats, plasticity: float) -> Coded:
-        if plasticity not in self._packed:
-            self._packed = {plasticity: packed((self._feed, self.network.parts(plasticity)))}
-        return self.kernel(front, samples, self._packed[plasticity])
-
-    def run(self, bands: Floats, steps: Floats, plasticity: float) -> tuple[Integers, Integers]:
-        activity = self.drive(bands, steps, plasticity)
-        spikes = np.stack([activity.steps, activity.neurons])
-        count = _keep_published(spikes, len(activity.steps), 0, self._feed)
-        return spikes[0, :count], spikes[1, :count]
-
-    def drive(
-        self, bands: Floats, steps: Floats, plasticity: float, record: range = range(0)
-    ) -> Activity:
-        """Run the network alone, on any number of frames."""
-        current = _current(bands, steps, self._feed)
-        return self.network.run(current, plasticity=plasticity, record=record)
-
-    def end_segment(self, bands: Floats, steps: Floats, plasticity: float) -> None:
-        self.network.check_finite()
-        if plasticity:
-            self._readout.learn(bands, steps, self._feed.counts[: len(bands)], plasticity)
-            self._adapt_thresholds(plasticity)
-        self._feed.counts.fill(0)
-
-    def _adapt_thresholds(self, plasticity: float) -> None:
-        """Every 2.5 s: up for a neuron with twice the mean count, down for one with no spike.
-
-        Their mean stays, as the population's rate is held by the step.
-        """
-        self._counts += self._feed.counts.sum(axis=0)
-        self._segments += 1
-        if self._segments % _ADAPT_EVERY_SEGMENTS == 0:
-            if (mean := self._counts.mean()) >= 1:
-                change = (self._counts > 2 * mean + 2).astype(np.float32) - (self._counts == 0)
-                thresholds = self.network.thresholds
-                thresholds[: len(change)] += _THRESHOLD_RATE * plasticity * (change - change.mean())
-                self.network.thresholds = np.clip(thresholds, *_THRESHOLD_RANGE)
-            self._counts[:] = 0
+    def end_segment(self, channel: int, bands: Floats, steps: Floats) -> None:
+        check_finite(self.networks.populations.cells.voltages[channel])
+        counts = self.networks.feed.counts[channel]
+        if plasticity := self._plasticity[channel]:
+            self._readouts[channel].learn(bands, steps, counts[: len(bands)], plasticity)
+            self._spike_counts[channel] += counts.sum(axis=0)
+            self._segments[channel] += 1
+            if self._segments[channel] % _ADAPT_EVERY_SEGMENTS == 0:
+                thresholds = self.views(channel)["thresholds"]
+                _adapt_thresholds(thresholds, self._spike_counts[channel], plasticity)
+                self._spike_counts[channel] = 0
+        counts.fill(0)
 
 
-@kernel
-def _current(bands: Floats, steps: Floats, feed: _Feed) -> Floats:
-    """Within a frame it is constant."""
-    current = np.empty((len(bands) * feed.steps_per_frame, BANDS), np.float32)
+def _adapt_thresholds(thresholds: Floats, counts: np.ndarray, plasticity: float) -> None:
+    """Raise that of a neuron with twice the mean count, and lower that of one with no spike.
+
+    Their mean stays, as the population's rate is held by the step.
+    """
+    if (mean := counts.mean()) >= 1:
+        change = (counts > 2 * mean + 2).astype(np.float32) - (counts == 0)
+        thresholds[: len(change)] += _THRESHOLD_RATE * plasticity * (change - change.mean())
+        np.clip(thresholds, *_THRESHOLD_RANGE, out=thresholds)
+
+
+@helper
+def fill_current(feed: Feed, channel: int, bands: Floats, steps: Floats) -> int:
+    """Turn bands into the network's input, which is constant in a frame. Return its length."""
+    previous, current = feed.previous[channel], feed.current[channel]
     for frame in range(len(bands)):
-        for band in range(BANDS):
-            charge = (bands[frame, band] - feed.retention * feed.previous[band]) / steps[frame]
-            feed.previous[band] = bands[frame, band]
-            for step in range(feed.steps_per_frame):
-                current[frame * feed.steps_per_frame + step, band] = (
-                    charge * feed.current_per_charge
-                )
-    return current
+        for band in range(len(previous)):
+            charge = (bands[frame, band] - feed.retention * previous[band]) / steps[frame]
+            previous[band] = bands[frame, band]
+            for step in range(frame * feed.steps_per_frame, (frame + 1) * feed.steps_per_frame):
+                current[step, band] = charge * feed.current_per_charge
+    return len(bands) * feed.steps_per_frame
 
 
-@kernel
-def _keep_published(spikes: Integers, fired: int, before: int, feed: _Feed) -> int:
-    """Turn a row of steps into frames, for the spikes that are decoded. Gives their number."""
+@helper
+def collect_spikes(feed: Feed, channel: int, fired: int, first: int, spikes: Integers) -> int:
+    """Give the spikes that are published their frames. Return their number."""
     count = 0
     for spike in range(fired):
-        frame, neuron = spikes[0, spike] // feed.steps_per_frame, spikes[1, spike]
-        if neuron < feed.counts.shape[1]:
-            spikes[0, count], spikes[1, count] = frame, neuron
-            feed.counts[before + frame, neuron] += 1
+        step, neuron = feed.fired[channel, 0, spike], feed.fired[channel, 1, spike]
+        if neuron < feed.counts.shape[2]:
+            spikes[count, 0], spikes[count, 1] = step // feed.steps_per_frame, neuron
+            feed.counts[channel, first + spikes[count, 0], neuron] += 1
             count += 1
     return count
 
 
-@part
-def prepare(bands: Floats, steps: Floats, feed: _Feed) -> tuple[Floats, Any]:
-    """The current, and room for the network's outputs. Nothing is recorded."""
-    current = _current(bands, steps, feed)
-    spikes = np.empty((2, 2 * len(current) * feed.spikes_per_step), np.int64)
-    return current, (spikes, np.empty(0, np.int64), np.empty((0, 0, 0), np.float32))
+@inlined
+def kernel_arguments(feed: Feed, every: Populations, at: int) -> tuple[Any, Any, Any]:
+    """Return the outputs, the state and the settings of the network in channel `at`."""
+    c, s, first, second = every.cells, every.synapses, every.recurrent, every.feedforward
+    cells = Cells(c[0][at], c[1][at], c[2][at], c[3][at], c[4][at], c[5][at], c[6][at], c[7][at])
+    synapses = Synapses(s[0][at], s[1][at], s[2][at], s[3][at], s[4][at])
+    inputs = inputs_of(every.inputs, at, every.inputs.weights[at])
+    recurrent = Equation1(every.rates[at, 0], first.beta, first.mu, first.limit)
+    settings = every.constants, recurrent, with_rate(second, every.rates[at, 1])
+    return (
+        (feed.fired[at], feed.unrecorded[at], feed.recordings[at]),
+        (cells, synapses, inputs),
+        settings,
+    )
 
 
 @inlined
-def finish(front: Front, heard: Any, spikes: Integers, fired: int, feed: _Feed) -> Coded:
-    bands, gains, _, before = heard
-    return hand_over(front, bands, gains, spikes, _keep_published(spikes, fired, before, feed))
+def inputs_of(i: Inputs, at: int, weights: Floats) -> Inputs:
+    return Inputs(weights, i[1][at], i[2][at], i[3][at], i[4][at], i[5][at], i[6][at])
+
+
+@inlined
+def with_rate(rule: Equation2, rate: np.float32) -> Equation2:
+    return Equation2(rate, rule.alpha, rule.retention, rule.forgetting, rule.normalise)

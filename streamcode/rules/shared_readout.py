@@ -1,54 +1,75 @@
 """The readout as decoders hold it, and the updates that keep it near the one that is learnt."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
 from ..base.compiled import kernel
-from ..base.units import BANDS
 from ..packet import WEIGHT_UNIT, ReadoutUpdate, Weights, to_weights
 from .base import Rule
 
 _FRACTION = 0.04
 """A neuron's readout is published again when it has moved by this part of its length."""
 
+Updates = dict[int, tuple[ReadoutUpdate, ...]]
 
-class SharedReadout:
-    """Packets keep the snapshot, so it is replaced and never changed in place."""
 
-    def __init__(self, rule: Rule, smoothing: Floats) -> None:
-        weights, taps = to_weights(rule.readout()), to_weights(smoothing)
-        self.snapshot = ReadoutUpdate(0, np.arange(len(weights)), weights, rule.retention, taps)
-        self.unsent: tuple[ReadoutUpdate, ...] = (self.snapshot,)
-        self.tell(rule)
+class SharedReadouts:
+    """One for each channel. Packets keep the snapshots, so those are replaced and never changed."""
 
-    def tell(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, smoothing: Sequence[Floats]) -> None:
+        self.snapshots: list[tuple[ReadoutUpdate]] = []
+        for channel, taps in enumerate(smoothing):
+            weights, retention = to_weights(rule.readout(channel)), rule.retention(rule.shape)
+            neurons = np.arange(len(weights))
+            self.snapshots += [(ReadoutUpdate(0, neurons, weights, retention, to_weights(taps)),)]
+        self._queued: Updates = dict(enumerate(self.snapshots))
+        self.apply_to(rule)
+
+    def take_updates(self) -> Updates:
+        """Hand over the updates that are queued. Each is handed over once."""
+        queued, self._queued = self._queued, {}
+        return queued
+
+    def apply_to(self, rule: Rule) -> None:
         """Have a rule choose its spikes by these weights."""
-        rule.adopt(self.snapshot.weights * WEIGHT_UNIT)
+        for channel, (snapshot,) in enumerate(self.snapshots):
+            rule.adopt(channel, snapshot.weights * WEIGHT_UNIT)
 
     def follow(self, rule: Rule, frame: int) -> None:
         """Take over what the rule has learnt, for the spikes from this frame on."""
-        weights = self.snapshot.weights.copy()
-        if len(moved := _take_over(rule.readout(), weights)):
-            self.unsent += (ReadoutUpdate(frame, moved, weights[moved]),)
-            self.snapshot = replace(self.snapshot, frame=frame, weights=weights)
-            self.tell(rule)
+        self.snapshots = snapshots = self.snapshots.copy()
+        for channel, (old,) in enumerate(snapshots):
+            weights = old.weights.copy()
+            if len(moved := _copy_moved(rule.readout(channel), weights)):
+                update = ReadoutUpdate(frame, moved, weights[moved])
+                self._queued[channel] = (*self._queued.get(channel, ()), update)
+                new = ReadoutUpdate(frame, old.neurons, weights, old.retention, old.smoothing)
+                snapshots[channel] = (new,)
+                rule.adopt(channel, weights * WEIGHT_UNIT)
+
+    def only(self, channel: int) -> "SharedReadouts":
+        """Return an independent copy that holds one of the channels."""
+        alone = SharedReadouts.__new__(SharedReadouts)
+        alone.snapshots = [self.snapshots[channel]]
+        alone._queued = {0: self._queued[channel]} if channel in self._queued else {}
+        return alone
 
 
 @kernel
-def _take_over(readout: Floats, shared: Weights) -> Integers:
-    """For the neurons that are well away, and not by rounding alone. Gives their numbers."""
-    moved, count = np.empty(len(readout), np.int64), 0
+def _copy_moved(readout: Floats, shared: Weights) -> Integers:
+    """Copy the neurons that are well away, and not by rounding alone. Return their numbers."""
+    moved, count, bands = np.empty(len(readout), np.int64), 0, readout.shape[1]
     for neuron in range(len(readout)):
         distance = length = 0.0
-        for band in range(BANDS):
+        for band in range(bands):
             weight = readout[neuron, band] / WEIGHT_UNIT
             miss = weight - shared[neuron, band]
             distance += miss * miss
             length += weight * weight
-        if distance > _FRACTION**2 * length and distance > BANDS / 4:
-            for band in range(BANDS):
+        if distance > _FRACTION**2 * length and distance > bands / 4:
+            for band in range(bands):
                 weight = np.rint(readout[neuron, band] / WEIGHT_UNIT)
                 shared[neuron, band] = min(max(weight, -32767.0), 32767.0)
             moved[count] = neuron

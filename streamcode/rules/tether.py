@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import kernel_in_place
 from . import rule_named
 
 _ROUNDING = 1e-4
@@ -39,7 +39,7 @@ def _rows(weights: Floats) -> Floats:
     return weights[:, None] if weights.ndim == 1 else weights
 
 
-@kernel
+@kernel_in_place
 def _pull(weights: Floats, trained: Floats, by: float, max_drift: float) -> None:
     for neuron in range(len(weights)):
         distance = length = 0.0

@@ -7,19 +7,20 @@ from ..base.arrays import Floats
 from ..base.limits import MAX_GAP_FRAMES, MAX_STREAMS
 from ..errors import FormatError
 from ..packet import Packet, ReadoutUpdate
-from .protocol import READOUT, REFERENCE, SPIKES, Fields, Message
+from ..shape import FilterbankShape
+from .protocol import BANDS, CHANNELS, READOUT, SPIKES, Fields, Message
 from .roster import Choice, Roster
 
 log = logging.getLogger(__name__)
 
-_MOST_RUNS = 64
-"""Beyond the streams that the encoder says it has."""
+_MOST_RUNS = MAX_STREAMS + 64
 _MOST_PENDING = 16
 _MOST_WARNINGS = 10
 
 
 @dataclass
 class _Run:
+    shape: FilterbankShape
     next_frame: int | None = None
     refused_end: int | None = None
     snapshot: ReadoutUpdate | None = None
@@ -28,7 +29,7 @@ class _Run:
     revision: int = -1
     stale: bool = True
     pending: list[ReadoutUpdate] = field(default_factory=list)
-    reference: tuple[int, Floats] | None = None
+    bands: tuple[int, Floats] | None = None
     status: Fields | None = None
 
     def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
@@ -54,8 +55,8 @@ class _Run:
         fits = self.snapshot is not None and len(self.snapshot.neurons) == packet.neuron_count
         self.stale = self.stale or revision != self.revision or not fits
         packet.in_step = not self.stale
-        if self.reference is not None:
-            start, bands = self.reference
+        if self.bands is not None:
+            start, bands = self.bands
             if (start, len(bands)) == (packet.start_frame, packet.frames):
                 packet.bands = bands
         return packet
@@ -85,14 +86,14 @@ class Assembler:
         self._source = source
         self._runs: dict[tuple[str, str], _Run] = {}
 
-    def take(self, parts: list[bytes]) -> Packet | None:
-        """The packet that this message completes, if any. A malformed message is counted."""
+    def take(self, parts: list[bytes]) -> list[Packet]:
+        """Return the packets that this message completes. A malformed message is counted."""
         try:
             message = Message.unpack(parts)
-            return None if message is None else self._take(message)
+            return [] if message is None else self._take(message)
         except FormatError as error:
             self.refuse(str(error))
-            return None
+            return []
 
     def status_of(self, packet: Packet) -> Fields | None:
         """The latest status message of a packet's run, if one has come."""
@@ -106,26 +107,51 @@ class Assembler:
             more = "; more will only be counted" if self.malformed == _MOST_WARNINGS else ""
             log.warning("%s: message refused: %s%s", self._source, reason, more)
 
-    def _take(self, message: Message) -> Packet | None:
+    def _take(self, message: Message) -> list[Packet]:
+        if message.topic == CHANNELS:
+            return self._take_channels(message)
         if message.topic == SPIKES:
+            if message.fields.get("repeated") is True:  # It also comes in a `channels` message.
+                return []
             self.roster.note(message.stream, message.run, message.fields.get("stream_count"))
         if not self.roster.wants(message.stream):
-            return None
-        key = message.stream, message.run
-        run = self._runs.pop(key) if key in self._runs else _Run()
-        self._runs[key] = run  # The latest used is last.
-        if len(self._runs) > _MOST_RUNS + self.roster.count:
-            del self._runs[next(iter(self._runs))]
+            return []
+        run = self._run_of(message.stream, message)
         if message.topic == SPIKES:
-            return run.complete(message.packet(), message.revision())
+            return [run.complete(message.packet(), message.revision())]
         if message.topic == READOUT:
             run.take_readout(message.readout(), message.revision())
-        elif message.topic == REFERENCE:
-            run.reference = message.reference()
+        elif message.topic == BANDS:
+            run.bands = message.bands()
         else:
             if next(iter(self.status.values()), message.fields)["run"] != message.run:
                 self.status = {}
             run.status = message.fields
             if message.stream in self.status or len(self.status) < MAX_STREAMS:
                 self.status[message.stream] = message.fields
-        return None
+        return []
+
+    def _take_channels(self, message: Message) -> list[Packet]:
+        (bundle, revisions), count = message.bundle(), message.fields.get("stream_count")
+        for stream in bundle.streams:
+            self.roster.note(stream, message.run, count)
+        wanted = [at for at, stream in enumerate(bundle.streams) if self.roster.wants(stream)]
+        packets = []
+        for channel, packet in zip(wanted, bundle.packets(wanted), strict=True):
+            packet.run = message.run
+            try:
+                run = self._run_of(packet.stream, message)
+                packets.append(run.complete(packet, revisions[channel]))
+            except FormatError as error:  # The other streams go on.
+                self.refuse(str(error))
+        return packets
+
+    def _run_of(self, stream: str, message: Message) -> _Run:
+        key = stream, message.run
+        run = self._runs.pop(key) if key in self._runs else _Run(message.shape)
+        self._runs[key] = run  # The latest used is last.
+        if len(self._runs) > _MOST_RUNS:
+            del self._runs[next(iter(self._runs))]
+        if run.shape is not message.shape and run.shape != message.shape:
+            raise FormatError("the filterbank changes within a run")
+        return run

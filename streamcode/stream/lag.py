@@ -5,7 +5,7 @@ import math
 import time
 from dataclasses import replace
 
-from ..packet import Packet
+from ..packet import Packet, with_missed_readouts
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,8 @@ class Lag:
         if (first := self._skipped.pop(key, None)) is None:
             return packet
         lost_frames = packet.start_frame - first.start_frame + first.lost_frames
-        return replace(packet.catching_up(None), lost_frames=lost_frames, joined=first.joined)
+        packet = with_missed_readouts(packet, None)
+        return replace(packet, lost_frames=lost_frames, joined=first.joined)
 
     def _measure(self, age_s: float) -> None:
         now, empty_since, self._empty_since = time.monotonic(), self._empty_since, None

@@ -15,7 +15,7 @@ from .assembler import Assembler
 from .endpoints import Endpoint
 from .gate import CodeGate
 from .lag import Lag
-from .protocol import READOUT, REFERENCE, SPIKES, STATUS
+from .protocol import BANDS, CHANNELS, READOUT, SPIKES, STATUS, UNDECIDED
 from .roster import Choice
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _ASK_EVERY_S = 0.25
 _RETRY_WITHIN_S = 1.0
 _SILENT_WAIT_S = 5.0
+_CHANNELS_WITHIN_S = 1.0
 _MESSAGES_PER_TURN = 16
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
@@ -68,9 +69,9 @@ class Link:
         self.handshakes = 0
         self.cut_at: float | None = None
         """When a connection that had worked was lost, if there has been none since."""
-        self._context, self._bands, self._keys = context, bands, keys
+        self._context, self._bands, self._keys = context, bool(bands), keys
         self._gate = CodeGate(code_id, self.assembler, endpoint.address)
-        self._asked_at = -float("inf")
+        self._asked_at = self._channels_at = -float("inf")
         self._dropped_at: float | None = None
         self._warned = False
         self._waiting_since: float | None = time.monotonic()
@@ -88,6 +89,9 @@ class Link:
         """Take note of what has happened to the connection."""
         while self._monitor.poll(0):
             self._note(recv_monitor_message(self._monitor)["event"])
+        is_quiet = time.monotonic() - self._channels_at > _CHANNELS_WITHIN_S
+        if not self._takes_each_stream and (is_quiet or not self.connected):
+            self._take_each_stream(not self.socket.poll(0))  # The next encoder may have no others.
         if not self.connected:
             self.endpoint.check_open()
         waited = self._waiting_since and time.monotonic() - self._waiting_since > _SILENT_WAIT_S
@@ -116,7 +120,10 @@ class Link:
             except zmq.Again:
                 self.lag.note_empty_queue()
                 return None
-            if packet := self.assembler.take(parts):
+            if parts[0] == CHANNELS:
+                self._channels_at = time.monotonic()
+                self._take_each_stream(False)
+            for packet in self.assembler.take(parts):
                 if not packet.in_step:
                     self._ask_for_snapshot()
                 self._gate.hold(packet)
@@ -139,9 +146,18 @@ class Link:
             self.socket.set(zmq.CURVE_PUBLICKEY, self._keys.public)
             self.socket.set(zmq.CURVE_SECRETKEY, self._keys.secret)
             self.socket.set(zmq.CURVE_SERVERKEY, self._keys.server)
-        for topic in (STATUS, READOUT, *([REFERENCE] if self._bands else []), SPIKES):
+        for topic in (STATUS, READOUT, *[BANDS] * self._bands, CHANNELS):
             self.socket.subscribe(topic)
+        self._takes_each_stream = False
+        self._take_each_stream(True)
         self.socket.connect(self.endpoint.address)
+
+    def _take_each_stream(self, is_needed: bool) -> None:
+        """Take `spikes` only until `channels` comes, so that the encoder need not make both."""
+        if is_needed != self._takes_each_stream:
+            self._takes_each_stream = is_needed
+            for topic in (SPIKES, UNDECIDED):
+                self.socket.set(zmq.SUBSCRIBE if is_needed else zmq.UNSUBSCRIBE, topic)
 
     def _note(self, event: int) -> None:
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:

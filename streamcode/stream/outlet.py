@@ -12,7 +12,7 @@ from ..errors import SettingError, StreamcodeError
 from .draining import Connections
 from .endpoints import Endpoint
 from .keys import admit_only
-from .protocol import TOPICS
+from .protocol import CHANNELS, SPIKES, TOPICS, UNDECIDED
 
 _LINGER_MS = 500
 _LONGEST_SUBSCRIPTION = 4096
@@ -69,6 +69,16 @@ class Outlet:
             self.close()
             raise
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    @property
+    def subscribers(self) -> int:
+        """How many take in the spikes, by either topic."""
+        counts = self.subscriptions
+        return max(counts[SPIKES] + counts[CHANNELS] - counts[UNDECIDED], counts[SPIKES])
+
+    def needs_channels(self, *, several: bool) -> bool:
+        """A single stream goes as `spikes` to all who can take that."""
+        return self.subscriptions[CHANNELS] > (0 if several else self.subscriptions[UNDECIDED])
 
     def listen(self, wait_s: float = 0) -> None:
         """Take in subscriptions."""
@@ -129,10 +139,14 @@ class Outlet:
             raise StreamcodeError(f"{place.address}: cannot publish: {cause}") from error
 
     def _note_subscription(self, notice: bytes) -> None:
+        """A subscription to everything does not bring about `channels`, which would repeat it."""
         kind, prefix = notice[:1], notice[1:]
-        for topic in TOPICS:
-            if topic.startswith(prefix) and kind == b"\1":
+        topics = [
+            each for each in TOPICS if each.startswith(prefix) and (prefix or each != CHANNELS)
+        ]
+        for topic in [prefix] if prefix == UNDECIDED else topics:
+            if kind == b"\1":
                 self.subscriptions[topic] += 1
                 self.asked.add(topic)
-            elif topic.startswith(prefix) and kind == b"\0":
+            elif kind == b"\0":
                 self.subscriptions[topic] = max(self.subscriptions[topic] - 1, 0)

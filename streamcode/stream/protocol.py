@@ -1,6 +1,6 @@
 """Messages to packets and back. docs/protocol.md is the authority on what they hold."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,39 +15,43 @@ from ..base.limits import (
     MAX_MESSAGE_BYTES,
     MAX_NEURONS,
     MAX_SPIKES,
+    MAX_STREAMS,
     is_name,
 )
-from ..base.units import BANDS, FRAME_US
+from ..bundle import Bundle
 from ..errors import FormatError
 from ..packet import TAPS, Packet, ReadoutUpdate
+from ..shape import FilterbankShape, read_shape
 
-VERSION = 1
-SPIKES, READOUT, REFERENCE, STATUS = TOPICS = (b"spikes", b"readout", b"bands", b"status")
+TOPICS = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
+    b"spikes",
+    b"channels",
+    b"readout",
+    b"bands",
+    b"status",
+)
+UNDECIDED = b"undecided"
+"""No topic. A subscription to it says: my `spikes` and `channels` are one subscriber."""
 _LARGEST = (1 << 63) - 1
 _BAD_GAINS = f"gains must cover the message, within {MAX_GAIN:g} and its inverse"
 
 Fields = dict[str, Any]
 
 
-def pack(
-    stream: str, run: str, seq: int, fields: Fields, packb: Callable[[Any], bytes] = msgpack.packb
-) -> bytes:
-    return packb({"version": VERSION, "stream": stream, "run": run, "seq": seq, **fields})
-
-
 def spikes_fields(packet: Packet, revision: int) -> Fields:
-    start_us = end_us = packet.start_frame * FRAME_US
+    frame_us = packet.shape.frame_us
+    start_us = end_us = packet.start_frame * frame_us
     gain_times_us, gains, before = [], [], None
     for gain in packet.gains.tolist():
         if gain != before:
             gain_times_us.append(end_us)
             gains.append(before := gain)
-        end_us += FRAME_US
+        end_us += frame_us
     return {
         "start_us": start_us,
         "end_us": end_us,
         "neuron_count": packet.neuron_count,
-        "times_us": [start_us + frame * FRAME_US for frame in packet.spike_frames.tolist()],
+        "times_us": [start_us + frame * frame_us for frame in packet.spike_frames.tolist()],
         "neurons": packet.spike_neurons.tolist(),
         "gain_times_us": gain_times_us,
         "gains": gains,
@@ -58,9 +62,27 @@ def spikes_fields(packet: Packet, revision: int) -> Fields:
     }
 
 
-def readout_fields(update: ReadoutUpdate, revision: int) -> Fields:
+def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int) -> Fields:
+    return {
+        "start_us": bundle.start_frame * bundle.shape.frame_us,
+        "end_us": (bundle.start_frame + bundle.frames) * bundle.shape.frame_us,
+        "neuron_count": bundle.neuron_count,
+        "streams": bundle.streams,
+        "stream_count": stream_count,
+        "spike_counts": np.diff(bundle.spike_edges).astype("<u4").tobytes(),
+        "frames": bundle.spike_frames.astype("<u2").tobytes(),
+        "neurons": bundle.spike_neurons.astype("<u2").tobytes(),
+        "gains": bundle.gains.astype("<f4", copy=False).tobytes(),
+        "revisions": np.maximum(revisions, 0).astype("<u4").tobytes(),
+        "heard_unix_us": bundle.heard_unix_us,
+        "gap": bundle.gap,
+        "last": bundle.last,
+    }
+
+
+def readout_fields(update: ReadoutUpdate, revision: int, shape: FilterbankShape) -> Fields:
     fields = {
-        "start_us": update.frame * FRAME_US,
+        "start_us": update.frame * shape.frame_us,
         "revision": revision,
         "snapshot": update.is_snapshot,
         "neurons": update.neurons.tolist(),
@@ -72,7 +94,7 @@ def readout_fields(update: ReadoutUpdate, revision: int) -> Fields:
     return fields
 
 
-def reference_fields(start_us: int, bands: Floats) -> Fields:
+def bands_fields(start_us: int, bands: Floats) -> Fields:
     return {"start_us": start_us, "bands": bands.astype("<f4", copy=False).tobytes()}
 
 
@@ -83,6 +105,7 @@ class Message:
     topic: bytes
     stream: str
     run: str
+    shape: FilterbankShape
     fields: Fields
 
     @classmethod
@@ -100,43 +123,62 @@ class Message:
             raise FormatError("a message is not msgpack") from error
         if not isinstance(fields, dict) or type(fields.get("version")) is not int:
             raise FormatError("a message is not a map with a version")
-        if fields["version"] != VERSION:
-            raise FormatError(f"protocol version {fields['version']} needs a newer streamcode")
+        shape = read_shape(fields["version"], fields, "protocol")
         if not is_name(fields.get("stream")) or not is_name(fields.get("run")):
             raise FormatError("stream and run must be short, printable text")
-        return cls(parts[0], fields["stream"], fields["run"], fields)
+        return cls(parts[0], fields["stream"], fields["run"], shape, fields)
 
     def revision(self) -> int:
         return self._integer("revision", 0, _LARGEST)
 
     def packet(self) -> Packet:
-        start = self._frame("start_us")
-        frames = self._frame("end_us") - start
-        if not 0 <= frames <= MAX_FRAMES:
-            raise FormatError(f"a message spans {frames} frames; the limit is {MAX_FRAMES}")
+        start, frames = self._span()
         neuron_count = self._integer("neuron_count", 1, MAX_NEURONS)
         spike_frames = self._frames("times_us", start, frames)
         neurons = self._integers("neurons", 0, neuron_count - 1)
         if len(neurons) != len(spike_frames):
             raise FormatError("times_us and neurons differ in length")
-        timed = self.fields.get("heard_unix_us") is not None
         return Packet(
             start_frame=start,
             neuron_count=neuron_count,
             gains=self._gains(start, frames),
             spike_frames=np.array(spike_frames, np.int64),
             spike_neurons=np.array(neurons, np.int64),
-            gap=self.fields.get("gap") is True,
-            last=self.fields.get("last") is True,
+            shape=self.shape,
             stream=self.stream,
             run=self.run,
-            heard_unix_us=self._integer("heard_unix_us", 0, _LARGEST) if timed else None,
+            **self._marks(),
         )
+
+    def bundle(self) -> tuple[Bundle, list[int]]:
+        """Return the content of a `channels` message, and each stream's revision."""
+        (start, frames), streams = self._span(), self.fields.get("streams")
+        if type(streams) is not list or not 1 <= len(streams) <= MAX_STREAMS:
+            raise FormatError(f"streams must be a list of 1 to {MAX_STREAMS} names")
+        if not all(map(is_name, streams)) or len(set(streams)) < len(streams):
+            raise FormatError("streams must be short, printable names that differ")
+        neuron_count = self._integer("neuron_count", 1, MAX_NEURONS)
+        counts = self._array("spike_counts", "<u4", len(streams))
+        edges = [0, *counts.cumsum(dtype=np.int64).tolist()]
+        spike_frames = self._array("frames", "<u2", edges[-1]).astype(np.int64)
+        neurons = self._array("neurons", "<u2", edges[-1]).astype(np.int64)
+        if len(neurons) and (neurons.max() >= neuron_count or spike_frames.max() >= frames):
+            raise FormatError("a spike's neuron or frame is out of range")
+        places = spike_frames + np.repeat(frames * np.arange(len(streams)), counts)
+        if (places[1:] < places[:-1]).any() or counts.max() > MAX_SPIKES:
+            raise FormatError(f"a stream's spikes must be in order, and at most {MAX_SPIKES}")
+        gains = self._array("gains", "<f4", len(streams), frames).astype(np.float32)
+        if frames and not 1 / MAX_GAIN <= gains.min() <= gains.max() <= MAX_GAIN:
+            raise FormatError(_BAD_GAINS)
+        arrays = gains, edges, spike_frames, neurons
+        bundle = Bundle(streams, self.shape, neuron_count, start, *arrays, **self._marks())
+        return bundle, self._array("revisions", "<u4", len(streams)).tolist()
 
     def readout(self) -> ReadoutUpdate:
         neurons = self._integers("neurons", 0, MAX_NEURONS - 1)
         frame, indices = self._frame("start_us"), np.array(neurons, np.int64)
-        weights = self._array("weights", "<i2", len(neurons), BANDS)
+        bands = self.shape.band_count
+        weights = self._array("weights", "<i2", len(neurons), bands)
         if self.fields.get("snapshot") is not True:
             return ReadoutUpdate(frame, indices, weights)
         retention = self.fields.get("retention")
@@ -144,15 +186,31 @@ class Message:
             raise FormatError("retention must be from 0 to 1")
         if not neurons or neurons != list(range(len(neurons))):
             raise FormatError("a snapshot must list every neuron, in order")
-        smoothing = self._array("smoothing", "<i2", TAPS, BANDS, BANDS)
+        smoothing = self._array("smoothing", "<i2", TAPS, bands, bands)
         return ReadoutUpdate(frame, indices, weights, float(retention), smoothing)
 
-    def reference(self) -> tuple[int, Floats]:
+    def bands(self) -> tuple[int, Floats]:
         """The first frame, and the bands."""
-        bands = self._array("bands", "<f4", -1, BANDS)
+        bands = self._array("bands", "<f4", -1, self.shape.band_count)
         if len(bands) > MAX_FRAMES or not np.isfinite(bands).all():
             raise FormatError(f"bands must be finite, and at most {MAX_FRAMES} frames")
         return self._frame("start_us"), bands
+
+    def _span(self) -> tuple[int, int]:
+        """Return the first frame, and the number of frames."""
+        start = self._frame("start_us")
+        frames = self._frame("end_us") - start
+        if not 0 <= frames <= MAX_FRAMES:
+            raise FormatError(f"a message spans {frames} frames; the limit is {MAX_FRAMES}")
+        return start, frames
+
+    def _marks(self) -> Fields:
+        is_timed = self.fields.get("heard_unix_us") is not None
+        return {
+            "gap": self.fields.get("gap") is True,
+            "last": self.fields.get("last") is True,
+            "heard_unix_us": self._integer("heard_unix_us", 0, _LARGEST) if is_timed else None,
+        }
 
     def _integer(self, key: str, low: int, high: int) -> int:
         value = self.fields.get(key)
@@ -170,16 +228,18 @@ class Message:
         return values
 
     def _frame(self, key: str) -> int:
-        frame, rest = divmod(self._integer(key, 0, MAX_FRAME * FRAME_US), FRAME_US)
+        frame_us = self.shape.frame_us
+        frame, rest = divmod(self._integer(key, 0, MAX_FRAME * frame_us), frame_us)
         if rest:
-            raise FormatError(f"{key} must be a multiple of {FRAME_US}")
+            raise FormatError(f"{key} must be a multiple of {frame_us}")
         return frame
 
     def _frames(self, key: str, start: int, frames: int) -> list[int]:
-        times_us = self._integers(key, start * FRAME_US, (start + frames) * FRAME_US - 1)
+        frame_us = self.shape.frame_us
+        times_us = self._integers(key, start * frame_us, (start + frames) * frame_us - 1)
         if times_us != sorted(times_us):
             raise FormatError(f"{key} must be in order")
-        return [time_us // FRAME_US - start for time_us in times_us]
+        return [time_us // frame_us - start for time_us in times_us]
 
     def _gains(self, start: int, frames: int) -> Floats:
         changes = self._frames("gain_times_us", start, frames)

@@ -10,18 +10,12 @@ from scipy.fft import irfft, rfft
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
-from ..base.units import FFT_SIZE, HOP, WINDOW
-from ..frontend.fft import BINS
-from ..frontend.filterbank import HANN
+from ..frontend.filterbank import hann
+from ..shape import FilterbankShape
 
 Spectra = NDArray[np.complex64]
 
 _OPEN_FRAMES = 3
-_SPAN = WINDOW + (_OPEN_FRAMES - 1) * HOP
-DELAY_FRAMES = _SPAN // HOP - 1
-"""The samples that end at frame i are given out with frame i + DELAY_FRAMES."""
-
-_ITERATIONS = 2
 _MOMENTUM = np.float32(0.3)
 _LEAST_OVERLAP = 0.01  # The newest samples have hardly any window over them to divide by.
 _TINY = np.float32(1e-15)
@@ -30,79 +24,73 @@ _TINY = np.float32(1e-15)
 class PhaseRecovery:
     """Finds a signal whose spectra, framed as by the filterbank, have the given magnitudes."""
 
-    def __init__(self) -> None:
-        self._fixed = np.zeros(_SPAN, np.float32)
-        self._frames = np.zeros((_OPEN_FRAMES, FFT_SIZE), np.float32)
-        self._windows = np.zeros_like(self._frames)
-        self._previous = np.zeros((_OPEN_FRAMES, BINS), np.complex64)
-        self._targets = np.zeros((_OPEN_FRAMES, BINS), np.float32)
+    def __init__(self, shape: FilterbankShape, iterations: int) -> None:
+        hop, size, bins = shape.frame_samples, shape.fft_size, shape.fft_size // 2 + 1
+        self._window, self._hop, self._iterations = hann(shape), hop, iterations
+        span = shape.window_samples + (_OPEN_FRAMES - 1) * hop
+        self.delay_samples = span - hop
+        self._fixed = np.zeros(span, np.float32)
+        self._frames = np.zeros((_OPEN_FRAMES, size), np.float32)
+        self._cut = np.zeros_like(self._frames)
+        self._previous = np.zeros((_OPEN_FRAMES, bins), np.complex64)
+        self._targets = np.zeros((_OPEN_FRAMES, bins), np.float32)
         # After silence there is no phase to go on. Quadratic phase spreads over the window.
-        self._nudge = (_TINY * np.exp(2j * np.pi * np.arange(BINS) ** 2 / FFT_SIZE)).astype("c8")
-        overlap = np.zeros(WINDOW + _SPAN)
-        for start in range(0, _SPAN + 1, HOP):
-            overlap[start : start + WINDOW] += HANN**2
-        self._scale = (1 / np.maximum(overlap[WINDOW:], _LEAST_OVERLAP)).astype(np.float32)
+        self._nudge = (_TINY * np.exp(2j * np.pi * np.arange(bins) ** 2 / size)).astype("c8")
+        overlap = np.zeros(2 * span)
+        for end in range(len(overlap), span, -hop)[::-1]:
+            overlap[end - len(self._window) : end] += self._window**2
+        self._scale = (1 / np.maximum(overlap[span:], _LEAST_OVERLAP)).astype(np.float32)
 
     def process(self, magnitudes: Floats) -> Floats:
-        """80 samples for each spectrum of `magnitudes`, (frames, 257)."""
-        samples = np.empty((len(magnitudes), HOP), np.float32)
+        """Return a frame's samples for each spectrum of `magnitudes`, (frames, bins)."""
+        samples, window = np.empty((len(magnitudes), self._hop), np.float32), self._window
         for target, out in zip(magnitudes, samples, strict=True):
             self._targets[-1] = target
-            for _ in range(_ITERATIONS):
-                _overlap_and_cut(self._fixed, self._frames, self._scale, self._windows)
-                spectra = rfft(self._windows)
+            for _ in range(self._iterations):
+                _overlap_and_cut(self._fixed, self._frames, window, self._scale, self._cut)
+                spectra = rfft(self._cut)
                 _impose(self._targets, spectra, self._previous, self._nudge)
                 self._frames = irfft(spectra)
-            _fix_oldest(self._fixed, self._frames, self._previous, self._targets, self._scale, out)
+            self._fixed[: len(window)] += window * self._frames[0, : len(window)]
+            out[:] = self._fixed[: self._hop] * self._scale[: self._hop]
+            _move_on(self._fixed, self._hop)
+            for each in (self._frames, self._previous, self._targets):
+                _move_on(each, 1)
         return samples.ravel()
 
 
+def _move_on(values: np.ndarray, rows: int) -> None:
+    """Drop the oldest rows, and add zeros."""
+    values[:-rows] = values[rows:]
+    values[-rows:] = 0
+
+
 @kernel
-def _overlap_and_cut(fixed: Floats, frames: Floats, scale: Floats, windows: Floats) -> None:
+def _overlap_and_cut(
+    fixed: Floats, frames: Floats, window: Floats, scale: Floats, cut: Floats
+) -> None:
     """Find the signal nearest to all the frames, and cut it into windows again."""
-    signal = fixed.copy()
-    for frame in range(_OPEN_FRAMES):
-        part, row = signal[frame * HOP :], frames[frame]
-        for i in range(WINDOW):
-            part[i] += HANN[i] * row[i]
-    for i in range(_SPAN):
+    signal, hop = fixed.copy(), (len(fixed) - len(window)) // (len(frames) - 1)
+    for frame in range(len(frames)):
+        part, row = signal[frame * hop :], frames[frame]
+        for i in range(len(window)):
+            part[i] += window[i] * row[i]
+    for i in range(len(signal)):
         signal[i] *= scale[i]
-    for frame in range(_OPEN_FRAMES):
-        part, row = signal[frame * HOP :], windows[frame]
-        for i in range(WINDOW):
-            row[i] = HANN[i] * part[i]
+    for frame in range(len(frames)):
+        part, row = signal[frame * hop :], cut[frame]
+        for i in range(len(window)):
+            row[i] = window[i] * part[i]
 
 
 @kernel
 def _impose(targets: Floats, spectra: Spectra, previous: Spectra, nudge: Spectra) -> None:
     """Give each bin its target magnitude, and the phase toward which it is moving."""
-    for frame in range(_OPEN_FRAMES):
+    for frame in range(len(targets)):
         target, spectrum, before = targets[frame], spectra[frame], previous[frame]
-        for i in range(BINS):
+        for i in range(len(target)):
             real = spectrum[i].real - _MOMENTUM * before[i].real + nudge[i].real
             imag = spectrum[i].imag - _MOMENTUM * before[i].imag + nudge[i].imag
             gain = target[i] / np.sqrt(real * real + imag * imag + _TINY * _TINY)
             before[i] = spectrum[i]
             spectrum[i] = complex(gain * real, gain * imag)
-
-
-@kernel
-def _fix_oldest(
-    fixed: Floats, frames: Floats, previous: Spectra, targets: Floats, scale: Floats, out: Floats
-) -> None:
-    """Add the oldest open frame for good, give out the hop that it completes, and move on."""
-    for i in range(WINDOW):
-        fixed[i] += HANN[i] * frames[0, i]
-    for i in range(HOP):
-        out[i] = fixed[i] * scale[i]
-    for i in range(_SPAN - HOP):
-        fixed[i] = fixed[i + HOP]
-    for frame in range(_OPEN_FRAMES - 1):
-        for i in range(WINDOW):
-            frames[frame, i] = frames[frame + 1, i]
-        for i in range(BINS):
-            previous[frame, i] = previous[frame + 1, i]
-            targets[frame, i] = targets[frame + 1, i]
-    fixed[-HOP:] = 0
-    frames[-1] = 0
-    previous[-1] = 0

@@ -5,51 +5,77 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..base.exclusive import Exclusive, exclusive
-from ..base.units import BANDS, HOP
 from ..errors import SettingError
-from . import phase, spectrum
+from ..shape import DEFAULT_SHAPE, FilterbankShape, check_shape
+from .fit import SpectrumFit
+from .network import QUIETEST, SpectrumNetwork, Weights, shipped_weights
+from .phase import PhaseRecovery
 
-DELAY_FRAMES = spectrum.LOOK_AHEAD_FRAMES + phase.DELAY_FRAMES
-"""The 80 samples that end at frame i are given out with frame i + DELAY_FRAMES."""
 _BLOCK_FRAMES = 256
+_LOUDEST = np.float32(200)  # The square of its magnitude still fits float32.
+_DEFAULT_ITERATIONS = 2  # The default bands hold too little of the pitch for more to help.
+_ITERATIONS = 8
 
 
 class Synthesiser(Exclusive):
-    """The filterbank's inverse, as far as it has one. Chunking does not change the result.
+    """Turns bands back into sound: the filterbank's inverse, as far as it has one.
 
-    Joined, the output has 80 samples a frame and is aligned with the filterbank's input.
-    `weights` replaces the shipped bands-to-spectrum network.
+    Joined, the output is aligned with the filterbank's input, at the shape's sample rate. It does
+    not depend on how the bands are split into calls.
+
+    Args:
+        shape: The filterbank that the bands are from, such as `packet.shape`.
+        weights: For the default shape, replaces the shipped network that estimates the spectrum.
     """
 
-    def __init__(self, *, weights: spectrum.Weights | None = None) -> None:
-        self._weights = weights or spectrum.shipped_weights()
+    def __init__(
+        self, shape: FilterbankShape = DEFAULT_SHAPE, *, weights: Weights | None = None
+    ) -> None:
+        check_shape(shape)
+        self._shape, self._weights = shape, weights
         self._reset()
 
     @exclusive
     def process(self, bands: ArrayLike) -> Floats:
-        """The 16 kHz samples that `bands`, (frames, 25), complete. They may go beyond ±1."""
-        bands = np.asarray(bands)
-        if bands.ndim != 2 or bands.shape[1] != BANDS:
-            raise SettingError(f"bands must have shape (frames, {BANDS}), not {bands.shape}")
-        samples = np.empty(len(bands) * HOP, np.float32)
+        """Return the samples that `bands`, (frames, bands), complete. They may go beyond ±1.
+
+        Bands that are negative or not finite count as silence.
+        """
+        bands, count, hop = np.asarray(bands), self._shape.band_count, self._shape.frame_samples
+        if bands.ndim != 2 or bands.shape[1] != count:
+            raise SettingError(
+                f"bands must have shape (frames, {count}), not {bands.shape}. "
+                f"For the bands of another filterbank, use Synthesiser(packet.shape)"
+            )
+        samples = np.empty(len(bands) * hop, np.float32)
         for start in range(0, len(bands), _BLOCK_FRAMES):
             block = bands[start : start + _BLOCK_FRAMES]
-            magnitudes = self._estimator.process(block)
-            samples[start * HOP : (start + len(block)) * HOP] = self._phase.process(magnitudes)
-            self._last = block[-1].copy()
+            block = np.where((block > QUIETEST) & (block < np.inf), np.minimum(block, _LOUDEST), 0)
+            magnitudes = self._spectrum.process(block.astype(np.float32, "C"))
+            samples[start * hop : (start + len(block)) * hop] = self._phase.process(magnitudes)
+            self._last = block[-1]
         early = min(self._lead_in, len(samples))
         self._lead_in -= early
         return samples[early:]
 
     @exclusive
     def flush(self) -> Floats:
-        """The samples still owed, as if the last frame were held. The next frame starts afresh."""
-        samples = self.process(np.tile(self._last, (DELAY_FRAMES, 1)))
+        """Return the samples still owed, as if the last frame were held. Then start afresh."""
+        owed = self._delay - self._lead_in
+        frames = -(-self._delay // self._shape.frame_samples)
+        samples = self.process(np.tile(self._last, (frames, 1)))[:owed]
         self._reset()
         return samples
 
     def _reset(self) -> None:
-        self._estimator = spectrum.SpectrumEstimator(self._weights)
-        self._phase = phase.PhaseRecovery()
-        self._last = np.zeros(BANDS, np.float32)
-        self._lead_in = DELAY_FRAMES * HOP
+        shape = self._shape
+        self._spectrum: SpectrumNetwork | SpectrumFit
+        if shape == DEFAULT_SHAPE:
+            self._spectrum = SpectrumNetwork(self._weights or shipped_weights())
+        else:
+            self._spectrum = SpectrumFit(shape)
+        iterations = _DEFAULT_ITERATIONS if shape == DEFAULT_SHAPE else _ITERATIONS
+        self._phase = PhaseRecovery(shape, iterations)
+        self._last = np.zeros(shape.band_count, np.float32)
+        self._delay = self._spectrum.look_ahead_frames * shape.frame_samples
+        self._lead_in = self._delay = self._delay + self._phase.delay_samples

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.units import BANDS, FRAME_US
 from ..decoder import Decoder
 from ..errors import SettingError
 from ..packet import Packet
+from ..shape import FilterbankShape
 from .windowing import Window
 
 
@@ -21,24 +21,27 @@ def decoded_bands(source: Window | Packet) -> Floats:
             `encode_clip`. A packet is decoded as if silence had come before it.
 
     Returns:
-        For a window, the mean in each bin, (bins, 25). For a packet, each frame, (frames, 25).
+        For a window, the mean in each bin, (bins, bands). For a packet, (frames, bands).
     """
     if isinstance(source, Packet):
-        return _decode([source], source.start_frame, source.end_frame)
+        return _decode([source], source.shape, source.start_frame, source.end_frame)
     if not isinstance(source, Window):
         raise SettingError(f"give a Window or a Packet, not {type(source).__name__}")
-    frames = _decode(source._packets, source.start_us // FRAME_US, source.end_us // FRAME_US)
-    return frames.reshape(len(source.counts), -1, BANDS).mean(axis=1)
+    start, stop = (time_us // source.shape.frame_us for time_us in (source.start_us, source.end_us))
+    frames = _decode(source._packets, source.shape, start, stop)
+    return frames.reshape(len(source.counts), -1, source.shape.band_count).mean(axis=1)
 
 
-def _decode(packets: Sequence[Packet], start: int, stop: int) -> Floats:
+def _decode(packets: Sequence[Packet], shape: FilterbankShape, start: int, stop: int) -> Floats:
     """The frames from `start` up to `stop`. Those that no packet holds are zero."""
-    decoder, parts = Decoder(), [np.empty((0, BANDS), np.float32)]
+    decoder, parts = Decoder(), [np.empty((0, shape.band_count), np.float32)]
     first = min([start, *(packet.start_frame for packet in packets)])
     for packet in packets:
         if packet.start_frame < stop:
             parts.append(decoder.process(_earlier(packet.cut(0, stop - packet.start_frame), first)))
-    frames = np.concatenate([*parts, decoder.flush()])[start - first :]
+    if len(parts) > 1:
+        parts.append(decoder.flush())
+    frames = np.concatenate(parts)[start - first :]
     return np.pad(frames, ((0, stop - start - len(frames)), (0, 0)))
 
 

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.storage import check_writable
-from ..base.units import BANDS, FRAME_RATE_HZ
 from ..errors import SettingError
 from ..formats.kinds import PICTURE, SIGNATURE
 from ..formats.outputs import Output
-from ..frontend.mel import band_centres_hz
+from ..frontend.mel import band_ticks
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 
-_LABELLED_BANDS = [1, 8, 15, 22]
 _SIGNED: dict[str, dict[str, Any]] = {
     ".png": {"metadata": {"Software": SIGNATURE}},
     **{extension: {"metadata": {"Creator": SIGNATURE}} for extension in (".pdf", ".svg")},
@@ -43,19 +42,33 @@ def save(figure: Figure, output: Output | Path) -> None:
         figure.savefig(scratch, format=extension[1:], **_SIGNED[extension])
 
 
-def draw_bands(axes: Axes, bands: np.ndarray, *, peak: float, start_s: float = 0) -> None:
-    """A spectrogram, (frames, 25)."""
-    extent = (start_s, start_s + max(len(bands), 1) / FRAME_RATE_HZ, -0.5, BANDS - 0.5)
+def draw_bands(
+    axes: Axes,
+    bands: np.ndarray,
+    *,
+    peak: float,
+    start_s: float = 0,
+    shape: FilterbankShape = DEFAULT_SHAPE,
+) -> None:
+    """A spectrogram, (frames, bands)."""
+    end_s = start_s + max(len(bands), 1) / shape.frame_rate_hz
+    extent = (start_s, end_s, -0.5, shape.band_count - 0.5)
     axes.imshow(bands.T, "magma", aspect="auto", origin="lower", extent=extent, vmin=0, vmax=peak)
-    axes.set_yticks(_LABELLED_BANDS, _band_labels())
+    axes.set_yticks(*band_ticks(shape))
     axes.set_ylabel("kHz")
 
 
-def draw_weights(axes: Axes, weights: np.ndarray, *, peak: float | None = None) -> None:
-    """Signed weights, (neurons, 25), with a scale."""
+def draw_weights(
+    axes: Axes,
+    weights: np.ndarray,
+    *,
+    peak: float | None = None,
+    shape: FilterbankShape = DEFAULT_SHAPE,
+) -> None:
+    """Signed weights, (neurons, bands), with a scale."""
     peak = max(peak or float(np.percentile(np.abs(weights), 99.5)), 1e-6)
     image = axes.imshow(weights, "RdBu_r", aspect="auto", origin="lower", vmin=-peak, vmax=peak)
-    axes.set_xticks(_LABELLED_BANDS, _band_labels())
+    axes.set_xticks(*band_ticks(shape))
     axes.set_xlabel("kHz")
     axes.figure.colorbar(image, ax=axes)
 
@@ -66,7 +79,3 @@ def draw_spikes(
     size = float(np.clip(150 / count, 1.2, 5))
     axes.plot(times_s, neurons, "|", color=colour, markersize=size, rasterized=True)
     axes.set(ylim=(-1, count), ylabel="neuron")
-
-
-def _band_labels() -> list[str]:
-    return [f"{hz / 1000:.1f}" for hz in band_centres_hz()[_LABELLED_BANDS]]

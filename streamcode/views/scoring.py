@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
-from ..base.units import BANDS
 from ..errors import SettingError
 
 
@@ -15,15 +14,17 @@ class Score:
 
     def __init__(self) -> None:
         self._frames = 0
-        self._mean = np.zeros(BANDS)
+        self._mean = np.zeros(1)
         self._spread = self._error = 0.0
 
     def add(self, signal: Floats, estimate: Floats) -> None:
-        """Add frames, (frames, 25) each."""
+        """Add frames, (frames, bands) each."""
         if not len(signal):
             return
         values = signal.astype(np.float64)
         mean = values.mean(axis=0)
+        if len(mean) != len(self._mean):  # Another filterbank: its means start anew.
+            self._mean, self._frames = np.zeros(len(mean)), 0
         shift, total = mean - self._mean, self._frames + len(values)
         self._spread += float(np.square(values - mean).sum())
         self._spread += float(shift @ shift) * self._frames * len(values) / total
@@ -40,11 +41,11 @@ class Score:
 
 
 def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
-    """The ratio in dB for true bands and their estimate, (frames, 25); NaN where there is none."""
+    """Return the ratio in dB for bands and their estimate, or NaN if the signal never moves."""
     signal, estimate = np.asarray(signal), np.asarray(estimate)
-    if signal.shape != estimate.shape or signal.shape[1:] != (BANDS,):
+    if signal.shape != estimate.shape or signal.ndim != 2:
         raise SettingError(
-            f"both must be of one shape, (frames, {BANDS}), not {signal.shape} and {estimate.shape}"
+            f"both must be of one shape, (frames, bands), not {signal.shape} and {estimate.shape}"
         )
     score = Score()
     score.add(signal, estimate)

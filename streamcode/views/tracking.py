@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.units import BANDS
 from ..decoder import Decoder
 from ..packet import Packet
-
-_NOTHING = np.empty((0, BANDS), np.float32)
 
 
 class Decoded(NamedTuple):
     estimate: Floats
-    """All frames that are now settled, with zeros for those that were lost."""
+    """All frames that are now complete, with zeros for those that were lost."""
     signal: Floats
     """The true bands, for those frames where they are known and the decoder was in step."""
     scored: Floats
@@ -28,7 +25,7 @@ class Tracker:
     def __init__(self) -> None:
         self.decoder = Decoder()
         self._run: tuple[str, str] | None = None
-        self._held = _NOTHING
+        self._held = self.decoder.readout
 
     def starts_run(self, packet: Packet) -> bool:
         return packet.joined or (packet.stream, packet.run) != self._run
@@ -39,17 +36,17 @@ class Tracker:
             packet = replace(packet, joined=True)
             self._run = (packet.stream, packet.run)
         if packet.joined or packet.lost_frames:
-            self._held = _NOTHING
+            self._held = np.empty((0, packet.shape.band_count), np.float32)
         estimate = self.decoder.process(packet)
         if packet.frames and (packet.bands is None or not packet.in_step):
-            signal, self._held = _NOTHING, _NOTHING
-            return Decoded(estimate, signal, signal)
-        known = np.concatenate([self._held, _NOTHING if packet.bands is None else packet.bands])
-        settled = max(len(known) - (0 if packet.last else Decoder.delay_frames), 0)
-        self._held = known[settled:]
-        return Decoded(estimate, known[:settled], estimate[len(estimate) - settled :])
+            self._held = nothing = self._held[:0]
+            return Decoded(estimate, nothing, nothing)
+        known = self._held if packet.bands is None else np.concatenate([self._held, packet.bands])
+        complete = max(len(known) - (0 if packet.last else Decoder.delay_frames), 0)
+        self._held = known[complete:]
+        return Decoded(estimate, known[:complete], estimate[len(estimate) - complete :])
 
     def flush(self) -> Decoded:
         """The frames that a run without a last packet leaves behind."""
-        estimate, signal, self._held = self.decoder.flush(), self._held, _NOTHING
+        estimate, signal, self._held = self.decoder.flush(), self._held, self._held[:0]
         return Decoded(estimate, signal, estimate[len(estimate) - len(signal) :])

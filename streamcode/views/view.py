@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Integers
-from ..base.units import BANDS, FRAME_RATE_HZ
 from ..packet import Packet
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 from .scoring import snr_db
 from .tracking import Tracker
 
-_SCORED_FRAMES = 5 * FRAME_RATE_HZ
+_SCORED_S = 5
 _MOST_SPIKES_PER_FRAME = 50
 
 
@@ -27,15 +27,16 @@ class Point(NamedTuple):
 class Picture(NamedTuple):
     """Neurons are ranked by their preferred frequency, the lowest first."""
 
+    shape: FilterbankShape
     start_frame: int
     signal: Floats
-    """(frames, 25), with NaN where it is not known."""
+    """(frames, bands), with NaN where it is not known."""
     estimate: Floats
     spike_frames: Integers
     """Counted from `start_frame`."""
     spike_ranks: Integers
     readout: Floats
-    """(ranks, 25)."""
+    """(ranks, bands)."""
 
 
 class _Block(NamedTuple):
@@ -46,18 +47,18 @@ class _Block(NamedTuple):
 
 
 class View:
-    """Follows packets, and keeps `frames` frames and `points` points of the present run."""
+    """Follows packets, and keeps `seconds` of sound and `points` points of the present run."""
 
-    def __init__(self, frames: int, points: int | None) -> None:
+    def __init__(self, seconds: float, points: int | None) -> None:
         self.points: deque[Point] = deque(maxlen=points)
         self.runs = self.lost_frames = self.end_frame = 0
-        self._frames, self._tracker = frames, Tracker()
+        self._seconds, self._tracker, self.shape = seconds, Tracker(), DEFAULT_SHAPE
         self._blocks: deque[_Block] = deque()
         self._held = self._heard = self._spikes = self._neuron_count = 0
 
     def take(self, packet: Packet) -> None:
         if self._tracker.starts_run(packet):
-            self.runs += 1
+            self.runs, self.shape = self.runs + 1, packet.shape
             self.points.clear()
             self._blocks.clear()
             self._held = self._heard = self._spikes = 0
@@ -67,30 +68,31 @@ class View:
         self._keep(packet)
         self._heard += packet.frames
         self._spikes += packet.spike_count
-        if self._heard and packet.end_frame // FRAME_RATE_HZ > packet.start_frame // FRAME_RATE_HZ:
-            signal, estimate, *_ = self._latest(_SCORED_FRAMES)
+        if self._heard and packet.end_us // 10**6 > packet.start_us // 10**6:
+            signal, estimate, *_ = self._latest(_SCORED_S)
             known = ~np.isnan(signal[:, 0])
-            rate = self._spikes * FRAME_RATE_HZ / self._heard
+            rate = self._spikes * self.shape.frame_rate_hz / self._heard
             quality = snr_db(signal[known], estimate[known]) if known.any() else math.nan
-            self.points.append(Point(packet.end_frame / FRAME_RATE_HZ, rate, quality))
+            self.points.append(Point(packet.end_us / 1e6, rate, quality))
             self._heard = self._spikes = 0
 
     def picture(self) -> Picture:
-        signal, estimate, frames, neurons = self._latest(self._frames)
+        signal, estimate, frames, neurons = self._latest(self._seconds)
         start = self.end_frame - len(estimate)
         readout = self._tracker.decoder.readout
-        if len(readout) != self._neuron_count:
-            readout = np.zeros((self._neuron_count, BANDS), np.float32)
+        if readout.shape != (self._neuron_count, self.shape.band_count):
+            readout = np.zeros((self._neuron_count, self.shape.band_count), np.float32)
         order = by_preferred_band(readout)
         shown = (frames >= start) & (frames < self.end_frame) & (neurons < len(order))
         ranks = np.argsort(order)[neurons[shown]]
-        return Picture(start, signal, estimate, frames[shown] - start, ranks, readout[order])
+        spikes = frames[shown] - start, ranks
+        return Picture(self.shape, start, signal, estimate, *spikes, readout[order])
 
     def _keep(self, packet: Packet) -> None:
         decoded = self._tracker.process(packet)
-        room = max(self._frames, _SCORED_FRAMES)
-        estimate = decoded.estimate[-room:].copy()
-        signal, known = np.full_like(estimate, np.nan), decoded.signal[-room:]
+        kept = self.shape.frames_in(max(self._seconds, _SCORED_S))
+        estimate = decoded.estimate[-kept:].copy()
+        signal, known = np.full_like(estimate, np.nan), decoded.signal[-kept:]
         signal[len(signal) - len(known) :] = known
         delay = 0 if packet.last else self._tracker.decoder.delay_frames
         self.end_frame = max(packet.end_frame - delay, 0)
@@ -100,11 +102,12 @@ class View:
         frames = packet.start_frame + packet.spike_frames[some]
         self._blocks.append(_Block(signal, estimate, frames, packet.spike_neurons[some]))
         self._held += len(estimate)
-        while self._held - len(self._blocks[0].estimate) >= room + delay:
+        while self._held - len(self._blocks[0].estimate) >= kept + delay:
             self._held -= len(self._blocks.popleft().estimate)
 
-    def _latest(self, frames: int) -> _Block:
-        nothing, none = np.empty((0, BANDS), np.float32), np.empty(0, np.int64)
+    def _latest(self, seconds: float) -> _Block:
+        frames, none = self.shape.frames_in(seconds), np.empty(0, np.int64)
+        nothing = np.empty((0, self.shape.band_count), np.float32)
         blocks, held = [_Block(nothing, nothing, none, none)], 0
         for block in reversed(self._blocks):
             blocks.append(block)

@@ -1,21 +1,22 @@
 """Packets of any sizes to windows of one size, as a network takes them."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_GAP_FRAMES, whole_number
-from ..base.units import FRAME_RATE_HZ, FRAME_US
 from ..errors import SettingError
 from ..packet import Packet
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 
 _GAP, _LOST = 0, 1
-_LEAD_FRAMES = FRAME_RATE_HZ
+_LEAD_S = 1.0
 """Spikes from longer before a window have leaked out of its decoded bands."""
 
 
@@ -33,6 +34,7 @@ class Window:
     end_us: int
     stream: str
     run: str
+    shape: FilterbankShape = DEFAULT_SHAPE
     _packets: tuple[Packet, ...] = field(default=(), repr=False)
     """Those that cover the window and its lead."""
 
@@ -43,7 +45,8 @@ class Window:
         Where the gain changes within a bin, this is the harmonic mean over its spikes. A bin
         without spikes has the gain of its last frame, and one that was not heard has 1.
         """
-        start, frames = self.start_us // FRAME_US, (self.end_us - self.start_us) // FRAME_US
+        frame_us = self.shape.frame_us
+        start, frames = self.start_us // frame_us, (self.end_us - self.start_us) // frame_us
         gains, spikes = np.ones(frames), np.zeros(frames)
         for packet in self._packets:
             places = np.arange(packet.start_frame, packet.end_frame) - start
@@ -57,17 +60,36 @@ class Window:
 
 
 def windows(
-    packets: Iterable[Packet], *, window_us: int, bin_us: int = FRAME_US, step_us: int | None = None
+    packets: Iterable[Packet],
+    *,
+    window_us: int,
+    bin_us: int | None = None,
+    step_us: int | None = None,
 ) -> Iterator[Window]:
     """Each window of a subscription or a recording, as soon as its last frame has come.
 
     Windows start at multiples of `step_us` from the start of the run, whatever the packets' sizes.
     By default they follow one another. Each stream and run has windows of its own.
+
+    Args:
+        packets: A subscription, a recording, or any list of packets.
+        window_us: The length of a window: a multiple of `bin_us`.
+        bin_us: A multiple of the frame, which is 5000 µs by default. By default, one frame.
+        step_us: A multiple of `bin_us`. By default, `window_us`.
     """
-    bin_us = _multiple("bin_us", bin_us, FRAME_US)
+    if isinstance(packets, Sequence):
+        shape = getattr(packets[0], "shape", None) if packets else DEFAULT_SHAPE
+    else:
+        shape = getattr(packets, "shape", None)  # A subscription's is not known before it comes.
+    _in_frames(shape.frame_us if shape else 1, window_us, bin_us, step_us)
+    return _windows(packets, window_us, bin_us, step_us)
+
+
+def _in_frames(frame_us: int, window_us: Any, bin_us: Any, step_us: Any) -> list[int]:
+    bin_us = frame_us if bin_us is None else _multiple("bin_us", bin_us, frame_us)
     window_us = _multiple("window_us", window_us, bin_us)
     step_us = window_us if step_us is None else _multiple("step_us", step_us, bin_us)
-    return _windows(packets, *(each // FRAME_US for each in (window_us, bin_us, step_us)))
+    return [each // frame_us for each in (window_us, bin_us, step_us)]
 
 
 def _multiple(name: str, value: int, unit: int) -> int:
@@ -76,13 +98,13 @@ def _multiple(name: str, value: int, unit: int) -> int:
     return value
 
 
-def _windows(packets: Iterable[Packet], *sizes: int) -> Iterator[Window]:
+def _windows(packets: Iterable[Packet], *sizes_us: int | None) -> Iterator[Window]:
     cutters: dict[str, _Cutter] = {}
     for packet in packets:
         if packet.stream in cutters and not cutters[packet.stream].goes_on_with(packet):
             yield from cutters.pop(packet.stream).finish(_LOST)
         if packet.stream not in cutters:
-            cutters[packet.stream] = _Cutter(packet, *sizes)
+            cutters[packet.stream] = _Cutter(packet, *_in_frames(packet.shape.frame_us, *sizes_us))
         yield from cutters[packet.stream].take(packet)
         if packet.last:
             yield from cutters.pop(packet.stream).finish(_GAP)
@@ -95,7 +117,8 @@ class _Cutter:
 
     def __init__(self, first: Packet, window: int, bin: int, step: int) -> None:
         self._window, self._bin, self._step = window, bin, step
-        self._about = (first.stream, first.run, first.neuron_count)
+        self._about = (first.stream, first.run, first.neuron_count, first.shape)
+        self._shape, self._lead = first.shape, first.shape.frames_in(_LEAD_S)
         self._start = self._frame = first.start_frame // step * step
         self._given_until = self._start
         self._counts = np.zeros((window // bin, first.neuron_count), np.int64)
@@ -103,12 +126,12 @@ class _Cutter:
         self._packets: deque[Packet] = deque()
 
     def goes_on_with(self, packet: Packet) -> bool:
-        same = (packet.stream, packet.run, packet.neuron_count) == self._about
+        same = (packet.stream, packet.run, packet.neuron_count, packet.shape) == self._about
         return same and 0 <= packet.start_frame - self._frame <= MAX_GAP_FRAMES
 
     def take(self, packet: Packet) -> Iterator[Window]:
         yield from self._advance(packet.start_frame, _LOST)
-        for piece in packet.pieces(_LEAD_FRAMES):
+        for piece in packet.pieces(self._lead):
             self._keep(piece)
             yield from self._advance(piece.end_frame, _GAP if piece.gap else None, piece)
 
@@ -119,7 +142,7 @@ class _Cutter:
 
     def _keep(self, packet: Packet) -> None:
         """Hold on to a packet, and drop those that no window will need."""
-        while self._packets and self._packets[0].end_frame <= self._start - _LEAD_FRAMES:
+        while self._packets and self._packets[0].end_frame <= self._start - self._lead:
             self._packets.popleft()
         self._packets.append(packet)
 
@@ -148,10 +171,11 @@ class _Cutter:
             counts=self._counts,
             gap=self._marks[_GAP],
             lost=self._marks[_LOST],
-            start_us=self._start * FRAME_US,
-            end_us=self._frame * FRAME_US,
+            start_us=self._start * self._shape.frame_us,
+            end_us=self._frame * self._shape.frame_us,
             stream=self._about[0],
             run=self._about[1],
+            shape=self._shape,
             _packets=tuple(self._packets),
         )
         shift = self._step // self._bin

@@ -7,7 +7,7 @@ import pytest
 from harness import FROZEN, figures, sound, speech, spoken_words
 
 from streamcode import Decoder, Encoder, Model, encode_clip
-from streamcode.model import MATURE_FRAMES, SHIPPED
+from streamcode.model import SHIPPED
 from streamcode.rules import rule_named
 from streamcode.rules.tether import Tether
 
@@ -123,7 +123,7 @@ def test_an_untrained_network_is_free_until_it_matures():
     encoder = Encoder(Model.untrained())
     encoder.process(speech(60))
     assert readout_drift(encoder, Model.untrained().nearest(400)) > 1
-    encoder = Encoder(replace(encoder.model(), age_frames=MATURE_FRAMES - 1000))
+    encoder = Encoder(replace(encoder.model(), age_frames=119_000))
     young = (encoder.code_id, encoder.max_drift)
     encoder.process(speech(10))
     mature = encoder.model()

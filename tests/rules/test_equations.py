@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from harness import speech
 
-from streamcode import Filterbank, Model
+from streamcode import Filterbank, FilterbankShape, Model
 from streamcode.rules import error
 from streamcode.rules.least_squares import LeastSquaresReadout
 
@@ -14,15 +14,17 @@ def test_error_rule(plasticity):
     bands = Filterbank().process(speech(5))
     steps = np.linspace(0.6, 0.9, len(bands), dtype=np.float32)
     readout = Model.shipped().nearest(400).weights["readout"]
-    rule = error.ErrorRule({"readout": readout}, 0)
-    rule.recruiting = True
-    frames, neurons = rule.run(bands, steps, plasticity)
+    rule, fired = error.ErrorRule([{"readout": readout}], FilterbankShape(), 0), []
+    rule.set_plasticity(0, plasticity, recruiting=True)
+    for start in range(0, len(bands), 100):
+        frames, neurons = rule.run(bands[start : start + 100], steps[start : start + 100])
+        fired += zip(start + frames, neurons, strict=True)
 
     learnt, estimate, spikes, last = readout.astype(float), np.zeros(25), [], np.zeros(100)
     thresholds = (readout**2).sum(axis=1) / 2 + error.SPIKE_COST
     recruited = 0
     for frame, (signal, step) in enumerate(zip(bands, steps, strict=True)):
-        estimate *= rule.retention
+        estimate *= np.exp(-10 * 0.005)
         while (excess := readout @ (miss := (signal - estimate) / step) - thresholds).max() > 0:
             k, lesson = excess.argmax(), miss * min(1, 2 / np.linalg.norm(miss))
             spikes.append((frame, k))
@@ -33,8 +35,8 @@ def test_error_rule(plasticity):
                 learnt[listener] += plasticity * error.RECRUITING_RATE * (lesson - learnt[listener])
                 recruited += 1
     assert recruited
-    assert list(zip(frames, neurons, strict=True)) == spikes
-    np.testing.assert_allclose(rule.readout(), learnt, atol=1e-5)
+    assert fired == spikes
+    np.testing.assert_allclose(rule.readout(0), learnt, atol=1e-5)
 
 
 def test_least_squares_readout_finds_the_true_one():
@@ -44,6 +46,6 @@ def test_least_squares_readout_finds_the_true_one():
     bands, estimate = np.empty((len(counts), 25), np.float32), np.zeros(25)
     for frame, step in enumerate(steps):
         bands[frame] = estimate = 0.9 * estimate + step * counts[frame] @ truth
-    readout = LeastSquaresReadout(np.zeros((8, 25), np.float32), 0.9)
+    readout = LeastSquaresReadout(np.zeros((8, 25), np.float32), 0.9, FilterbankShape())
     readout.learn(bands, steps, counts.astype(np.float32), 1)
     np.testing.assert_allclose(readout.weights, truth, atol=0.05)

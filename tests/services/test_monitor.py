@@ -69,8 +69,9 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     shows(page, "stalled")
     encoder.kill()
     shows(page, "absent")
-    encoder = start("encode", *SPEECH * 9, "--publish", ipc)
+    encoder = start("encode", *SPEECH * 9, "--publish", ipc, "--model=voice")
     shows(page, "restarted")
+    expect(page, "#about").to_contain_text("400 neurons")
     expect(page, "#restarts").to_have_text("1")
     monitor.stop()
     shows(page, "unreachable")
@@ -114,14 +115,14 @@ def test_the_raster_is_sorted_by_preferred_frequency():
     ranks = []
     for frequency_hz in (300, 1500, 5000):
         tone = 0.3 * np.sin(2 * np.pi * frequency_hz * np.arange(16_000) / 16_000)
-        view = View(200, None)
+        view = View(1, None)
         view.take(Encoder().process(tone))
         ranks.append(np.median(view.picture().spike_ranks))
     assert ranks[0] < ranks[1] < ranks[2]
 
 
 def test_the_view_lines_up_input_and_estimate():
-    view, packet = View(300, None), Encoder().process(speech(7))
+    view, packet = View(1.5, None), Encoder().process(speech(7))
     for piece in packet.pieces(7):
         view.take(piece)
     picture = view.picture()

@@ -15,6 +15,7 @@ from harness import (
     SPEECH,
     decoded,
     events,
+    message,
     noise,
     run,
     speech,
@@ -146,7 +147,7 @@ def test_the_decoder_counts_malformed_messages_and_carries_on(start, ipc):
     packet = Encoder().process(read_audio(CLIP))
     packet.last = True
     sound = [
-        (b"readout", protocol.readout_fields(packet.readouts[0], 0)),
+        (b"readout", protocol.readout_fields(packet.readouts[0], 0, packet.shape)),
         (b"spikes", protocol.spikes_fields(packet, 0)),
     ]
     with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
@@ -155,7 +156,7 @@ def test_the_decoder_counts_malformed_messages_and_carries_on(start, ipc):
         until(lambda: socket.poll(0) and socket.recv() == b"\1spikes")
         for topic, fields in sound:
             socket.send_multipart([topic, b"\xc1 not msgpack"])
-            socket.send_multipart([topic, protocol.pack("test", "1", 0, fields)])
+            socket.send_multipart([topic, message(fields)])
         report = decoder.finish()
     assert (report["malformed"], report["spikes"]) == (2, packet.spike_count)
 

@@ -9,7 +9,7 @@ import soundfile
 from harness import ANY_PORT, CLIP, SPEECH, decoded, refusal, run
 from hearing import let_pass, likeness_db
 
-from streamcode import read_audio, read_spikes
+from streamcode import Filterbank, read_audio, read_spikes
 from streamcode_services.sound.portaudio import matching
 
 
@@ -96,3 +96,19 @@ def test_a_microphone_that_each_host_api_lists_counts_once(name, expected):
     devices = [{"index": k, "name": each, "hostapi": k // 2} for k, each in enumerate(names)]
     found = matching(devices, ["MME", "Windows WASAPI"], 0, name)
     assert [device["index"] for device in found] == expected
+
+
+@pytest.mark.slow
+def test_another_filterbank_is_played_and_heard_at_its_own_rate(room, start, tmp_path):
+    shape = ("--sample-rate=48000", "--high-hz=7600", "--band-count=40", "--frame-ms=10")
+    run("train", CLIP, "-o", tmp_path / "model.npz", "--spike-rate=800", *shape)
+    model = ("--model", tmp_path / "model.npz", "--spike-rate=800")
+    run("encode", CLIP, "-o", tmp_path / "clip", *model)
+    encoder = start("encode", "--mic", "-o", tmp_path / "out", *model, env=room.env)
+    encoder.expect("progress")
+    run("decode", tmp_path / "clip", "--play", env=room.env)
+    let_pass(encoder)
+    encoder.stop()
+    run("decode", tmp_path / "out", "--wav", tmp_path / "out.wav")
+    assert soundfile.info(tmp_path / "out.wav").samplerate == 48_000
+    assert likeness_db(CLIP, Filterbank().process(read_audio(tmp_path / "out.wav"))) > 6

@@ -141,8 +141,11 @@ def test_playing_answers_ctrl_c_while_the_server_is_frozen(room, start, tmp_path
 def test_a_fatal_message_of_a_c_library_reaches_the_log(card_room):
     code = """if True:
         import ctypes
+        from streamcode import FilterbankShape
+        from streamcode.audio.conditioner import Intake
         from streamcode_services.sound.microphone import Microphone
-        microphone = Microphone(None, channel=None, channels=None, block_ms=20)
+        intake = Intake(None, FilterbankShape())
+        microphone = Microphone(None, intake=intake, channels=None, block_ms=20)
         microphone.open()
         for block in microphone.blocks(False, bool):
             ctypes.CDLL(None)["__assert_fail"](b"the roof holds", b"house.c", 1, b"main")

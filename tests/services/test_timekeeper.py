@@ -12,7 +12,7 @@ BLOCK_S = 0.02
 
 def errors_s(heard_s, arrived_s):
     """For each block, its end in the stream less the time at which it was heard; and the gaps."""
-    keeper, stream_s, errors, gaps = Timekeeper(), 0.0, [], []
+    keeper, stream_s, errors, gaps = Timekeeper(200), 0.0, [], []
     for heard, arrived in zip(heard_s, np.maximum.accumulate(arrived_s), strict=True):
         for item in keeper.take(Arrival(np.array([heard]), BLOCK_S, 1000 + arrived)):
             if isinstance(item, int):

@@ -41,7 +41,7 @@ def test_ctrl_c_leaves_every_output_complete(start, tmp_path):
     encoder.expect("progress")
     (tmp_path / "press").touch()
     spikes, recording = encoder.finish()["spikes"], read_spikes(tmp_path / "out")
-    assert (recording.whole().spike_count, recording.is_sound) == (spikes, True)
+    assert (recording.whole().spike_count, recording.malformed) == (spikes, 0)
     assert Model.load(tmp_path / "state").learnt
 
 

@@ -6,7 +6,7 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
-from harness import ANY_PORT, CLIP, FROZEN, PATIENCE_S, decoded, events, speech
+from harness import ANY_PORT, CLIP, FROZEN, PATIENCE_S, decoded, events, message, speech
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from malformed import VALUES, damaged
@@ -27,20 +27,19 @@ def run():
     for packet in packets:
         for update in packet.readouts:
             revision += 1
-            messages.append((b"readout", protocol.readout_fields(update, revision)))
-        messages.append((b"bands", protocol.reference_fields(packet.start_us, packet.bands)))
+            messages.append((b"readout", protocol.readout_fields(update, revision, packet.shape)))
+        messages.append((b"bands", protocol.bands_fields(packet.start_us, packet.bands)))
         messages.append((b"spikes", protocol.spikes_fields(packet, revision)))
-    return packets, [(topic, protocol.pack("test", "1", 0, fields)) for topic, fields in messages]
+    return packets, [(topic, message(fields)) for topic, fields in messages]
 
 
 def receive(messages):
     assembler = Assembler("test")
-    packets = [assembler.take(list(parts)) for parts in messages]
-    return [packet for packet in packets if packet], assembler
+    return [packet for parts in messages for packet in assembler.take(list(parts))], assembler
 
 
-def changed(message, **fields):
-    return message[0], msgpack.packb(msgpack.unpackb(message[1]) | fields)
+def changed(parts, **fields):
+    return parts[0], msgpack.packb(msgpack.unpackb(parts[1]) | fields)
 
 
 def test_messages_carry_all_that_the_decoder_needs():
@@ -70,7 +69,8 @@ def test_a_lost_readout_is_told():
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"version": 2}, "needs a newer streamcode"),
+        ({"version": 3}, "needs a newer streamcode"),
+        ({"version": 2}, "states no filterbank"),
         ({"neuron_count": limits.MAX_NEURONS + 1}, "4096"),
         ({"end_us": 10**12}, "the limit is 2000"),
         ({"times_us": [250_000] * (limits.MAX_SPIKES + 1)}, "at most 100000"),
@@ -104,7 +104,7 @@ def test_no_message_breaks_a_subscriber(data):
         | damaged(body).map(lambda bad: (topic, bad))
         | st.lists(st.binary(), max_size=3).map(lambda rest: (topic, *rest))
     )
-    packets, tracker, view = receive(messages)[0], Tracker(), View(100, 10)
+    packets, tracker, view = receive(messages)[0], Tracker(), View(0.5, 10)
     for packet in packets:
         assert np.isfinite(tracker.process(packet).estimate).all()
         view.take(packet)

@@ -1,4 +1,4 @@
-"""From 25 bands back to a magnitude spectrum, by a small fitted network.
+"""From the default 25 bands back to a magnitude spectrum, by a small fitted network.
 
 The network is a linear map plus two rectified layers, with no biases. Scaling its input therefore
 scales its output alike: it treats every level the same, and makes nothing out of silence.
@@ -12,20 +12,19 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import inlined, kernel
-from ..base.units import BANDS, COMPRESSION
+from ..base.units import COMPRESSION
 from ..errors import FormatError
-from ..frontend.fft import BINS
+from ..shape import DEFAULT_SHAPE
 
 SHIPPED = Path(__file__).parents[1] / "models" / "synthesis.npz"
 VERSION = 1
+BANDS, BINS = DEFAULT_SHAPE.band_count, DEFAULT_SHAPE.fft_size // 2 + 1
 TAPS = (-12, -7, -4, -2, -1, 0, 1, 2)
 """The frames that the network sees, counted from the one whose spectrum it gives."""
-LOOK_AHEAD_FRAMES = TAPS[-1]
 EXPONENT = 2 * COMPRESSION
 """The network gives magnitudes raised to this, which is the scale of the bands."""
 
-_QUIETEST = np.float32(1e-3)  # 200 dB down; less would lead to denormal, and so slow, powers.
-_LOUDEST = np.float32(1e3)
+QUIETEST = np.float32(1e-3)  # 200 dB down; less would lead to denormal, and so slow, powers.
 
 
 class Weights(NamedTuple):
@@ -46,17 +45,18 @@ def shipped_weights() -> Weights:
         return Weights(*(np.ascontiguousarray(stored[name], "f4") for name in Weights._fields))
 
 
-class SpectrumEstimator:
-    """Gives one spectrum for each frame, `LOOK_AHEAD_FRAMES` late."""
+class SpectrumNetwork:
+    """Gives one spectrum for each frame, `look_ahead_frames` late."""
+
+    look_ahead_frames = TAPS[-1]
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._history = np.zeros((TAPS[-1] - TAPS[0], BANDS), np.float32)
 
     def process(self, bands: Floats) -> Floats:
-        """Magnitudes, (frames, 257). Bands that are negative or not finite count as silence."""
-        usable = np.where((bands > _QUIETEST) & (bands < np.inf), np.minimum(bands, _LOUDEST), 0)
-        joined = np.concatenate([self._history, usable], dtype=np.float32)
+        """Return magnitudes, (frames, 257)."""
+        joined = np.concatenate([self._history, bands], dtype=np.float32)
         self._history = joined[len(bands) :]
         return _estimate(np.ascontiguousarray(joined), *self._weights)
 
@@ -77,7 +77,7 @@ def _estimate(bands: Floats, direct: Floats, first: Floats, second: Floats, last
         _add_rectified_product(upper, last, out)
         _add_rectified_product(tapped, direct, out)
         for i in range(BINS):
-            out[i] = out[i] ** np.float32(1 / EXPONENT) if out[i] > _QUIETEST else 0
+            out[i] = out[i] ** np.float32(1 / EXPONENT) if out[i] > QUIETEST else 0
     return magnitudes
 
 

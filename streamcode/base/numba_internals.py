@@ -1,0 +1,227 @@
+"""All that we use of numba and llvmlite beyond their documented, stable interface.
+
+docs/benchmarks.md gives what each feature gains. They are tried at import. If they fail, as they
+may in a new numba, plain numba takes their place, with a warning. The results stay the same.
+"""
+
+import logging
+import operator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from ..errors import raise_interruption
+from .arrays import Floats
+from .cache import cache_folder, drop_if_damaged, seal
+
+log = logging.getLogger(__name__)
+
+LANES = 8
+"""Floats in a vector. Each lane is rounded just as a single float would be."""
+IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
+
+def keep_on_disk(compiled: Any) -> None:
+    """Cache a kernel in a folder of its own, whose files are checked before they are loaded."""
+    if not IS_COMPILING or not (folder := cache_folder()):
+        return
+    config: Any = numba.config
+    usual = config.CACHE_DIR  # A kernel reads this setting when its caching is enabled.
+    try:
+        config.CACHE_DIR = str(folder / f"{compiled.__module__}.{compiled.__name__}")
+        compile_or_load, misses = compiled.compile, compiled.stats.cache_misses
+        compiled.enable_caching()
+        files = Path(compiled.stats.cache_path)
+    except RuntimeError:  # The disk has filled.
+        return
+    except (AttributeError, TypeError):
+        _warn_once("its cache has changed, so kernels may be compiled at every start")
+        return
+    finally:
+        config.CACHE_DIR = usual
+
+    def compile_with_care(signature: Any) -> Any:
+        drop_if_damaged(files)
+        before = misses.total()
+        try:
+            entry = compile_or_load(signature)
+        except OSError:  # It is compiled, but could not be saved.
+            return compile_or_load(signature)
+        if misses.total() > before:
+            seal(files)
+        return entry
+
+    compiled.compile = compile_with_care
+
+
+def _plain_load(rows: Floats, row: int, column: int) -> Floats:
+    """Read eight neighbours of a C-ordered matrix as one value, which has +, − and *."""
+    return rows[row, column : column + LANES].copy()
+
+
+def _plain_store(rows: Floats, row: int, column: int, value: Floats) -> None:
+    for lane in range(LANES):
+        rows[row, column + lane] = value[lane]
+
+
+class _PlainPacked(NamedTuple):
+    value: Any
+
+
+def _vector_load(rows: Floats, row: int, column: int) -> Floats:
+    return _plain_load(rows, row, column)
+
+
+def _vector_store(rows: Floats, row: int, column: int, value: Floats) -> None:
+    _plain_store(rows, row, column, value)
+
+
+def _define_vectors() -> None:
+    """Compile `_vector_load`, `_vector_store` and arithmetic on their values to one instruction.
+
+    numba has no vector type, and LLVM does not find the vectors in an FFT's short loops by itself.
+    """
+    from llvmlite import ir
+    from numba import types
+    from numba.extending import lower_builtin, models, register_model, type_callable
+
+    vector, lanes = ir.VectorType(ir.FloatType(), LANES), _LanesType("lanes")
+    register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector))
+
+    def if_matrix(rows: Any, result: Any) -> Any:
+        return result if (rows.dtype, rows.ndim, rows.layout) == (types.float32, 2, "C") else None
+
+    def pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(signature.args[0])(context, builder, arguments[0])
+        row, column = (
+            context.cast(builder, arguments[at], signature.args[at], types.intp) for at in (1, 2)
+        )
+        place = builder.add(builder.mul(row, builder.extract_value(rows.shape, 1)), column)
+        return builder.bitcast(builder.gep(rows.data, [place]), vector.as_pointer())
+
+    type_callable(_vector_load)(lambda _: lambda rows, row, column: if_matrix(rows, lanes))
+    type_callable(_vector_store)(lambda _: lambda rows, row, at, value: if_matrix(rows, types.none))
+
+    @lower_builtin(_vector_load, types.Array, types.Integer, types.Integer)
+    def generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(pointer(context, builder, signature, arguments), align=4)
+
+    @lower_builtin(_vector_store, types.Array, types.Integer, types.Integer, lanes)
+    def generate_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], pointer(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    def define(operation: Any, instruction: str) -> None:
+        """The right side may be one float32, for all lanes."""
+
+        def result(left: Any, right: Any) -> Any:
+            return lanes if left == lanes and right in (lanes, types.float32) else None
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            left, right = arguments
+            if signature.args[1] != lanes:
+                zeros = ir.VectorType(ir.IntType(32), LANES)(None)
+                right = builder.insert_element(vector(None), right, ir.IntType(32)(0))
+                right = builder.shuffle_vector(right, right, zeros)
+            return getattr(builder, instruction)(left, right)
+
+        type_callable(operation)(lambda _: result)
+        for right in (lanes, types.float32):
+            lower_builtin(operation, lanes, right)(generate)
+
+    define(operator.add, "fadd")
+    define(operator.sub, "fsub")
+    define(operator.mul, "fmul")
+
+
+class _LanesType(numba.types.Type):
+    pass
+
+
+def _define_packing() -> None:
+    """Passing a kernel one structure costs as much as passing it one array."""
+    global _PackedType, _Packed  # numba's cache finds classes by their names in this module.
+    from numba.experimental import structref
+
+    @structref.register
+    class _PackedType(numba.types.StructRef):  # type: ignore[no-redef]
+        pass
+
+    class _Packed(structref.StructRefProxy):  # type: ignore[no-redef]
+        original: Any
+        _numba_type_ = None  # numba asks for it at each call, and the inherited property is slow.
+
+        def __reduce__(self) -> tuple:
+            return packed, (self.original,)
+
+    structref.define_proxy(_Packed, _PackedType, ["value"])
+
+
+@numba.njit
+def _pack(value: Any) -> Any:
+    return _Packed(value)
+
+
+@register_jitable(_nrt=False)
+def _square_lanes(rows: Floats) -> None:
+    _vector_store(rows, 1, 0, _vector_load(rows, 0, 0) * _vector_load(rows, 0, 0))
+
+
+@numba.njit
+def _probe(rows: Floats) -> Any:
+    result = _Packed(rows)
+    _square_lanes(result.value)
+    return result
+
+
+def _internals_work() -> bool:
+    """Return whether a small kernel that uses every feature gives the right result."""
+    try:
+        _define_vectors()
+        _define_packing()
+        keep_on_disk(_probe)
+        keep_on_disk(_pack)
+        result = _probe(rows := np.full((2, LANES), 3, np.float32))
+        if isinstance(result, _Packed) and (rows[1] == 9).all():
+            return True
+    except Exception:  # A changed interface can fail in any way.
+        log.debug("numba's internals failed", exc_info=True)
+    _warn_once("its internals have changed, so coding will be much slower")
+    return False
+
+
+def _warn_once(cause: str) -> None:
+    if cause not in _warned:
+        _warned.add(cause)
+        log.warning(
+            "streamcode does not know numba %s: %s. Upgrade streamcode, or use an earlier numba",
+            numba.__version__,
+            cause,
+        )
+
+
+def packed(value: Any) -> Any:
+    """Wrap a tuple of many arrays. A kernel finds the very same arrays in its `.value`."""
+    if not _ARE_USED:
+        return _PlainPacked(value)
+    try:
+        result = _pack(value)
+    except SystemError as error:
+        raise_interruption(error)
+    except TypeError as error:  # After Ctrl-C, numba may go on and call the proxy without its type.
+        raise (KeyboardInterrupt() if "'mi'" in str(error) else error) from None
+    result.original, result._numba_type_ = value, result._type
+    return result
+
+
+_PackedType: Any
+_Packed: Any
+_warned: set[str] = set()
+_ARE_USED = IS_COMPILING and _internals_work()
+load: Any = _vector_load if _ARE_USED else register_jitable(_plain_load)
+store: Any = _vector_store if _ARE_USED else register_jitable(_plain_store)
+UNCOUNTED: dict[str, Any] = {"_nrt": False} if _ARE_USED else {}
+"""The option that spares a function the counting of references. It may then allocate nothing."""
