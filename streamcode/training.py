@@ -113,6 +113,8 @@ class _Trainer:
     ) -> None:
         repeats = math.ceil(shape.frames_in(_SHORTEST_PASS_S) / len(spool))
         self._spool, self._recordings, self._shape = spool, recordings * repeats, shape
+        self._least_active = 1.0
+        """Speech is active for whole segments. Short calls never are, so their busiest must do."""
         self._random = np.random.default_rng(seed)
         self._progress, self._done, self._total = progress, 0, passes * len(spool) * repeats
 
@@ -132,13 +134,13 @@ class _Trainer:
         """Go through all recordings once. Return the typical step of the later half."""
         control, retention = Control(self._shape, 1, spike_rate), rule.retention(self._shape)
         control.set_step(0, step)
-        control.set_calibrating(0, True)
-        estimate, log_steps = np.zeros(self._shape.band_count, np.float32), []
+        control.set_calibrating(0, True, self._least_active)
+        estimate, log_steps, shares = np.zeros(self._shape.band_count, np.float32), [], []
         for bands in self._segments():
             steps = np.reciprocal(control.gains(0, bands))
             frames, neurons = rule.run(bands, steps)
             control.count(0, frames)
-            control.end_segment()
+            shares += [share for share, _ in control.end_segment() if share]
             rule.end_segment(0, bands, steps)
             rule.adopt(0, readout := rule.readout(0))
             if fit:
@@ -147,6 +149,7 @@ class _Trainer:
             self._done += len(bands)
             if self._progress:
                 self._progress(self._done, self._total)
+        self._least_active = float(np.percentile(shares or [1], 80))
         return math.exp(np.mean(log_steps[len(log_steps) // 2 :]))
 
     def _segments(self) -> Iterator[Floats]:

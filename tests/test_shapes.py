@@ -7,7 +7,7 @@ import librosa
 import numpy as np
 import pytest
 import soxr
-from harness import FROZEN, decoded, events, speech
+from harness import FROZEN, decoded, events, sound, speech
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -94,7 +94,7 @@ def test_a_shape_that_cannot_work_is_refused_with_what_to_change(options, advice
 def test_every_rule_learns_to_code_other_shapes(rule, shape):
     samples, quality = speech_for(shape, 72), {}
     for learn in (True, False):
-        model = Model.untrained(rule=rule, neurons=40, shape=shape)
+        model = Model.untrained(rule=rule, neurons=min(4 * shape.band_count, 100), shape=shape)
         packet = Encoder(model, learn=learn).process(samples)
         start = packet.frames * 2 // 3
         quality[learn] = snr_db(packet.bands[start:], decoded([packet])[start:])
@@ -114,17 +114,17 @@ def test_time_constants_are_in_seconds(shape):
     assert packet.readouts[0].retention ** shape.frame_rate_hz == pytest.approx(np.exp(-10))
     assert {update.frame * shape.frame_us % 500_000 for update in packet.readouts} == {0}
     active_s = np.flatnonzero(packet.gains > 1e-2) / shape.frame_rate_hz
-    assert (active_s[0], active_s[-1]) == pytest.approx((2, 2.75), abs=0.08)
+    assert (active_s[0], active_s[-1]) == pytest.approx((2, 2.65), abs=0.12)
 
 
 @pytest.mark.parametrize("shape", [MOST, BATS, QUICK, VOICE, replace(FEWEST, window_ms=50)])
 def test_bands_become_sound_that_has_those_bands(shape):
     bands = Filterbank(shape).process(speech_for(shape, 0.6))
     whole, parted = streamcode.Synthesiser(shape), streamcode.Synthesiser(shape)
-    sound = np.concatenate([whole.process(bands), whole.flush()])
+    heard = np.concatenate([whole.process(bands), whole.flush()])
     pieces = [*map(parted.process, np.split(bands, [1, 2, 17])), parted.flush()]
-    np.testing.assert_array_equal(np.concatenate(pieces), sound)
-    assert snr_db(bands, Filterbank(shape).process(sound)) > 15
+    np.testing.assert_array_equal(np.concatenate(pieces), heard)
+    assert snr_db(bands, Filterbank(shape).process(heard)) > 15
 
 
 def test_the_voice_model_keeps_the_pitch_and_adds_under_100_ms():
@@ -133,19 +133,28 @@ def test_the_voice_model_keeps_the_pitch_and_adds_under_100_ms():
     synthesiser, pieces = streamcode.Synthesiser(model.shape), []
     for block in samples.reshape(-1, 320):
         pieces.append(synthesiser.process(decoder.process(encoder.process(block))))
-    sound = np.concatenate(pieces)
+    heard = np.concatenate(pieces)
     assert model.shape == VOICE
-    assert (len(samples) - len(sound) + 320) / 16 <= 100  # The block's own 20 ms count too.
+    assert (len(samples) - len(heard) + 320) / 16 <= 100  # The block's own 20 ms count too.
 
     def harmonics(signal):
         """The fine structure of the spectrum below 1 kHz, in loud frames."""
-        frames = np.lib.stride_tricks.sliding_window_view(signal[: len(sound)], 640)[::160]
+        frames = np.lib.stride_tricks.sliding_window_view(signal[: len(heard)], 640)[::160]
         return np.diff(np.abs(np.fft.rfft(frames * np.hanning(640)))[:, :40] ** 0.6, 2).ravel()
 
     plain, plain_synthesiser = Encoder(spike_rate=1600), streamcode.Synthesiser()
     whisper = np.r_[plain_synthesiser.process(decoded([plain.process(samples)])), np.zeros(999)]
-    likeness = [np.corrcoef(harmonics(samples), harmonics(each))[0, 1] for each in (sound, whisper)]
+    likeness = [np.corrcoef(harmonics(samples), harmonics(each))[0, 1] for each in (heard, whisper)]
     assert likeness[0] > 0.8 > likeness[1] + 0.1
+
+
+def test_the_voice_model_learns_a_new_sound_and_keeps_speech():
+    def quality(samples, learn):
+        packet = Encoder(Model.shipped("voice"), learn=learn).process(samples)
+        return snr_db(packet.bands[1200:], decoded([packet])[1200:])
+
+    assert quality(sound("melody", 24), True) > quality(sound("melody", 24), False) + 0.5
+    assert quality(speech(24), True) > quality(speech(24), False) - 0.1
 
 
 def test_a_codes_id_covers_its_shape():

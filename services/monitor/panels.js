@@ -79,7 +79,8 @@ export function drawBands(canvas, view, shades) {
   if (shades === null) return pen.fillText("This stream does not carry its input.", width / 2, height / 2);
   const bands = view.band_count;
   const filled = (width * view.frames) / view.window_frames;
-  pen.imageSmoothingEnabled = false;
+  // With many frames to a pixel, short sounds would otherwise fall between the pixels.
+  Object.assign(pen, { imageSmoothingEnabled: view.frames > 2 * filled, imageSmoothingQuality: "high" });
   pen.drawImage(image(shades, HEAT, view.frames, bands, (x, y) => x * bands + y), width - filled, 0, filled, height);
 }
 

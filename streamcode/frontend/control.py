@@ -142,6 +142,7 @@ class Control(PerChannel):
                 channels,
                 step=1.0,  # The one that gives the spike rate on ordinary speech.
                 calibrating=False,  # That step is not known, so active segments move it.
+                least_active=1.0,  # The share of its frames that makes a segment count for that.
                 limiter=1.0,
                 steady_limiter=1.0,
                 gain=0.0,
@@ -149,7 +150,7 @@ class Control(PerChannel):
                 level=1.0,  # To the power `_LEVEL_POWER`.
                 hold=0.0,  # Frames for which sound still counts as active.
                 age=0,  # In frames.
-                was_active=False,  # These two tell of the whole segment that ended last.
+                active_share=0.0,  # These two tell of the whole segment that ended last.
                 spike_count=0,
             ),
             fast=np.zeros((channels, bands), np.float32),
@@ -171,9 +172,10 @@ class Control(PerChannel):
         own = self.state.channels[channel]
         own.step, own.limiter = step, np.clip((limited or step) / step, *_LIMITER_RANGE)
 
-    def set_calibrating(self, channel: int, calibrating: bool) -> None:
+    def set_calibrating(self, channel: int, calibrating: bool, least_active: float = 1.0) -> None:
         """An untrained network's step is not known, so its active segments move the step itself."""
-        self.state.channels[channel].calibrating = calibrating
+        own = self.state.channels[channel]
+        own.calibrating, own.least_active = calibrating, least_active
 
     def expect(self, channel: int, bands: Floats) -> None:
         """Start as after a pause in this clip's background, and after sounds as loud as its own."""
@@ -206,12 +208,12 @@ class Control(PerChannel):
         """Take note of the spikes of a whole segment."""
         self.state.spikes[channel] = np.bincount(spike_frames, None, self.state.spikes.shape[1])
 
-    def end_segment(self) -> list[tuple[bool, int]]:
-        """Move the limiters. Return for each channel: was all of it active, and its spike count."""
+    def end_segment(self) -> list[tuple[float, int]]:
+        """Move the limiters. Return for each channel: the active share, and the spike count."""
         _end_segment(self.state)
         channels = self.state.channels
         return list(
-            zip(channels["was_active"].tolist(), channels["spike_count"].tolist(), strict=True)
+            zip(channels["active_share"].tolist(), channels["spike_count"].tolist(), strict=True)
         )
 
 
@@ -299,16 +301,17 @@ def _loudness(own: Any, constants: _Constants, size: float, contrast: float) -> 
 def _end_segment(state: ControlState) -> None:
     for channel in range(len(state.channels)):
         own, active, spikes = state.channels[channel], state.active[channel], state.spikes[channel]
-        own.was_active, own.spike_count, steady_count = True, 0, 0
+        own.spike_count = active_frames = steady_count = 0
         for frame in range(len(active)):
-            own.was_active &= active[frame] > 0
+            active_frames += active[frame]
             own.spike_count += spikes[frame]
             steady_count += 0 if active[frame] else spikes[frame]
             active[frame] = spikes[frame] = 0
+        own.active_share = active_frames / len(active)
         change = _change(own.spike_count, state.constants.budget)
         if not own.calibrating:
             own.limiter = _within_range(own.limiter * change)
-        elif own.was_active or change > 1:
+        elif own.active_share >= own.least_active or change > 1:
             own.step = min(max(own.step * change, 1 / MAX_GAIN), MAX_GAIN)
         change = _change(steady_count, state.constants.steady_budget)
         own.steady_limiter = _within_range(own.steady_limiter * change)

@@ -13,13 +13,15 @@ from ..base.arrays import Floats, Integers, Records, aligned_zeros, new_records
 from ..base.compiled import helper, kernel_in_place
 from ..base.numba_internals import LANES, load, store
 from ..readout import leak
-from ..shape import FilterbankShape
+from ..shape import DEFAULT_SHAPE, FilterbankShape
 from .base import Rule, fire
 
 SPIKE_COST = np.float32(0.007)
 LEARNING_RATE = 0.0035
 TETHERED_PLASTICITY = 1.2
 """For 100 neurons. In a larger network each fires less, so it learns more from a spike."""
+OTHER_SHAPES_PLASTICITY = 0.3
+"""With more bands or shorter frames, lessons vary more, and faster learning only adds noise."""
 DEAD_ZONE = 0.09
 """A tethered neuron stays put if its lessons average within this part of its length of it."""
 RECRUITING_RATE = 0.05
@@ -190,7 +192,8 @@ class ErrorRule(Rule):
         )
         for channel in range(channels):
             self.adopt(channel, self.readout(channel))
-        self.tethered_plasticity = TETHERED_PLASTICITY * max(neurons / 100, 1) ** 0.5
+        plasticity = TETHERED_PLASTICITY if shape == DEFAULT_SHAPE else OTHER_SHAPES_PLASTICITY
+        self.tethered_plasticity = plasticity * max(neurons / 100, 1) ** 0.5
         self.pull_per_spike = DEAD_ZONE * LEARNING_RATE * self.tethered_plasticity
 
     def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:

@@ -104,13 +104,14 @@ class Learner:
         control: Control,
         channel: int,
         segment: tuple[Floats, Floats],
-        was_active: bool,
+        active_share: float,
         spike_count: int,
     ) -> None:
         """Pull the weights back, and then guard against forgetting or grow older.
 
         `segment` is the bands and the steps of the frames that have just been coded.
         """
+        was_active = active_share == 1
         if self._tether:
             share = spike_count / self._model.neuron_count
             self._tether.pull(rule.views(channel), share * rule.pull_per_spike)

@@ -1,6 +1,7 @@
 """Every command, with a filterbank that is not the default one."""
 
 import json
+import re
 import shutil
 
 import h5py
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 from harness import ANY_PORT, CLIP, LOSSLESS, events, refusal, run, summary
+from manual import follow
 
 import streamcode
 from streamcode import FilterbankShape, Model
@@ -80,7 +82,7 @@ def test_a_decoder_follows_without_an_option_and_a_state_keeps_its_shape(calls, 
     run("encode", calls, *state, "-o", tmp_path / "a.spikes")
     assert streamcode.read_spikes(tmp_path / "a.spikes").shape == SHAPE
     other = ("--untrained", "--band-count=30", "-o", tmp_path / "b.spikes")
-    assert "has 40 bands from 15000" in refusal("encode", calls, *state, *other)
+    assert "has 40 bands from 15000" in run("encode", calls, *state, *other, status=1).stderr
 
 
 def test_files_are_completed_when_the_next_run_has_another_filterbank(tmp_path, start, ipc):
@@ -104,3 +106,11 @@ def test_files_are_completed_when_the_next_run_has_another_filterbank(tmp_path, 
 )
 def test_a_refusal_names_the_options(options, advice):
     assert advice in refusal("encode", CLIP, "--publish", ANY_PORT, *options, status=2)
+
+
+@pytest.mark.slow
+@pytest.mark.posix
+def test_the_manuals_examples_work(tmp_path):
+    printed = "".join(follow("docs/filterbanks.md", tmp_path))
+    voice_db, music_db, bats_db = map(float, re.findall(r"SNR in all +([\d.]+)", printed))
+    assert min(voice_db, music_db, bats_db) > 11
