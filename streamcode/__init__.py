@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .training import train
     from .views.decoding import decoded_bands
     from .views.scoring import snr_db
+    from .views.trains import frequency_order, preferred_frequencies, spike_trains, spread_events
     from .views.windowing import Window, windows
 
 __all__ = [
@@ -42,6 +43,8 @@ __all__ = [
     "Window",
     "decoded_bands",
     "encode_clip",
+    "frequency_order",
+    "preferred_frequencies",
     "publish",
     "read_audio",
     "read_blocks",
@@ -49,6 +52,8 @@ __all__ = [
     "read_spikes",
     "record",
     "snr_db",
+    "spike_trains",
+    "spread_events",
     "subscribe",
     "train",
     "windows",
@@ -69,6 +74,8 @@ _HOMES = {
     "Window": "views.windowing",
     "decoded_bands": "views.decoding",
     "encode_clip": "datasets.coding",
+    "frequency_order": "views.trains",
+    "preferred_frequencies": "views.trains",
     "publish": "stream.publisher",
     "read_audio": "audio.reader",
     "read_blocks": "audio.reader",
@@ -76,6 +83,8 @@ _HOMES = {
     "read_spikes": "formats.spikes",
     "record": "formats.recorder",
     "snr_db": "views.scoring",
+    "spike_trains": "views.trains",
+    "spread_events": "views.trains",
     "subscribe": "stream.subscriber",
     "train": "training",
     "windows": "views.windowing",

@@ -2,7 +2,7 @@
 
 A block of samples takes three steps, and the caller makes each of them:
 
-1. `Core.code` turns it into a `Bundle` of spikes, for all channels in one compiled call.
+1. `Core.encode` turns it into a `Bundle` of spikes, for all channels in one compiled call.
 2. The caller sends or stores that bundle.
 3. `Core.finish_segment` does the slower learning, if the block has completed a segment.
 """
@@ -18,6 +18,7 @@ from .base.compiled import helper, kernel
 from .base.exclusive import Exclusive, exclusive
 from .base.numba_internals import packed
 from .bundle import Bundle
+from .errors import raise_interruption
 from .frontend.control import SEGMENT_S, Control, choose_gains
 from .frontend.filterbank import FilterbankState, filter_block, samples_for
 from .model import Model
@@ -55,21 +56,23 @@ class _Segment(NamedTuple):
         )
 
 
-_Coded = tuple[int, int, int, int, int, bool]
+_Encoded = tuple[int, int, int, int, int, bool]
 """The samples taken; the start and end of the new frames within the segment; their start within the
 run; the number of spikes; and whether any sample has been too loud."""
 
 
 @kernel
-def _code_packed(state: Any, samples: Floats) -> _Coded:
-    return _code_block(state.value, samples)
+def _encode_packed(state: Any, samples: Floats) -> _Encoded:
+    """The entry from Python. The samples are flat, with the channels interleaved."""
+    arrays = state.value
+    return _encode_block(arrays, samples.reshape((-1, arrays[0].channels)))
 
 
 @helper
-def _code_block(state: tuple, samples: Floats) -> _Coded:
-    """Code samples, (n, channels), as far as the end of the segment.
+def _encode_block(state: tuple, samples: Floats) -> _Encoded:
+    """Encode samples, (n, channels), as far as the end of the segment.
 
-    It alone counts the frames that it codes, so no caller can make it write out of bounds.
+    It alone counts the frames that it encodes, so no caller can make it write out of bounds.
     """
     filterbank, control, networks, segment = state
     clock, edges = segment.clock[0], segment.edges
@@ -86,7 +89,7 @@ def _code_block(state: tuple, samples: Floats) -> _Coded:
         _sort_and_count(spikes[:count], control.spikes[channel][first:])
         edges[channel + 1] = edges[channel] + count
     clock.filled, clock.frame = stop, start_frame + stop - first
-    return taken, first, stop, start_frame, edges[-1], filterbank.progress[0].peak > 0
+    return taken, first, stop, int(start_frame), edges[-1], filterbank.progress[0].peak > 0
 
 
 @helper
@@ -130,9 +133,12 @@ class Core(Exclusive):
         self._segment_samples = self._segment_frames * self.shape.frame_samples
         self._take_up(rule)
 
-    def code(self, samples: np.ndarray) -> tuple[Bundle, np.ndarray]:
-        """Code floats, (n, channels), up to the end of the segment. Also return those left."""
-        taken, first, stop, start_frame, count, _ = self._run_kernel(samples)
+    def encode(self, samples: np.ndarray) -> tuple[Bundle, np.ndarray]:
+        """Encode floats, (n, channels), up to the end of the segment. Also return those left."""
+        # As a copy, the samples have the one type that is compiled, and may be overwritten.
+        block = samples[: self._segment_samples].astype(np.float32, "C").ravel()
+        taken, first, stop, start_frame, count, _ = _encode_packed(self._state, block)
+        self._filterbank.warn_if_too_loud()
         segment = self._segment
         bundle = Bundle(
             self.streams,
@@ -149,6 +155,7 @@ class Core(Exclusive):
         )
         return bundle, samples[taken:]
 
+    @exclusive
     def finish_segment(self) -> bool:
         """Learn from the segment if it is complete, and return whether it was.
 
@@ -170,37 +177,48 @@ class Core(Exclusive):
 
     @exclusive
     def process(self, samples: np.ndarray) -> list[Packet]:
-        """Code floats, (n, channels), of any length. Return a packet for each channel."""
+        """Encode floats, (n, channels), of any length. Return a packet for each channel."""
         parts: list[list[Packet]] = []
         while len(samples) or not parts:
-            bundle, samples = self.code(samples)
+            bundle, samples = self.encode(samples)
             parts.append(bundle.packets())
             self.finish_segment()
         if len(parts) == 1:
             return parts[0]
         return [join(channel, bands=True) for channel in zip(*parts, strict=True)]
 
-    @exclusive
     def process_one(self, samples: np.ndarray) -> Packet:
-        """Do as `process` for a core of one channel. Without a bundle, that is a quarter faster."""
-        taken, first, stop, start_frame, count, _ = self._run_kernel(samples)
-        segment, readouts = self._segment, self._readouts
-        packet = Packet(
-            start_frame,
-            self.neuron_count,
-            segment.gains[0, first:stop].copy(),
-            segment.spikes[:count, 0].copy(),
-            segment.spikes[:count, 1].copy(),
-            self.shape,
-            readouts.take_updates().get(0, ()),
-            readouts.snapshots[0],
-            segment.bands[0, first:stop].copy(),
-        )
-        if stop == self._segment_frames:
-            self.finish_segment()
-        if taken == len(samples):
+        """Do as `process` for floats, (n,), in a core of one channel.
+
+        Calls from Python take half the time of a short block, so this makes as few as it can.
+        """
+        if len(samples) > self._segment_samples:
+            return self.process(samples[:, None])[0]
+        with self._lock:
+            try:
+                result = _encode_packed(self._state, samples.astype(np.float32))
+            except SystemError as error:
+                raise_interruption(error)
+            taken, first, stop, start_frame, count, is_too_loud = result
+            segment, readouts = self._segment, self._readouts
+            packet = Packet(
+                start_frame,
+                self.neuron_count,
+                segment.gains[0, first:stop].copy(),
+                segment.spikes[:count, 0].copy(),
+                segment.spikes[:count, 1].copy(),
+                self.shape,
+                readouts.take_updates()[0] if readouts.queued else (),
+                readouts.snapshots[0],
+                segment.bands[0, first:stop].copy(),
+            )
+            if is_too_loud:
+                self._filterbank.warn_if_too_loud()
+            if stop == self._segment_frames:
+                self.finish_segment()
+            if taken < len(samples):
+                return join([packet, self.process_one(samples[taken:])], bands=True)
             return packet
-        return join([packet, *self.process(samples[taken:])], bands=True)
 
     @exclusive
     def skip(self, frames: int) -> Bundle:
@@ -257,15 +275,6 @@ class Core(Exclusive):
         new.clock[:] = self._segment.clock
         alone._take_up(self._rule.only(channel))
         return alone
-
-    def _run_kernel(self, samples: np.ndarray) -> _Coded:
-        if len(samples) > self._segment_samples:
-            samples = samples[: self._segment_samples]
-        # As a copy, the samples have the one type that is compiled, and may be overwritten.
-        coded = _code_packed(self._state, samples.astype(np.float32, "C"))
-        if coded[-1]:
-            self._filterbank.warn_if_too_loud()
-        return coded
 
     def _new_rule(self, weights: Sequence[dict[str, Floats]]) -> Rule:
         rule = rule_named(self.first_model(0).rule)(weights, self.shape, self.options.seed)

@@ -15,11 +15,12 @@ from .validation import checked_for_decoding
 class Decoder(Exclusive):
     """Rebuilds the bands from one run's packets, using spikes, gains and readout alone.
 
-    Its output is `delay_frames` behind its input until the last packet, or `flush`. Joined up, it
-    is aligned with the encoder's frames: gaps, and up to ten minutes of lost frames, are zero.
+    It can start at any packet of a stream. Joined together, its output is aligned with the
+    encoder's frames. Gaps are zero in it, and so are lost frames, up to 120,000 in a row.
     """
 
     delay_frames = LOOK_AHEAD
+    """The output is this many frames behind the input, which is 2, until the run ends."""
     _shape: FilterbankShape
     _frame: int
     _run: tuple[str, str]
@@ -32,7 +33,7 @@ class Decoder(Exclusive):
 
     @exclusive
     def reset(self) -> None:
-        """Forget the run."""
+        """Forget the run, so as to follow another."""
         self._start(DEFAULT_SHAPE)
 
     @property
@@ -73,7 +74,7 @@ class Decoder(Exclusive):
 
     @exclusive
     def flush(self) -> Floats:
-        """The frames still held back, for a run that ends without a last packet."""
+        """Return the frames that are still held back, for a run that ends without a last packet."""
         padded = np.pad(self._history, ((0, LOOK_AHEAD), (0, 0)), mode="edge")
         self._history = self._history[-(TAPS - 1 - LOOK_AHEAD) :]
         return self._smoother(padded)

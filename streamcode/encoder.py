@@ -50,7 +50,8 @@ class Encoder:
     ) -> None:
         rates: dict[str, Any] = {"spike_rate": spike_rate, "steady_rate": steady_rate}
         options = _options(**rates, learn=learn, max_drift=max_drift, seed=seed)
-        self._core, self._channel = Core([model_or_default(model)], [""], options), 0
+        self._core = Core([model_or_default(model)], [""], options)
+        self._channel, self._is_in_array = 0, False
 
     @property
     def shape(self) -> FilterbankShape:
@@ -59,7 +60,7 @@ class Encoder:
 
     @property
     def code_id(self) -> str:
-        """The name of the code. It changes when an untrained network matures."""
+        """The id of the code. It changes when an untrained network matures."""
         return self.about["code_id"]
 
     @property
@@ -77,13 +78,14 @@ class Encoder:
         return self._core.about(self._channel)
 
     def process(self, samples: ArrayLike) -> Packet:
-        """Code some samples, and return the packet of the frames that they complete.
+        """Encode some samples, and return the packet of the frames that they complete.
 
         Args:
             samples: Floats from -1 to 1, of shape (n,), (n, 1) or (1, n), at the model's sample
                 rate. That is 16 kHz for all shipped models.
         """
-        return self._own_core().process_one(one_channel(samples)[:, None])
+        core = self._own_core() if self._is_in_array else self._core
+        return core.process_one(one_channel(samples))
 
     def skip(self, frames: int) -> Packet:
         """Bring the network to rest, and return a packet that marks so many frames as a gap."""
@@ -107,16 +109,17 @@ class Encoder:
 
     def _own_core(self) -> Core:
         """A channel of an `ArrayEncoder` that is driven by itself leaves the array's clock."""
-        if self._core.streams != ("",):
-            self._core, self._channel = self._core.take_out(self._channel), 0
+        if self._is_in_array:
+            self._core = self._core.take_out(self._channel)
+            self._channel, self._is_in_array = 0, False
         return self._core
 
 
 class ArrayEncoder(Exclusive):
-    """Codes several channels on one clock, each with a network and a gain of its own.
+    """Encodes several channels on one clock, each with a network and a gain of its own.
 
     `process`, `skip` and `flush` return a list with a packet for each channel. The channels are
-    coded in one compiled call if their models have the same rule and size.
+    encoded in one compiled call if their models have the same rule and size.
 
     Args:
         channels: How many there are; or a model for each, as `models` returns them.
@@ -162,7 +165,7 @@ class ArrayEncoder(Exclusive):
 
     @exclusive
     def process(self, samples: ArrayLike) -> list[Packet]:
-        """Code floats of shape (samples, channels)."""
+        """Encode floats of shape (samples, channels)."""
         block = np.asarray(samples)
         if block.shape[1:] != (len(self.encoders),) or block.dtype.kind != "f":
             raise SettingError(
@@ -215,5 +218,5 @@ def _gap_frames(frames: int) -> int:
 
 def _channel_of(core: Core, channel: int) -> Encoder:
     encoder = Encoder.__new__(Encoder)
-    encoder._core, encoder._channel = core, channel
+    encoder._core, encoder._channel, encoder._is_in_array = core, channel, True
     return encoder

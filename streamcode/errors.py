@@ -6,7 +6,7 @@ from typing import NoReturn
 
 
 class StreamcodeError(Exception):
-    """A fault that the user can mend. Its text is one line: the cause, and what to do."""
+    """The base of all errors that a user can mend. Its message gives the cause and what to do."""
 
 
 class SettingError(StreamcodeError, ValueError):

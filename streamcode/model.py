@@ -68,9 +68,13 @@ class Tuning:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A network's weights. Get one from `shipped`, `untrained`, `load` or `Encoder.model`."""
+    """A network's weights, and the filterbank that they are for.
+
+    Get one from `shipped`, `untrained`, `load`, `train` or `Encoder.model`.
+    """
 
     rule: str
+    """The learning rule: "error", "paper" or "dale"."""
     tunings: tuple[Tuning, ...]
     """The weights as trained, for one or more rates."""
     age_frames: int
@@ -80,10 +84,11 @@ class Model:
     tethered_to: Tuning | None = None
     """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
     shape: FilterbankShape = DEFAULT_SHAPE
-    """The filterbank whose bands the weights code."""
+    """The filterbank whose bands the network encodes."""
 
     @property
     def neuron_count(self) -> int:
+        """The number of neurons whose spikes are published."""
         return len(self.tunings[0].weights["readout"])
 
     def __repr__(self) -> str:
@@ -111,7 +116,7 @@ class Model:
         return replace(self.learnt, step=earlier.step_for(self.learnt.spike_rate))
 
     def code_id(self, spike_rate: float = DEFAULT_SPIKE_RATE) -> str:
-        """The name of the code that this model gives at this rate."""
+        """Return the id of the code that this model gives at this rate."""
         check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
         return self.trained_for(spike_rate).code_id(spike_rate, self.shape)
 

@@ -77,42 +77,47 @@ def latest_snapshot(
 
 @dataclass(slots=True, eq=False)
 class Packet:
-    """The spikes of a stretch of frames, with all that is needed to decode them.
-
-    docs/python.md lists the attributes that are public.
-    """
+    """The spikes of a stretch of frames, with all that is needed to decode them."""
 
     start_frame: int
+    """The first frame, counted from the start of the run."""
     neuron_count: int
+    """The number of neurons in the network."""
     gains: Floats
     """The gain in each frame. A spike adds its neuron's readout, divided by this."""
     spike_frames: Integers
-    """For each spike, its frame, counted from the packet's first. Never falling."""
+    """Each spike's frame, counted from the packet's first, in rising order."""
     spike_neurons: Integers
+    """Each spike's neuron, counted from 0."""
     shape: FilterbankShape = DEFAULT_SHAPE
-    """The filterbank whose bands are coded. It gives the length of a frame."""
+    """The filterbank whose bands are encoded. It gives the length of a frame."""
     readouts: tuple[ReadoutUpdate, ...] = ()
     earlier_readouts: tuple[ReadoutUpdate, ...] = field(default=(), repr=False)
     """A snapshot and its updates, which give the readout at the packet's start. They are neither
     sent nor stored, but let a decoder, a recording or a publisher start at any packet."""
     bands: Floats | None = None
-    """The coded signal, (frames, bands), where it is known. It serves only to score an estimate."""
+    """The true bands, (frames, bands), or None. They serve only to score an estimate."""
     gap: bool = False
-    """The encoder heard nothing in these frames, as its microphone was away."""
+    """Whether the encoder heard nothing in these frames, as when its microphone was away."""
     last: bool = False
+    """Whether the run ends here."""
     stream: str = ""
+    """The name of the stream."""
     run: str = ""
+    """An id that is new each time that the encoder starts."""
     heard_unix_us: int | None = None
-    """When the sound reached the encoder, by its wall clock."""
+    """When the sound reached the encoder, in microseconds since 1970, if that is known."""
     joined: bool = False
-    """This is the subscriber's first packet of the run."""
+    """Whether this is the subscriber's first packet of the run."""
     lost_frames: int = 0
-    """Frames just before this packet that never arrived."""
+    """How many frames just before this packet never arrived."""
     in_step: bool = True
-    """The receiver holds the same readout as the encoder."""
+    """Whether the receiver holds the encoder's present readout. After a loss, this is false until
+    the next snapshot comes."""
 
     @property
     def frames(self) -> int:
+        """The number of frames."""
         return len(self.gains)
 
     @property
@@ -121,26 +126,31 @@ class Packet:
 
     @property
     def start_us(self) -> int:
+        """The packet's start, in microseconds from the start of the run."""
         return self.start_frame * self.shape.frame_us
 
     @property
     def end_us(self) -> int:
+        """The end of its last frame, which is where the next packet starts."""
         return self.end_frame * self.shape.frame_us
 
     @property
     def spike_count(self) -> int:
+        """The number of spikes."""
         return len(self.spike_frames)
 
     @property
     def events(self) -> NDArray[np.void]:
-        """One row a spike, in order of time: int64 `time_us` from the run's start, `neuron`."""
+        """A structured array with a row for each spike, in order of time. Its int64 fields are
+        `time_us`, from the start of the run, and `neuron`.
+        """
         events = np.empty(self.spike_count, EVENT_DTYPE)
         events["time_us"] = (self.start_frame + self.spike_frames) * self.shape.frame_us
         events["neuron"] = self.spike_neurons
         return events
 
     def dense(self, *, bin_us: int | None = None) -> tuple[Integers, Integers]:
-        """Spike counts, (bins, neuron_count), and the bins' edges in microseconds, (bins + 1,).
+        """Return spike counts, (bins, neurons), and the bins' edges in microseconds, (bins + 1,).
 
         Edges are multiples of `bin_us` from the start of the run, whatever the packets' sizes.
         A bin that two packets share appears in both, and their counts add up. By default, a
@@ -156,7 +166,7 @@ class Packet:
         return counts, np.arange(first, stop + 1, dtype=np.int64) * bin_us
 
     def cut(self, start: int, stop: int) -> "Packet":
-        """The frames from `start` up to `stop`, counted from the packet's first."""
+        """Return the frames from `start` up to `stop`, counted from the packet's first."""
         stop = min(stop, self.frames)
         low, high = np.searchsorted(self.spike_frames, (start, stop))
         passed = (each for each in self.readouts if start and each.frame < self.start_frame + start)
@@ -180,7 +190,7 @@ class Packet:
         )
 
     def pieces(self, frames: int) -> list["Packet"]:
-        """The packet in parts of at most `frames` frames."""
+        """Return the packet in parts of at most `frames` frames."""
         if self.frames <= frames:
             return [self]
         return [self.cut(start, start + frames) for start in range(0, self.frames, frames)]

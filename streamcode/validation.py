@@ -62,11 +62,11 @@ def checked(packet: Packet) -> Packet:
 
 
 def checked_for_sending(
-    packet: Packet, neuron_count: int, shape: FilterbankShape, next_frame: int | None
+    packet: Packet, neuron_count: int | None, shape: FilterbankShape, next_frame: int | None
 ) -> Packet:
     """Like `checked`, for the next packet of a recording or a stream that ends at `next_frame`."""
     packet = checked(packet)
-    if packet.neuron_count != neuron_count:
+    if neuron_count not in (None, packet.neuron_count):
         raise SettingError(f"the packet has {packet.neuron_count} neurons, not {neuron_count}")
     if packet.shape != shape:
         raise SettingError(f"the packet codes {packet.shape}, not {shape}")

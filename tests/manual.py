@@ -15,15 +15,23 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
 
 
-def follow(page, folder):
-    """Run every block in a folder that has the bundled recordings. Return what each printed."""
-    shutil.copytree(ROOT / "recordings", folder / "recordings")
+def run_block(language, text, folder, env=os.environ):
+    """Run a block in a folder that has the bundled recordings. Return what it printed.
+
+    A program that starts with its name is saved under that name instead.
+    """
+    shutil.copytree(ROOT / "recordings", folder / "recordings", dirs_exist_ok=True)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "timeout": 4 * PATIENCE_S}
-    printed = []
-    for language, text in blocks(page):
-        command = ["sh", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
-        done = subprocess.run(command, capture_output=True, text=True, **options)
-        assert done.returncode == 0, f"{text}\n{done.stderr}"
-        printed.append(done.stdout)
-    return printed
+    options = {"cwd": folder, "env": env | {"PATH": path}, "timeout": 4 * PATIENCE_S}
+    if language == "python" and (name := re.match(r"# (\w+\.py)\n", text)):
+        (folder / name[1]).write_text(text)
+        return ""
+    command = ["sh", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, f"{text}\n{done.stderr}"
+    return done.stdout
+
+
+def follow(page, folder):
+    """Run every block of a page, and return what each printed."""
+    return [run_block(*block, folder) for block in blocks(page)]

@@ -1,6 +1,5 @@
 """The public names for one's own program, from a file to sound again."""
 
-import re
 import subprocess
 import sys
 
@@ -13,10 +12,15 @@ from streamcode import Encoder, Filterbank, StreamcodeError, read_spikes
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
-    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference.md").read_text("utf-8")
     for name in streamcode.__all__:
         assert getattr(streamcode, name)
-        assert re.search(rf"`{name}\b", manual), name
+        assert f"### {name}\n" in manual
+
+
+def test_the_subpackages_load_on_first_use():
+    code = "import streamcode; streamcode.networks.Network, streamcode.datasets.SpikeDataset"
+    assert subprocess.run([sys.executable, "-c", code], timeout=PATIENCE_S).returncode == 0
 
 
 def test_a_subscriber_does_without_numba():

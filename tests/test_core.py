@@ -87,13 +87,13 @@ def test_a_copy_of_an_array_goes_on_as_the_original(fork):
 
 def test_a_segment_is_learnt_from_in_one_explicit_step():
     core = Core([Model.untrained()], [""], Options())
-    bundle, left = core.code(speech(0.7)[:, None])
+    bundle, left = core.encode(speech(0.7)[:, None])
     assert (bundle.frames, len(left), list(bundle.readouts)) == (100, 3200, [0])
     before = pickle.dumps(core)
     core.about(0), core.model(0)
     assert pickle.dumps(core) == before
-    waiting, still_left = core.code(left)
+    waiting, still_left = core.encode(left)
     assert (waiting.frames, len(still_left), waiting.readouts) == (0, 3200, {})
     assert [core.finish_segment(), core.finish_segment()] == [True, False]
     assert [len(core.without_spikes().readouts) for _ in range(2)] == [1, 0]
-    assert core.code(left)[0].frames == 40
+    assert core.encode(left)[0].frames == 40

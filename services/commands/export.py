@@ -21,26 +21,31 @@ log = logging.getLogger(__name__)
     metavar="OUT",
     help="A .npz (Tonic), .csv, .h5 (Heidelberg) or .nwb.",
 )
+@click.option(
+    "--spread",
+    is_flag=True,
+    help="Give each spike a nominal time within its frame, as simulators and Elephant need.",
+)
 @click.option("--subject-id", metavar="NAME", help="For NWB: who or what was heard.")
 @click.option("--subject-age", "age", metavar="ISO8601", help="Such as P30Y, or the range P18Y/.")
 @click.option("--subject-species", "species", metavar="NAME", help="Such as 'Homo sapiens'.")
 @click.option("--subject-sex", "sex", type=click.Choice("MFOU"), help="[default: U, for unknown]")
 @click.option("--subject-description", "description", metavar="TEXT")
 @options.force
-def export(recording: Path, output: Path, force: bool, **given: str | None) -> None:
+def export(recording: Path, output: Path, force: bool, spread: bool, **given: str | None) -> None:
     """Write a recording's spikes for other tools.
 
     \b
     Examples:
       streamcode export talk.spikes -o talk.npz
-      streamcode export talk.spikes -o talk.nwb --subject-id S1 --subject-age P30Y
+      streamcode export talk.spikes -o talk.nwb --spread --subject-id S1 --subject-age P30Y
     """
     # pynwb's cache is a pickle, and one that a full disk cuts off breaks every later import.
     os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
     from streamcode.formats.export import export
 
     subject = {key: text for key, text in given.items() if text is not None}
-    count = export(recording, output, force=force, subject=subject)
+    count = export(recording, output, force=force, spread=spread, subject=subject)
     log.info("Wrote %d spikes to %s", count, output)
     if output.suffix.lower() == ".nwb" and not subject:
         log.info("It has no subject, which archives ask for: give --subject-id and --subject-age")

@@ -50,7 +50,7 @@ class Loop:
             for block in blocks:
                 if stop or (self._settings.mic and terminal.stdout_failure()):
                     break
-                self._code(block)
+                self._encode(block)
             if not (stop or self._heard or self._settings.mic):
                 names = ", ".join(
                     "standard input" if str(n) == "-" else str(n) for n in self._settings.inputs
@@ -94,14 +94,14 @@ class Loop:
         if self._broadcast:
             self._broadcast.serve()
 
-    def _code(self, block: Block) -> None:
+    def _encode(self, block: Block) -> None:
         self._fit_channels(block)
         samples = block.samples if block.samples.ndim == 2 else block.samples[:, None]
         for group in self._channels.groups:
             if frames := block.gap_frames:
                 self._put_out(group, group.core.skip(frames))
             else:
-                frames = self._code_samples(group, samples[:, group.columns], block.unix_us)
+                frames = self._encode_samples(group, samples[:, group.columns], block.unix_us)
         if self._settings.state:
             for channel in self._channels:
                 if channel.state:
@@ -110,11 +110,11 @@ class Loop:
         self._notifier.feed_watchdog()  # For a gap too: a restart might open another microphone.
         self._count(frames, block.gap_frames)
 
-    def _code_samples(self, group: Group, samples: Floats, unix_us: int) -> int:
+    def _encode_samples(self, group: Group, samples: Floats, unix_us: int) -> int:
         """Encode, then send, then learn, so that no spike waits. Return the number of frames."""
         core, frames = group.core, 0
         while len(samples):
-            bundle, samples = core.code(samples)
+            bundle, samples = core.encode(samples)
             bundle.heard_unix_us, frames = unix_us, frames + bundle.frames
             self._put_out(group, bundle)
             if core.finish_segment():

@@ -19,15 +19,17 @@ Arrays = TypeVar("Arrays", bound=tuple)
 
 def new_records(count: int, **fields: float) -> Records:
     """Each field takes the type of its first value. A kernel is compiled for those types."""
-    assert not set(fields) & set(dir(np.record)), "uncompiled, a method would hide this field"
-    layout = np.dtype([(name, np.asarray(each).dtype) for name, each in fields.items()], align=True)
-    return np.array([tuple(fields.values())] * count, _shared(layout))
+    layout = _layout(tuple((name, type(each)) for name, each in fields.items()))
+    return np.array([tuple(fields.values())] * count, layout)
 
 
 @cache
-def _shared(layout: np.dtype) -> np.dtype:
+def _layout(fields: tuple[tuple[str, type], ...]) -> np.dtype:
     """numba knows the very same dtype again much sooner than an equal one."""
-    return np.dtype((np.record, layout))
+    assert not dict(fields).keys() & set(dir(np.record)), (
+        "uncompiled, a method would hide this field"
+    )
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
 
 
 def aligned_zeros(*sizes: int) -> Floats:

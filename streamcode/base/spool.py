@@ -35,6 +35,10 @@ class Spool:
     def __len__(self) -> int:
         return self._rows
 
+    def empty(self) -> np.ndarray:
+        """Return a block of no rows."""
+        return np.empty((0, *self._shape), self._dtype)
+
     def append(self, rows: np.ndarray) -> None:
         left = memoryview(rows.astype(self._dtype, copy=False).tobytes())
         with writing(self._name):

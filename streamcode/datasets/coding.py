@@ -31,7 +31,9 @@ def encode_clip(
     steady_rate: float | None = None,
     seed: int = 0,
 ) -> Packet:
-    """Code a clip as `streamcode convert` does: as a frozen live encoder that knows its level.
+    """Encode a whole clip as `streamcode convert` does, and return it as one packet.
+
+    Learning is off, and the gain control is set up for the clip's own level and background.
 
     Args:
         clip: An audio file, or floats from -1 to 1 of shape (samples,) or (samples, channels).

@@ -12,20 +12,38 @@ from ..codes import stated_code
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
 from ..packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
+from ..spread import spread_in_frames
 from .splits import split_named
 
 
 class SpikeDataset:
     """The clips of a file from `streamcode convert`, as `(events, label)`, like Tonic's datasets.
 
+    The events have Tonic's dtype: int64 `t` in microseconds, `x` for the neuron, and `p`, which is
+    always 1. This class needs the export extra, but imports neither PyTorch nor Tonic.
+
     The spikes are read into memory at once, at ten bytes each. No file stays open, so any number
     of a `DataLoader`'s workers can share it.
 
     Args:
+        path: A dataset, or an export to HDF5.
         split: "train", "validation" or "test". By default, all clips.
+        spread: Give each spike a nominal time within its frame, as `spread_events` does.
         transform: Is applied to the events.
         target_transform: Is applied to the label.
         transforms: Is then applied to both.
+
+    Attributes:
+        classes: The names of the labels. They are the same in every split.
+        targets: Each clip's label, as an index into `classes`.
+        data: Each clip's file.
+        speakers: Each clip's speaker.
+        durations_s: Each clip's length.
+        readout: What a spike of each neuron adds to the bands, (neurons, bands). Counts times this
+            are a good first layer, and can be varied along frequency.
+        shape: The filterbank whose bands are encoded.
+        code_id: The id of the code, or None for a file from streamcode 0.1.
+        sensor_size: As in Tonic, like `dtype`, `ordering` and `location_on_system`.
     """
 
     dtype = TONIC_DTYPE
@@ -36,13 +54,14 @@ class SpikeDataset:
         path: str | os.PathLike[str],
         split: str | None = None,
         *,
+        spread: bool = False,
         transform: Callable | None = None,
         target_transform: Callable | None = None,
         transforms: Callable | None = None,
     ) -> None:
         self.location_on_system, self.split = os.fspath(path), split
         self.transform, self.target_transform = transform, target_transform
-        self.transforms = transforms
+        self.transforms, self._is_spread = transforms, spread
         h5py = heidelberg.h5py()
         try:
             Path(path).open("rb").close()
@@ -60,7 +79,11 @@ class SpikeDataset:
         return len(self.targets)
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
-        events: Any = tonic_events(*self._spikes(index))
+        times_us, neurons = self._spikes(index)
+        if self._is_spread:
+            frame_us = self.shape.frame_us
+            times_us, neurons = spread_in_frames(times_us // frame_us * frame_us, neurons, frame_us)
+        events: Any = tonic_events(times_us, neurons)
         label = self.targets[index]
         events = self.transform(events) if self.transform else events
         label = self.target_transform(label) if self.target_transform else label

@@ -13,11 +13,14 @@ if TYPE_CHECKING:
 
 
 class NeuroBenchPreprocessor:
-    """Turns `(sound, targets)` into `(counts, targets)`, coding each clip as `convert` does.
+    """Turns `(sound, targets)` into `(counts, targets)`, encoding each clip as `convert` does.
 
     Sound is a tensor of floats, (batch, samples, channels) or (batch, samples). Counts are a
     tensor of the same type and device, (batch, bins, neurons). By default, the sample rate is the
-    model's, and a bin is one frame.
+    model's, and a bin is one frame. The other arguments are those of `encode_clip`.
+
+    Attributes:
+        code_id: The id of the code.
     """
 
     def __init__(

@@ -81,12 +81,12 @@ class Anchoring:
 
 
 class Clock:
-    """What `read_clock` gives."""
+    """What `read_clock` returns."""
 
     def __init__(self, anchors: Integers, start_unix_us: int, frame_us: int) -> None:
         frames, places = np.unique(anchors[:, 0], return_index=True)
         self.anchors = np.column_stack([frames * frame_us, anchors[places, 1]])
-        """As stored, (n, 2): the stream's time, and the wall clock then, in microseconds."""
+        """The stored anchors, (n, 2): a time of the stream and the wall clock, in microseconds."""
         self._times_us, unix_us = (
             self.anchors if len(frames) else np.array([[0, start_unix_us]])
         ).T
@@ -97,7 +97,7 @@ class Clock:
         self._base_us = int(unix_us[-1] - self._times_us[-1] - changes_us.sum())
 
     def unix_us(self, times_us: ArrayLike) -> Integers:
-        """The wall clock at these times of the stream, in microseconds since 1970, UTC."""
+        """Return the wall clock at these times of the stream, in microseconds since 1970, UTC."""
         times = np.asarray(times_us)
         if times.dtype.kind not in "iuf" or not np.isfinite(times).all():
             raise SettingError("times_us must be numbers: microseconds from the start of the run")

@@ -1,16 +1,18 @@
 """A recording in the formats of the field."""
 
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..base.spool import Spool
 from ..base.storage import check_writable, refuse_overwrite
 from ..errors import SettingError
-from ..packet import EVENT_DTYPE, TONIC_DTYPE, tonic_events
+from ..packet import TONIC_DTYPE, tonic_events
 from . import heidelberg, kinds, nwb
 from .exported import Exported
 from .outputs import Output
@@ -20,7 +22,12 @@ _ROWS_AT_ONCE = 10_000
 
 
 def export(
-    recording: Path, output: Path, *, force: bool = False, subject: dict[str, str] | None = None
+    recording: Path,
+    output: Path,
+    *,
+    force: bool = False,
+    spread: bool = False,
+    subject: dict[str, str] | None = None,
 ) -> int:
     """Write the format that the output's extension names. Give the number of spikes."""
     if output.suffix.lower() not in _WRITERS:
@@ -33,27 +40,42 @@ def export(
     refuse_overwrite([output], [recording])
     check_writable(output)
     packets = RecordingReader(recording)
-    with Spool(output, EVENT_DTYPE) as events:
-        spikes = Exported(packets, events)
+    with ExitStack() as spools:
+
+        def new_spool(*layout: Any) -> Spool:
+            return spools.enter_context(Spool(output, *layout))
+
+        spikes = Exported(packets, new_spool, spread=spread, decode=kind is kinds.EXPORT_NWB)
         with Output(output, kind, force, lambda: packets.is_intact).replacing() as scratch:
             write(spikes, scratch)
     return len(spikes)
 
 
 def _write_npz(spikes: Exported, path: Path) -> None:
-    """NumPy's own writer needs the whole array."""
     sensor_size = [spikes.header["neuron_count"], 1, 1]
     others = {"sensor_size": sensor_size, "duration_us": spikes.duration_us, **spikes.code}
     others |= heidelberg.shape_as_text(spikes.shape)
-    header = {"descr": TONIC_DTYPE.descr, "fortran_order": False, "shape": (len(spikes),)}
+    events, changes = (tonic_events(*block) for block in spikes.blocks()), spikes.gain_changes
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        with archive.open("events.npy", "w", force_zip64=True) as file:
-            np.lib.format.write_array_header_1_0(file, header)
-            for block in spikes.blocks():
-                file.write(tonic_events(*block).tobytes())
+        _write_in_blocks(archive, "events", TONIC_DTYPE, len(spikes), events)
+        for name, field in (("gain_times_us", "time_us"), ("gains", "gain")):
+            blocks = (block[field] for block in changes.blocks())
+            _write_in_blocks(archive, name, changes.empty()[field].dtype, len(changes), blocks)
         for name, value in others.items():
             with archive.open(f"{name}.npy", "w") as file:
                 np.lib.format.write_array(file, np.asarray(value), allow_pickle=False)
+
+
+def _write_in_blocks(
+    archive: zipfile.ZipFile, name: str, dtype: Any, length: int, blocks: Iterable[np.ndarray]
+) -> None:
+    """NumPy's own writer needs the whole array."""
+    descr = np.lib.format.dtype_to_descr(np.dtype(dtype))
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+        header = {"descr": descr, "fortran_order": False, "shape": (length,)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for block in blocks:
+            file.write(block.tobytes())
 
 
 def _write_csv(spikes: Exported, path: Path) -> None:
@@ -71,6 +93,8 @@ def _write_h5(spikes: Exported, path: Path) -> None:
         path, spikes.shape, labels=[0], keys=[spikes.header["stream"]]
     ) as file:
         heidelberg.write_only_sample(file, len(spikes), spikes.blocks())
+        changes = np.concatenate([spikes.gain_changes.empty(), *spikes.gain_changes.blocks()])
+        heidelberg.write_gains(file, 0, changes["time_us"], changes["gain"].copy())
         file["extra/speaker"] = [0]
         file["extra/duration_s"] = [spikes.duration_us / 1e6]
         file.attrs.update(

@@ -1,38 +1,61 @@
-"""A recording's spikes, gathered for an export in bounded memory."""
+"""What an export holds of a recording, gathered in bounded memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Integers
+from ..base.arrays import Floats, Integers
+from ..base.limits import MAX_GAP_FRAMES
 from ..base.spool import Spool
+from ..packet import EVENT_DTYPE, WEIGHT_UNIT, Packet, latest_snapshot
+from ..views.trains import spread_events
 from .spikes import RecordingReader
+
+_GAIN_DTYPE = np.dtype([("time_us", np.int64), ("gain", np.float32)])
 
 
 class Exported:
-    """`events` is an empty spool, of the dtype of `Packet.events`."""
+    """Reads a whole recording.
 
-    def __init__(self, packets: RecordingReader, events: Spool) -> None:
-        self.header, self._events, self.duration_us = packets.header, events, 0
-        self.shape = packets.shape
+    Args:
+        new_spool: Makes an empty spool from a dtype and the shape of a row.
+        decode: Also keep the gain and the decoded bands of every frame.
+    """
+
+    def __init__(
+        self,
+        packets: RecordingReader,
+        new_spool: Callable[..., Spool],
+        *,
+        spread: bool,
+        decode: bool,
+    ) -> None:
+        self.header, self.shape, self.is_spread = packets.header, packets.shape, spread
+        self.duration_us, self._gain = 0, math.nan
         self.counts = np.zeros(self.header["neuron_count"], np.int64)
         """Each neuron's spikes."""
         self.unheard_us: list[list[int]] = []
         """The start and end of each gap or loss."""
+        self.gain_changes = new_spool(_GAIN_DTYPE)
+        self.frames = Frames(new_spool, self.shape.band_count) if decode else None
+        self._events = new_spool(EVENT_DTYPE)
         for packet in packets:
-            events.append(packet.events)
+            self._events.append(spread_events(packet) if spread else packet.events)
             self.counts += np.bincount(packet.spike_neurons, minlength=len(self.counts))
+            self._note_gains(packet)
             self._note_unheard(packet.end_us if packet.gap else packet.start_us)
             self.duration_us = packet.end_us
+            if self.frames:
+                self.frames.take(packet)
         self.clock = packets.clock()
 
     def __len__(self) -> int:
         return len(self._events)
 
     def blocks(self) -> Iterator[tuple[Integers, Integers]]:
-        """Times in microseconds, and neurons."""
+        """Yield times in microseconds, and neurons."""
         return ((block["time_us"], block["neuron"]) for block in self._events.blocks())
 
     @property
@@ -42,8 +65,41 @@ class Exported:
         max_drift = math.inf if max_drift is None else float(max_drift)
         return {"code_id": code_id, "max_drift": max_drift} if code_id else {}
 
+    def _note_gains(self, packet: Packet) -> None:
+        frames = np.flatnonzero(np.diff(packet.gains, prepend=self._gain) != 0)
+        changes = np.empty(len(frames), _GAIN_DTYPE)
+        changes["time_us"] = (packet.start_frame + frames) * self.shape.frame_us
+        changes["gain"] = packet.gains[frames]
+        self.gain_changes.append(changes)
+        self._gain = packet.gains[-1] if packet.frames else self._gain
+
     def _note_unheard(self, until_us: int) -> None:
         if until_us > self.duration_us:
             continued = self.unheard_us and self.unheard_us[-1][1] == self.duration_us
             since_us = self.unheard_us.pop()[0] if continued else self.duration_us
             self.unheard_us.append([since_us, until_us])
+
+
+class Frames:
+    """The gain and the decoded bands of each frame, from the first packet's `first_frame` on."""
+
+    def __init__(self, new_spool: Callable[..., Spool], band_count: int) -> None:
+        from ..decoder import Decoder  # It brings numba, which the other exports do without.
+
+        self.gains, self.bands = new_spool(np.float32), new_spool(np.float32, (band_count,))
+        self.first_frame, self._decoder, self._unwanted = 0, Decoder(), 0
+        self.readout: Floats | None = None
+        """The first weights, unless they are lost."""
+
+    def take(self, packet: Packet) -> None:
+        if packet.joined:
+            self.first_frame = packet.start_frame  # The decoder fills in the time before it.
+            self._unwanted = packet.start_frame if packet.start_frame <= MAX_GAP_FRAMES else 0
+        else:
+            self.gains.append(np.ones(packet.lost_frames))
+        if self.readout is None and (snapshot := latest_snapshot(packet.readouts[:1])):
+            self.readout = snapshot.weights * WEIGHT_UNIT
+        self.gains.append(packet.gains)
+        estimate = self._decoder.process(packet)
+        self.bands.append(estimate[self._unwanted :])
+        self._unwanted = max(self._unwanted - len(estimate), 0)

@@ -72,7 +72,8 @@ def _is_model(path: Path, *, has_learnt: bool) -> bool:
 def _is_events(path: Path) -> bool:
     with zipfile.ZipFile(path) as archive:
         names = {name.removesuffix(".npy") for name in archive.namelist()}
-    return names - {"code_id", "max_drift", "filterbank"} == {
+    optional = {"code_id", "max_drift", "filterbank", "gain_times_us", "gains"}
+    return names - optional == {
         "events",
         "sensor_size",
         "duration_us",
@@ -98,6 +99,7 @@ def _is_heidelberg(path: Path, *, of_clips: bool) -> bool:
 def _is_nwb(path: Path) -> bool:
     with heidelberg.h5py().File(path, "r") as file:
         added_to = any(len(file[name]) for name in ("acquisition", "analysis", "processing"))
+        added_to |= bool(set(file["stimulus/presentation"]) - {"decoded_bands", "gains"})
         return NWB_DESCRIPTION in file["session_description"].asstr()[()] and not added_to
 
 

@@ -1,8 +1,9 @@
-"""Neurodata Without Borders: a units table, on the wall clock."""
+"""Neurodata Without Borders: a units table and the decoded sound, on the wall clock."""
 
 import json
 import re
 import warnings
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,15 @@ import numpy as np
 from ..base.arrays import Doubles, Integers
 from ..codes import stated_code
 from ..errors import SettingError, require
+from ..frontend.mel import band_centres_hz
 from ..shape import shape_fields
+from ..spread import STEP_US
+from ..views.trains import peaks_hz
 from . import heidelberg, kinds
-from .exported import Exported
+from .exported import Exported, Frames
+
+Seconds = Callable[[Integers], Doubles]
+"""Turns times of the stream into seconds from the file's start, on the wall clock."""
 
 _NUMBER = r"\d+(\.\d+)?"
 _DURATION = (
@@ -61,32 +68,97 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         session_start_time=datetime.fromtimestamp(0, UTC) + timedelta(microseconds=start_us),
         subject=pynwb.file.Subject(**subject) if subject else None,
     )
-    room = (
-        pynwb.H5DataIO(shape=(len(spikes),), dtype=np.dtype("f8")) if len(spikes) else np.empty(0)
-    )
-    times = pynwb.core.VectorData(name="spike_times", description="In seconds", data=room)
-    ends = np.cumsum(spikes.counts)
-    index = pynwb.core.VectorIndex(name="spike_times_index", data=ends.astype("u8"), target=times)
-    nwb.units = pynwb.misc.Units(
-        name="units",
-        description="The encoder's neurons",
-        id=list(range(len(ends))),
-        columns=[times, index],
-        resolution=spikes.shape.frame_us / 1e6,
-    )
+    nwb.units = _units(pynwb, spikes, float(seconds(np.array(spikes.duration_us))))
     for span_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(*seconds(np.array(span_us)))
+    frames = spikes.frames if spikes.frames and len(spikes.frames.gains) else None
+    for series in _series(pynwb, spikes, frames, seconds) if frames else []:
+        nwb.add_stimulus(series)
     with (
-        warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ),  # On a name it is not given.
+        warnings.catch_warnings(action="ignore", category=UserWarning),  # Of the file's name.
         heidelberg.opened(path) as file,
         pynwb.NWBHDF5IO(file=file, mode="w") as writer,
     ):
         writer.write(nwb)
-        stored, places = file["units/spike_times"], ends - spikes.counts
+        stored, places = file["units/spike_times"], np.cumsum(spikes.counts) - spikes.counts
         for times_us, neurons in spikes.blocks():
             _append_by_neuron(stored, places, seconds(times_us), neurons)
+        if frames:
+            _fill_series(file["stimulus/presentation"], frames, spikes.shape.frame_us, seconds)
+
+
+def _units(pynwb: Any, spikes: Exported, end_s: float) -> Any:
+    """The spike times are left to be filled in. Neo needs one interval of observation for each."""
+    count = len(spikes.counts)
+
+    def ragged(name: str, text: str, data: Any, ends: Integers) -> list[Any]:
+        values = pynwb.core.VectorData(name=name, description=text, data=data)
+        index = pynwb.core.VectorIndex(name=f"{name}_index", data=ends.astype("u8"), target=values)
+        return [values, index]
+
+    times = _unfilled(pynwb, "f8", len(spikes)) if len(spikes) else np.empty(0)
+    text = "In seconds" + ". Times within a frame are nominal" * spikes.is_spread
+    columns = ragged("spike_times", text, times, np.cumsum(spikes.counts))
+    spans = np.tile([0, end_s], (count, 1))
+    columns += ragged("obs_intervals", "The whole recording", spans, np.arange(1, count + 1))
+    if spikes.frames and (readout := spikes.frames.readout) is not None:
+        for name, text, data in (
+            (
+                "preferred_hz",
+                "The frequency at the readout's peak",
+                peaks_hz(readout, spikes.shape),
+            ),
+            ("readout", "What a spike adds to each band at a gain of 1, at the start", readout),
+        ):
+            columns.append(pynwb.core.VectorData(name=name, description=text, data=data))
+    return pynwb.misc.Units(
+        name="units",
+        description="The encoder's neurons",
+        id=list(range(count)),
+        columns=columns,
+        resolution=(STEP_US if spikes.is_spread else spikes.shape.frame_us) / 1e6,
+    )
+
+
+def _series(pynwb: Any, spikes: Exported, frames: Frames, seconds: Seconds) -> list[Any]:
+    """Their values are left to be filled in. Only a recording with anchors needs time stamps."""
+    shape, length = spikes.shape, len(frames.gains)
+    centres = ", ".join(f"{hz:.0f}" for hz in band_centres_hz(shape))
+    start_s = float(seconds(np.array(frames.first_frame * shape.frame_us)))
+    timing: dict[str, Any] = {"starting_time": start_s, "rate": shape.frame_rate_hz}
+    if len(spikes.clock.anchors):
+        timing = {"timestamps": _unfilled(pynwb, "f8", length)}
+    gains = pynwb.TimeSeries(
+        name="gains",
+        description="The encoder's gain in each frame. A spike adds its readout, divided by this.",
+        data=_unfilled(pynwb, "f4", length),
+        unit="dimensionless",
+        **timing,
+    )
+    bands = pynwb.TimeSeries(
+        name="decoded_bands",
+        description=f"The mel bands that a decoder rebuilds from the spikes, each as its power to "
+        f"the exponent 0.15. Their centres in Hz: {centres}",
+        data=_unfilled(pynwb, "f4", length, shape.band_count),
+        unit="dimensionless",
+        **({"timestamps": gains} if "timestamps" in timing else timing),
+    )
+    return [gains, bands]
+
+
+def _unfilled(pynwb: Any, dtype: str, *sizes: int) -> Any:
+    return pynwb.H5DataIO(shape=sizes, dtype=np.dtype(dtype))
+
+
+def _fill_series(group: Any, frames: Frames, frame_us: int, seconds: Seconds) -> None:
+    for name, spool in (("gains", frames.gains), ("decoded_bands", frames.bands)):
+        start = 0
+        for block in spool.blocks():
+            rows, start = slice(start, start + len(block)), start + len(block)
+            group[name]["data"][rows] = block
+            if name == "gains" and "timestamps" in group[name]:
+                times_us = (frames.first_frame + np.arange(rows.start, rows.stop)) * frame_us
+                group[name]["timestamps"][rows] = seconds(times_us)
 
 
 def _append_by_neuron(stored: Any, places: Integers, times_s: Doubles, neurons: Integers) -> None:

@@ -34,8 +34,14 @@ def record(
 ) -> "Recorder":
     """Write the packets of an `Encoder` as a `.spikes` file, in a `with` block.
 
-    The encoder may be running already, and the file then keeps the times of its run. An earlier
-    recording is replaced if the block ends well. Another file is kept, unless `force`.
+    The encoder may be running already, and the file then keeps the times of its run.
+
+    Args:
+        path: An earlier recording there is replaced if the block ends without an error. Any other
+            file is kept under a new name.
+        encoder: The encoder whose packets will be written.
+        name: The name of the stream.
+        force: Replace whatever is at `path`.
     """
     if not hasattr(encoder, "code_id"):
         raise SettingError(f"encoder must be an Encoder, not {encoder!r}")
@@ -44,12 +50,7 @@ def record(
 
 
 class Recorder:
-    """Appends a record, unbuffered, for each 0.75 s.
-
-    A file already at the output's name is moved aside at once, so that no failure can cost it.
-    With `live`, the packets' `heard_unix_us` tie the recording to the wall clock. `phase`, from 0
-    to 1, shortens the first record by that part. `checks` is for a user's packets.
-    """
+    """What `record` returns. It appends a record to the file for each 0.75 s of sound."""
 
     def __init__(
         self,
@@ -67,6 +68,11 @@ class Recorder:
         checks: bool = False,
         phase: float = 0.0,
     ) -> None:
+        """A file already at the output's name is moved aside at once, so no failure can cost it.
+
+        With `live`, the packets' `heard_unix_us` tie the recording to the wall clock. `phase`, from
+        0 to 1, shortens the first record by that share. `checks` is for a user's packets.
+        """
         self._output = output if isinstance(output, Output) else Output(output, RECORDING)
         self._shape = shape = stated_shape({"filterbank": filterbank})
         self._path, self._coder = self._output.path, RecordCoder(neuron_count, shape)
@@ -94,7 +100,7 @@ class Recorder:
             self._file = self._create(MAGIC + framed(header))
 
     def write(self, packet: Packet) -> None:
-        """Take the next packet. The first may start anywhere; time left out later is a gap."""
+        """Add the next packet. The first may start at any time. Time left out later is a gap."""
         with self._lock:
             if self._checks:
                 packet = checked_for_sending(packet, self._neuron_count, self._shape, self._frame)

@@ -27,7 +27,7 @@ _LOST_FRAMES_A_BYTE = 8
 
 
 def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> "Recording":
-    """The packets of a `.spikes` file, one at a time, in bounded memory.
+    """Read the packets of a `.spikes` file, one at a time, in bounded memory.
 
     A file that is cut off or damaged gives all that can be read, with a warning in the log. With
     `code_id`, a recording of another code is refused, as by `subscribe`.
@@ -40,7 +40,7 @@ def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> 
 
 
 def read_clock(path: str | os.PathLike[str]) -> Clock:
-    """How a recording's times lie on the wall clock. The whole file is read for this."""
+    """Return the relation of a recording's times to the wall clock. It reads the whole file."""
     return RecordingReader(Path(path)).clock()
 
 
@@ -57,7 +57,7 @@ class Recording:
 
     @property
     def shape(self) -> FilterbankShape:
-        """The filterbank whose bands the spikes code."""
+        """The filterbank whose bands are encoded."""
         return self._reader.shape
 
     @property

@@ -17,19 +17,19 @@ _RIDGE = 1e-6  # Of the mean power of a trace. It keeps a silent neuron's weight
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Activity:
-    """The spikes of one run, and the voltages and currents of the neurons that were recorded."""
+    """What `Network.run` returns: spikes, and the voltages and currents of recorded neurons."""
 
     dynamics: Dynamics
     shape: tuple[int, int]
     """The number of steps and the number of neurons."""
     steps: Integers
-    """The step of each spike, in order, counted from the start of the run."""
+    """The step of each spike, in order, counted from the start of the call."""
     neurons: Integers
     """The neuron of each spike."""
     voltages: Floats
-    """At the end of each step, (steps, recorded)."""
+    """The voltage at the end of each step, (steps, recorded)."""
     excitation: Floats
-    """The sum of the positive currents in each step, in voltage a second, (steps, recorded)."""
+    """The sum of the positive currents in each step, in voltage per second, (steps, recorded)."""
     inhibition: Floats
     """The size of the negative currents. Neither sum holds leak, noise or a neuron's own reset."""
 
@@ -39,12 +39,12 @@ class Activity:
         return self.steps * np.float64(self.dynamics.step_s)
 
     def rates_hz(self) -> Doubles:
-        """Each neuron's mean firing rate, (neurons,)."""
+        """Return each neuron's mean firing rate, (neurons,)."""
         seconds = max(self.shape[0], 1) * self.dynamics.step_s
         return np.bincount(self.neurons, minlength=self.shape[1]) / seconds
 
     def select(self, neurons: range) -> "Activity":
-        """The spikes of a range of neurons, renumbered from 0. Recordings stay as they are."""
+        """Return the spikes of a range of neurons, numbered from 0. The recordings are kept."""
         if not (
             isinstance(neurons, range)
             and neurons.step == 1
@@ -60,7 +60,7 @@ class Activity:
         )
 
     def traces(self, *, every: int = 1) -> Doubles:
-        """The filtered spike trains r, (steps, neurons), at the steps 0, `every`, 2 `every` …"""
+        """Return the filtered spike trains r, (steps, neurons), at steps that lie `every` apart."""
         check_count("every", every)
         rows, retention = -(-self.steps // every), self.dynamics.retention
         jumps = np.zeros((-(-self.shape[0] // every) + 1, self.shape[1]))
@@ -68,7 +68,7 @@ class Activity:
         return leaky_sum(jumps, retention**every)[:-1]
 
     def fit_readout(self, signal: ArrayLike) -> Doubles:
-        """The least-squares D, (signals, neurons), for the signal of this run."""
+        """Return the least-squares D, (signals, neurons), for the signal that was presented."""
         signal = as_floats("signal", signal, self.shape[0], "signals")
         every = len(signal) // _FITTED_STEPS + 1
         traces, signal = self.traces(every=every), signal[::every]
@@ -77,7 +77,7 @@ class Activity:
         return np.linalg.solve(gram, traces.T @ signal).T.astype(np.float64)
 
     def decode(self, readout: ArrayLike) -> Doubles:
-        """The estimate x̂ = D r, (steps, signals)."""
+        """Return the estimate x̂ = D r, (steps, signals)."""
         readout = as_floats("readout", readout, "signals", self.shape[1])
         jumps = np.zeros((self.shape[0], len(readout)))
         np.add.at(jumps, self.steps, readout.T[self.neurons])

@@ -50,8 +50,10 @@ class DaleNetwork(Network):
         seed: int = 0,
         **options: Any,
     ) -> Self:
-        """A naive network of `neurons` excitatory neurons, by default with a quarter as many
-        inhibitory ones. Each of those listens to its own few excitatory neurons, and inhibits them.
+        """Return an untrained network of `neurons` excitatory neurons.
+
+        By default it has a quarter as many inhibitory ones. Each of those listens to its own few
+        excitatory neurons, and inhibits them.
         """
         feedforward = random_directions(signals, neurons, seed)
         inhibitory = max(neurons // 4, 1) if inhibitory is None else inhibitory

@@ -71,7 +71,7 @@ class Network(Exclusive):
 
     @classmethod
     def random(cls, signals: int, neurons: int, *, seed: int = 0, **options: Any) -> Self:
-        """A naive network: F of unit length in random directions, and no recurrence but resets.
+        """Return an untrained network, with random F of unit length, and only the resets in Ω.
 
         `options` are those of the constructor.
         """
@@ -107,7 +107,7 @@ class Network(Exclusive):
         self._cells.thresholds[:] = values
 
     def copy(self) -> Self:
-        """An independent network in the very same state, random state included."""
+        """Return an independent network in the very same state, random state included."""
         return copy.deepcopy(self)
 
     @exclusive

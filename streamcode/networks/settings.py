@@ -48,7 +48,7 @@ class Dynamics:
         return math.exp(-self.leak_hz * self.step_s)
 
     def current(self, signal: ArrayLike, *, previous: ArrayLike | None = None) -> Floats:
-        """The input c = dx/dt + λx that makes a network represent `signal`, (steps, signals).
+        """Return the input c = dx/dt + λx for a network to represent `signal`, (steps, signals).
 
         `previous` is the row before the first, when the signal comes in pieces; otherwise 0.
         """
@@ -66,7 +66,9 @@ class RecurrentRule:
     """Eq. 1. When neuron k fires, ΔΩ_ik = rate (−β (V_i + μ r_i) − Ω_ik − μ δ_ik)."""
 
     rate: float = 1e-3
+    """The learning rate."""
     beta: float = 1.0
+    """β, which scales the voltage."""
     mu: float = 0.02
     """The cost of firing: it spreads spikes over neurons."""
     voltage_limit: float = math.inf
@@ -84,7 +86,9 @@ class FeedforwardRule:
     """Eq. 2. When neuron i fires, ΔF_ij = rate (α x_j − F_ij)."""
 
     rate: float = 1e-4
+    """The learning rate."""
     alpha: float = 1.0
+    """α, which scales the input."""
     input_leak_hz: float | None = None
     """The rule's x is the input current with this leak. None takes the network's own, which
     gives the signal; `math.inf` gives the charge of the present step."""

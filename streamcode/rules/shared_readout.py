@@ -24,12 +24,12 @@ class SharedReadouts:
             weights, retention = to_weights(rule.readout(channel)), rule.retention(rule.shape)
             neurons = np.arange(len(weights))
             self.snapshots += [(ReadoutUpdate(0, neurons, weights, retention, to_weights(taps)),)]
-        self._queued: Updates = dict(enumerate(self.snapshots))
+        self.queued: Updates = dict(enumerate(self.snapshots))
         self.apply_to(rule)
 
     def take_updates(self) -> Updates:
         """Hand over the updates that are queued. Each is handed over once."""
-        queued, self._queued = self._queued, {}
+        queued, self.queued = self.queued, {}
         return queued
 
     def apply_to(self, rule: Rule) -> None:
@@ -44,7 +44,7 @@ class SharedReadouts:
             weights = old.weights.copy()
             if len(moved := _copy_moved(rule.readout(channel), weights)):
                 update = ReadoutUpdate(frame, moved, weights[moved])
-                self._queued[channel] = (*self._queued.get(channel, ()), update)
+                self.queued[channel] = (*self.queued.get(channel, ()), update)
                 new = ReadoutUpdate(frame, old.neurons, weights, old.retention, old.smoothing)
                 snapshots[channel] = (new,)
                 rule.adopt(channel, weights * WEIGHT_UNIT)
@@ -53,7 +53,7 @@ class SharedReadouts:
         """Return an independent copy that holds one of the channels."""
         alone = SharedReadouts.__new__(SharedReadouts)
         alone.snapshots = [self.snapshots[channel]]
-        alone._queued = {0: self._queued[channel]} if channel in self._queued else {}
+        alone.queued = {0: self.queued[channel]} if channel in self.queued else {}
         return alone
 
 

@@ -36,7 +36,8 @@ class Stream:
 
     def __init__(self, name: str, about: About, run: str) -> None:
         self.name, self.about, first = name, about, about()
-        self.neuron_count, self.shape = first.get("neuron_count", 1), stated_shape(first)
+        self.neuron_count: Any
+        self.neuron_count, self.shape = first.get("neuron_count"), stated_shape(first)
         self.frame, self.state, self.revision = 0, "waiting", -1
         self.snapshot: ReadoutUpdate | None = None
         self.sent = dict.fromkeys(protocol.TOPICS, 0)
@@ -119,7 +120,7 @@ class Broadcast:
             raise SettingError(f"the packet at {packet.start_us} µs is out of order")
         while stream.is_running and packet.start_frame - stream.frame > MAX_GAP_FRAMES:
             frame = stream.frame + MAX_GAP_FRAMES  # Subscribers refuse a longer leap.
-            stone = empty_packet(frame, 0, stream.neuron_count, stream.shape, stream=stream.name)
+            stone = empty_packet(frame, 0, packet.neuron_count, stream.shape, stream=stream.name)
             self.send(Bundle.of([stone]))
         follows_on = stream.snapshot is not None and packet.start_frame == stream.frame
         return packet if follows_on else with_missed_readouts(packet, stream.snapshot)
@@ -149,7 +150,7 @@ class Broadcast:
         state = "ended" if piece.last else "gap" if piece.gap else "running"
         end_frame = piece.start_frame + piece.frames
         for stream in streams:
-            stream.frame = end_frame
+            stream.frame, stream.neuron_count = end_frame, piece.neuron_count
             if stream.state != state:
                 stream.state = state
                 self._queue_status(stream)

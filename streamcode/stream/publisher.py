@@ -32,9 +32,13 @@ def publish(
     The encoder may be running already. Any thread may send, or close the publisher.
 
     Args:
-        name: The stream's. An `ArrayEncoder` names its own.
+        endpoint: Where to publish, such as "tcp://127.0.0.1:5556". A port of * takes a free one.
+        encoder: The encoder whose packets will be sent.
+        name: The name of the stream. An `ArrayEncoder` names its own streams.
         fast: Wait for slow subscribers, so that none loses anything.
-        key, allow, insecure: As the options of `streamcode encode`.
+        key: To encrypt the stream, the publisher's .key_secret file.
+        allow: The .key files, or folders of those, of the subscribers that are admitted.
+        insecure: Allow an endpoint beyond this machine without keys.
     """
     if not hasattr(encoder, "about"):
         raise SettingError(f"encoder must be an Encoder or an ArrayEncoder, not {encoder!r}")
@@ -74,7 +78,7 @@ class Publisher:
         return self._broadcast.outlet.subscribers
 
     def wait_for(self, subscribers: int, *, until: Callable[[], bool] = lambda: False) -> None:
-        """Return once there are so many, or once `until` is true. It is asked every 0.1 s."""
+        """Wait until there are so many subscribers, or `until`, asked every 0.1 s, is true."""
         wait_for_subscribers(self._broadcast.outlet, self.serve, subscribers, until)
 
     def send(self, packets: Packet | Iterable[Packet]) -> None:
@@ -95,7 +99,7 @@ class Publisher:
         self._use(self._broadcast.serve, wait_s)
 
     def close(self) -> None:
-        """End each stream that has begun, and let what is queued go out."""
+        """End the run. With `fast`, this waits until each subscriber has read nearly all of it."""
         self._custody.close()
 
     def __enter__(self) -> Self:

@@ -40,22 +40,24 @@ def subscribe(
     key: PathLike | None = None,
     server_key: PathLike | None = None,
 ) -> "Subscription":
-    """The packets of an encoder, for `for` or `async for`. It may start before or after us.
+    """Receive the packets of an encoder, which may start before or after this call.
+
+    Loop over the result with `for` or `async for`.
 
     Args:
         endpoints: One endpoint, or several. `packet.stream` tells their streams apart.
-        streams: The name of the one to take, or a list of names. By default, all. If the encoder
+        streams: The name of the stream to take, or a list of names. By default, all. If the encoder
             lacks one, `StreamcodeError` lists those that it has.
         follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
             raises `StreamcodeError` if an encoder goes away in the middle of one.
-        bands: Also receive the coded signal, as `packet.bands`.
+        bands: Also receive the true bands, as `packet.bands`.
         code_id: Raise `StreamcodeError`, before any of its packets, if a run is of another code or
             its drift is not bounded. The message says which options the encoder needs.
         timeout_s: Raise `TimeoutError` after waiting this long for a packet.
-        max_lag_s: When we are further than this behind live sound, skip to the present. The next
-            packet's `lost_frames` is the time skipped. By default, a lag is only logged.
-        key: For CURVE, our .key_secret file.
-        server_key: For CURVE, the encoder's .key file.
+        max_lag_s: When the subscriber is further than this behind live sound, skip to the present.
+            The next packet's `lost_frames` is the time skipped. By default, a lag is only logged.
+        key: For an encrypted stream, the subscriber's .key_secret file.
+        server_key: For an encrypted stream, the encoder's .key file.
     """
     several = isinstance(endpoints, Iterable) and not isinstance(endpoints, str | bytes)
     texts: list[Any] = list(endpoints) if several else [endpoints]
@@ -86,8 +88,9 @@ class _FirstRun(NamedTuple):
 
 
 class Subscription:
-    """What `subscribe` gives. It closes at its end, at the end of a `with`, or when dropped.
+    """What `subscribe` returns: an iterator of packets.
 
+    It closes when the run ends, at the end of a `with` block, or when it is no longer referred to.
     Any thread may read or close it, and closing ends a loop in another thread.
     """
 
@@ -108,7 +111,7 @@ class Subscription:
 
     @property
     def malformed(self) -> int:
-        """How many messages have been refused."""
+        """How many malformed messages have been refused."""
         return sum(link.assembler.malformed for link in self._links)
 
     @property
@@ -123,7 +126,7 @@ class Subscription:
 
     @property
     def lag_s(self) -> float:
-        """How far behind live sound the latest packet was. It is 0 for a `--fast` stream."""
+        """How many seconds the latest packet was behind live sound; 0 for a `--fast` stream."""
         return max(link.lag.seconds for link in self._links)
 
     @property
@@ -133,7 +136,7 @@ class Subscription:
         return {name: each for status in copies for name, each in status.items()}
 
     def poll(self, timeout_s: float = 0) -> Packet | None:
-        """The next packet, or None if there is none within `timeout_s`, or no more to come."""
+        """Return the next packet, or None if none comes within `timeout_s` or the run has ended."""
         deadline = time.monotonic() + timeout_s
         while not (packet := self._receive()) and not self.ended:
             if (left_s := deadline - time.monotonic()) <= 0:

@@ -14,7 +14,7 @@ from .phase import PhaseRecovery
 _BLOCK_FRAMES = 256
 _LOUDEST = np.float32(200)  # The square of its magnitude still fits float32.
 _DEFAULT_ITERATIONS = 2  # The default bands hold too little of the pitch for more to help.
-_ITERATIONS = 8
+_ITERATIONS = 4
 
 
 class Synthesiser(Exclusive):

@@ -41,7 +41,11 @@ class Score:
 
 
 def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
-    """Return the ratio in dB for bands and their estimate, or NaN if the signal never moves."""
+    """Return the signal-to-noise ratio in dB of an estimate of some bands, both (frames, bands).
+
+    It is the variance of the bands about their own means, divided by the squared error. If the
+    signal never changes, it is NaN.
+    """
     signal, estimate = np.asarray(signal), np.asarray(estimate)
     if signal.shape != estimate.shape or signal.ndim != 2:
         raise SettingError(

@@ -22,19 +22,24 @@ _LEAD_S = 1.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Window:
-    """Spike counts over a fixed time."""
+    """What `windows` yields: spike counts over a fixed time."""
 
     counts: Integers
-    """(bins, neurons)."""
+    """The number of spikes, (bins, neurons)."""
     gap: NDArray[np.bool_]
-    """For each bin: the encoder heard nothing in some of it, or its run had ended."""
+    """For each bin, whether the encoder heard nothing in some of it, or its run had ended."""
     lost: NDArray[np.bool_]
-    """For each bin: some of it never reached us, or came before we joined."""
+    """For each bin, whether some of it was lost, or came before the subscriber joined."""
     start_us: int
+    """The window's start, in microseconds from the start of the run."""
     end_us: int
+    """The window's end."""
     stream: str
+    """The name of the stream."""
     run: str
+    """The id of the run."""
     shape: FilterbankShape = DEFAULT_SHAPE
+    """The filterbank whose bands are encoded."""
     _packets: tuple[Packet, ...] = field(default=(), repr=False)
     """Those that cover the window and its lead."""
 
@@ -66,10 +71,11 @@ def windows(
     bin_us: int | None = None,
     step_us: int | None = None,
 ) -> Iterator[Window]:
-    """Each window of a subscription or a recording, as soon as its last frame has come.
+    """Cut packets into windows of one size, and yield each as soon as its last frame has come.
 
     Windows start at multiples of `step_us` from the start of the run, whatever the packets' sizes.
-    By default they follow one another. Each stream and run has windows of its own.
+    By default they follow one another. Each stream and run has windows of its own. A run's last
+    window is filled up with empty bins.
 
     Args:
         packets: A subscription, a recording, or any list of packets.

@@ -55,7 +55,7 @@ def test_a_damaged_cache_is_made_anew(package):
         ("*.nbc", lambda data: data[:100]),
         ("*.nbc", lambda data: data[:1000] + bytes([data[1000] ^ 1]) + data[1001:]),
     ]:
-        (path,) = (package.parent / "cache").rglob(pattern)
+        (path,) = (package.parent / "cache").rglob(f"*outer{pattern}")
         path.write_bytes(change(path.read_bytes()))
         assert call(package) == (1, 0)
     assert call(package) == (1, 1)

@@ -6,9 +6,9 @@ import h5py
 import numpy as np
 import pynwb
 import pytest
-from harness import refusal, run, speech, tonic_dataset
+from harness import decoded, refusal, run, speech, tonic_dataset
 
-from streamcode import Encoder, read_spikes
+from streamcode import Encoder, preferred_frequencies, read_spikes, record, spread_events
 from streamcode.datasets import SpikeDataset
 from streamcode.formats.export import export
 from streamcode.formats.recorder import Recorder
@@ -65,6 +65,44 @@ def test_nwb_is_valid_and_marks_gaps(seconds, tmp_path):
             times_us = heard.events["time_us"][heard.events["neuron"] == neuron]
             np.testing.assert_allclose(nwb.units.get_unit_spike_times(neuron), times_us / 1e6)
         assert nwb.invalid_times[:].to_numpy().tolist() == [[seconds, seconds + 2]]
+
+
+def test_every_format_can_be_spread_and_those_with_room_hold_the_gains(recording, spikes, tmp_path):
+    for extension in ("npz", "npz", "csv", "h5"):
+        run("export", recording, "-o", tmp_path / f"out.{extension}", "--spread")
+    assert len(list(tmp_path.iterdir())) == 3
+    wanted, stored = spread_events(spikes).tolist(), np.load(tmp_path / "out.npz")
+    assert stored["events"][["t", "x"]].tolist() == wanted
+    assert np.loadtxt(tmp_path / "out.csv", "i8,i8", delimiter=",", skiprows=1).tolist() == wanted
+    assert SpikeDataset(tmp_path / "out.h5")[0][0][["t", "x"]].tolist() == wanted
+    places = stored["gain_times_us"].searchsorted(5000 * np.arange(spikes.frames), "right") - 1
+    np.testing.assert_array_equal(stored["gains"][places], spikes.gains)
+    with h5py.File(tmp_path / "out.h5") as file:
+        np.testing.assert_array_equal(file["extra/gains"][0], stored["gains"])
+        np.testing.assert_allclose(file["extra/gain_times"][0], stored["gain_times_us"] / 1e6)
+
+
+@pytest.mark.parametrize(("unrecorded_frames", "is_live"), [(0, 0), (300, 1), (130_000, 0)])
+def test_nwb_relates_the_spikes_to_the_sound(unrecorded_frames, is_live, tmp_path):
+    encoder = Encoder()
+    if unrecorded_frames:
+        encoder.skip(unrecorded_frames)
+    with record(tmp_path / "in", encoder) as recorder:
+        for piece in (packet := encoder.process(speech(8))).pieces(4):
+            piece.heard_unix_us = 1_700_000_000_000_000 + piece.end_us if is_live else None
+            recorder.write(piece)
+    export(tmp_path / "in", tmp_path / "out.nwb")
+    assert not pynwb.validate(path=tmp_path / "out.nwb")
+    with pynwb.NWBHDF5IO(tmp_path / "out.nwb") as file:
+        nwb = file.read()
+        gains, bands = nwb.stimulus["gains"], nwb.stimulus["decoded_bands"]
+        np.testing.assert_array_equal(gains.data[:], packet.gains)
+        np.testing.assert_array_equal(bands.data[:], decoded([packet])[-1600:])
+        times_s = (unrecorded_frames + np.arange(1600)) / 200
+        np.testing.assert_allclose(bands.get_timestamps(), times_s, atol=1e-6)
+        assert (bands.rate is None) == is_live
+        np.testing.assert_allclose(nwb.units["preferred_hz"][:], preferred_frequencies(packet))
+        assert nwb.units["readout"][:].shape == (100, 25)
 
 
 @pytest.mark.heavy

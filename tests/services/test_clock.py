@@ -8,7 +8,7 @@ import time
 import pytest
 from harness import ANY_PORT, PATIENCE_S, run, speech, until
 
-from streamcode import read_clock, read_spikes, subscribe
+from streamcode import FilterbankShape, read_clock, read_spikes, subscribe
 from streamcode_services.decoder.growing import wav_header
 
 
@@ -81,7 +81,7 @@ def test_a_stalled_pipe_is_logged_and_status_goes_on(named, start, tmp_path):
             return until(latest)
 
         with (tmp_path / "pipe").open("wb") if named else encoder.process.stdin as pipe:
-            pipe.write(wav_header(0, 0) + sound)
+            pipe.write(wav_header(FilterbankShape(), 0, 0) + sound)
             pipe.flush()
             first = status(lambda each: each["stalled"] and each["time_us"])
             status(lambda each: each["stalled"] and each["unix_us"] > first["unix_us"])

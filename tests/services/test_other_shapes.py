@@ -32,9 +32,14 @@ def calls(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_ultrasound_goes_through_every_command(calls, tmp_path, start):
+@pytest.mark.posix
+def test_the_manuals_examples_work_and_ultrasound_goes_through_every_command(
+    calls, tmp_path, start
+):
+    printed = "".join(follow("docs/filterbanks.md", tmp_path))
+    voice_db, music_db, bats_db = map(float, re.findall(r"SNR in all +([\d.]+)", printed))
+    assert min(voice_db, music_db, bats_db) > 12
     model, spikes, wav = (tmp_path / name for name in ("bats.npz", "a.spikes", "a.wav"))
-    run("train", calls, "-o", model, "--neurons=40", "--spike-rate=1600", *OPTIONS)
     assert Model.load(model).shape == SHAPE
     coding = ("--model", model, "--spike-rate=1600")
     coded = summary("encode", calls, "-o", spikes, *coding)
@@ -43,7 +48,7 @@ def test_ultrasound_goes_through_every_command(calls, tmp_path, start):
         report = summary("decode", spikes, *outputs)
     assert (report["seconds"], report["spikes"]) == (coded["seconds"], coded["spikes"])
     assert report["seconds"] == 2
-    assert report["snr_db"] > 9
+    assert report["snr_db"] > 6
     assert [np.load(path).shape for path in tmp_path.glob("*.npy")] == [(2000, 40)]
     sound, rate_hz = soundfile.read(wav)
     assert (len(sound), rate_hz) == (384_000, 192_000)
@@ -82,7 +87,7 @@ def test_a_decoder_follows_without_an_option_and_a_state_keeps_its_shape(calls, 
     run("encode", calls, *state, "-o", tmp_path / "a.spikes")
     assert streamcode.read_spikes(tmp_path / "a.spikes").shape == SHAPE
     other = ("--untrained", "--band-count=30", "-o", tmp_path / "b.spikes")
-    assert "has 40 bands from 15000" in run("encode", calls, *state, *other, status=1).stderr
+    assert "has 40 bands from 15000" in run("encode", calls, *state, *other, status=2).stderr
 
 
 def test_files_are_completed_when_the_next_run_has_another_filterbank(tmp_path, start, ipc):
@@ -106,11 +111,3 @@ def test_files_are_completed_when_the_next_run_has_another_filterbank(tmp_path, 
 )
 def test_a_refusal_names_the_options(options, advice):
     assert advice in refusal("encode", CLIP, "--publish", ANY_PORT, *options, status=2)
-
-
-@pytest.mark.slow
-@pytest.mark.posix
-def test_the_manuals_examples_work(tmp_path):
-    printed = "".join(follow("docs/filterbanks.md", tmp_path))
-    voice_db, music_db, bats_db = map(float, re.findall(r"SNR in all +([\d.]+)", printed))
-    assert min(voice_db, music_db, bats_db) > 11

@@ -29,6 +29,7 @@ COMMANDS = {
     "dataset.h5": "convert clips --workers 1 -o",
 }
 KINDS = [each for each in vars(kinds).values() if isinstance(each, kinds.Kind)]
+KINDS.append(kinds.bands_npy(25))
 
 
 @pytest.fixture(scope="module")

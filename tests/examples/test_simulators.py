@@ -1,0 +1,52 @@
+"""The recipes of docs/simulators.md, each with the real library."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from harness import CLIP, LOSSLESS, PATIENCE_S
+from manual import blocks, run_block
+
+import streamcode
+
+pytestmark = [pytest.mark.heavy, pytest.mark.posix]
+
+PYTHON = Path(sys.prefix, "simulators/bin/python")
+(_, PREPARATION), *RECIPES = blocks("docs/simulators.md")
+ARRIVALS = {
+    "Brian2": "zip(heard.t_ * 1e6, heard.i)",
+    "Brian2 live": "zip(heard.t_ * 1e6 // 4999.999 * 5000, heard.i)",
+    "NEST": "zip((heard.events['times'] - 0.1) * 1e3, heard.events['senders'] - ears[0].global_id)",
+    "Nengo": "[(1000 * t, n) for (t, n), v in numpy.ndenumerate(simulator.data[heard])"
+    " for _ in range(round(v / 1000))]",
+    "Neo": "[(t * 1e6, n) for n, train in enumerate(trains) for t in train.magnitude]",
+    "pynapple": "[(t * 1e6, n) for n, train in units.items() for t in train.t]",
+}
+"""For each recipe in turn: the times in µs and the neurons that the library has in the end."""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    if not PYTHON.exists():
+        pytest.skip("needs the simulators' environment, from scripts/setup-tests --all")
+    run_block("sh", PREPARATION, path := tmp_path_factory.mktemp("simulators"))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "recipe"), list(zip(ARRIVALS, RECIPES, strict=True)), ids=list(ARRIVALS)
+)
+def test_every_spike_arrives_at_its_time(name, recipe, folder, start):
+    saved = folder / f"{name}.npy"
+    code = f"{recipe[1]}\nimport numpy\nnumpy.save({str(saved)!r}, list({ARRIVALS[name]}))"
+    endpoints = [start("encode", CLIP, *LOSSLESS).endpoint()] if "live" in name else []
+    options = {"cwd": folder, "capture_output": True, "text": True, "timeout": 4 * PATIENCE_S}
+    done = subprocess.run([PYTHON, "-c", code, *endpoints], **options)
+    assert done.returncode == 0, done.stderr
+    talk = streamcode.read_spikes(folder / "talk.spikes").whole()
+    expected = talk.events if name in ("Nengo", "Brian2 live") else streamcode.spread_events(talk)
+    assert f"{talk.spike_count} spikes arrived" in done.stdout
+    assert "nan" not in done.stdout
+    assert sorted(map(tuple, np.rint(np.load(saved)).astype(int).tolist())) == expected.tolist()
