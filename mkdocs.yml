@@ -6,6 +6,7 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [docs/manual.css]
 hooks: [scripts/manual_files.py]
 markdown_extensions: [tables, fenced_code]
 validation:

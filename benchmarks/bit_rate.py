@@ -28,7 +28,7 @@ from streamcode import SAMPLE_RATE_HZ, Filterbank, read_audio
 
 WIRE_SECONDS = 60
 CODES = (
-    *("error:100", "error:400", "error:1600", "voice:200", "voice:400", "voice:1600"),
+    *("error:100", "error:200", "error:400", "voice:400", "voice:1600"),
     *("opus:6", "opus:8", "opus:12", "codec2:1300", "codec2:3200", "original:", "wire:"),
 )
 

@@ -43,7 +43,7 @@ def measure(audio: Path, program: list[str], *options: str) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--channels", type=int, nargs="+", default=[1, 16, 64, 256, 1000])
+    parser.add_argument("--channels", type=int, nargs="+", default=[1, 16, 64, 256, 400])
     parser.add_argument("--seconds", type=int, default=30)
     parser.add_argument("--beside", help="another streamcode command, to code 64 channels")
     args = parser.parse_args()

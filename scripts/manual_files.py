@@ -6,7 +6,7 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 PATTERNS = (
-    *("README.md", "LICENSE", "CITATION.cff", "docs/*.md", "docs/images/*", "systemd/config.toml"),
+    *("README.md", "LICENSE", "CITATION.cff", "docs/*.*", "docs/images/*", "systemd/config.toml"),
     *("examples/*.py", "examples/node/*.js", "examples/*/README.md"),
     *("recordings/README.md", "streamcode/models/README.md"),
 )

@@ -131,7 +131,7 @@ class Core(Exclusive):
         self._segment = _Segment.empty(self.shape, channels, rule.spikes_per_frame)
         self._segment_frames = self.shape.frames_in(SEGMENT_S)
         self._segment_samples = self._segment_frames * self.shape.frame_samples
-        self._take_up(rule)
+        self._use_rule(rule)
 
     def encode(self, samples: np.ndarray) -> tuple[Bundle, np.ndarray]:
         """Encode floats, (n, channels), up to the end of the segment. Also return those left."""
@@ -227,7 +227,7 @@ class Core(Exclusive):
         self._filterbank.forget_sound()
         rule = self._new_rule([self._rule.weights(at) for at in range(len(self.streams))])
         self._readouts.apply_to(rule)
-        self._take_up(rule)
+        self._use_rule(rule)
         return self.without_spikes(frames, gap=True)
 
     @exclusive
@@ -273,7 +273,7 @@ class Core(Exclusive):
         alone._segment = new = _Segment.empty(self.shape, 1, self._rule.spikes_per_frame)
         new.bands[0], new.steps[0] = self._segment.bands[channel], self._segment.steps[channel]
         new.clock[:] = self._segment.clock
-        alone._take_up(self._rule.only(channel))
+        alone._use_rule(self._rule.only(channel))
         return alone
 
     def _new_rule(self, weights: Sequence[dict[str, Floats]]) -> Rule:
@@ -282,6 +282,7 @@ class Core(Exclusive):
             learner.set_pace(rule, self.control, channel)
         return rule
 
-    def _take_up(self, rule: Rule) -> None:
+    def _use_rule(self, rule: Rule) -> None:
+        """Gather all that the kernel works on. Ctrl-C cannot part it from its rule."""
         state = packed((self._filterbank, self.control.state, rule.networks, self._segment))
         self._rule, self._state = rule, state

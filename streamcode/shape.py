@@ -44,7 +44,7 @@ class FilterbankShape:
                 continue
             if not isinstance(value, Real) or isinstance(value, bool):
                 raise SettingError(f"{name} must be a number, not {value!r}")
-            check_range(name, float(value), 0, 1e9)
+            check_range(name, value, 0, 10**9)  # type: ignore[arg-type]
             is_whole = name in ("band_count", "sample_rate_hz")
             object.__setattr__(self, name, whole_number(name, value) if is_whole else float(value))
         if self.high_hz is None:

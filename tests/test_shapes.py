@@ -72,6 +72,7 @@ def test_the_bands_of_any_shape_are_librosas(
     [
         ({"band_count": 7}, "from 8 to 128"),
         ({"band_count": 25.5}, "whole number"),
+        ({"band_count": 10**400}, "band_count must be from"),
         ({"band_count": "25"}, "must be a number"),
         ({"band_count": 128, "window_ms": 10}, "would be empty.* longer window, fewer bands"),
         ({"sample_rate_hz": 400_000}, "from 8000 to 384000"),

@@ -109,9 +109,9 @@ class _CardOutput:
             if self._stop or time.monotonic() > deadline:
                 raise StreamcodeError("it takes no more sound")
             with portaudio.errors_named(), c_stderr_muted():
-                if room := min(max(self._stream.write_available, 0), len(block)):
-                    self._stream.write(block[:room])
-            block = block[room:]
+                if free := min(max(self._stream.write_available, 0), len(block)):
+                    self._stream.write(block[:free])
+            block = block[free:]
             time.sleep(0.003 if len(block) else 0)
 
     def drain(self) -> None:

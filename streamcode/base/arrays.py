@@ -17,7 +17,7 @@ Records = NDArray[np.record]
 Arrays = TypeVar("Arrays", bound=tuple)
 
 
-def new_records(count: int, **fields: float) -> Records:
+def new_records(count: int, **fields: Any) -> Records:
     """Each field takes the type of its first value. A kernel is compiled for those types."""
     layout = _layout(tuple((name, type(each)) for name, each in fields.items()))
     return np.array([tuple(fields.values())] * count, layout)
