@@ -21,7 +21,7 @@ class WriteError(StreamcodeError):
     """A file could not be written. It is no fault of any input."""
 
 
-def raise_interruption(error: SystemError) -> NoReturn:
+def raise_interruption(error: Exception) -> NoReturn:
     """Raise what a signal handler raised as a kernel returned, which numba wraps in this error."""
     cause: BaseException = error
     while isinstance(cause, SystemError) and cause.__cause__:

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcode import FilterbankShape
 from streamcode.audio.conditioner import EACH, Intake
+from streamcode.base.numba_internals import IS_COMPILING
 from streamcode.core import Core
 
 from ..notify import Notifier
@@ -71,6 +72,8 @@ def _source(settings: Settings, shape: FilterbankShape) -> Inputs | Microphone:
 
 def _compile(channel: Channel) -> None:
     """Run every kernel once, in a core of its own, so that no sound has to wait for one."""
+    if not IS_COMPILING:
+        return
     shape = channel.core.shape
     times_s = np.arange(7 * shape.sample_rate_hz)[:, None] / shape.sample_rate_hz
     tone = np.sin(2 * np.pi * (0.9 * shape.low_hz + 0.1 * shape.high_hz) * times_s)

@@ -31,7 +31,7 @@ def keep_on_disk(compiled: Any) -> None:
     config: Any = numba.config
     usual = config.CACHE_DIR  # A kernel reads this setting when its caching is enabled.
     try:
-        config.CACHE_DIR = str(folder / f"{compiled.__module__}.{compiled.__name__}")
+        config.CACHE_DIR = str(folder / f"{_cache_prefix}{compiled.__module__}.{compiled.__name__}")
         compile_or_load, misses = compiled.compile, compiled.stats.cache_misses
         compiled.enable_caching()
         files = Path(compiled.stats.cache_path)
@@ -187,7 +187,9 @@ def _internals_work() -> bool:
         result = _probe(rows := np.full((2, LANES), 3, np.float32))
         if isinstance(result, _Packed) and (rows[1] == 9).all():
             return True
-    except Exception:  # A changed interface can fail in any way.
+    except Exception as error:  # A changed interface can fail in any way.
+        if isinstance(error.__cause__, KeyboardInterrupt):
+            raise_interruption(error)
         log.debug("numba's internals failed", exc_info=True)
     _warn_once("its internals have changed, so coding will be much slower")
     return False
@@ -220,7 +222,9 @@ def packed(value: Any) -> Any:
 _PackedType: Any
 _Packed: Any
 _warned: set[str] = set()
+_cache_prefix = ""
 _ARE_USED = IS_COMPILING and _internals_work()
+_cache_prefix = "" if _ARE_USED else "plain."  # So that slow kernels never outlive their cause.
 load: Any = _vector_load if _ARE_USED else register_jitable(_plain_load)
 store: Any = _vector_store if _ARE_USED else register_jitable(_plain_store)
 UNCOUNTED: dict[str, Any] = {"_nrt": False} if _ARE_USED else {}
