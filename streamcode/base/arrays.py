@@ -19,8 +19,8 @@ Arrays = TypeVar("Arrays", bound=tuple)
 
 def new_records(count: int, **fields: Any) -> Records:
     """Each field takes the type of its first value. A kernel is compiled for those types."""
-    layout = _layout(tuple((name, type(each)) for name, each in fields.items()))
-    return np.array([tuple(fields.values())] * count, layout)
+    kinds: Any = tuple((name, type(each)) for name, each in fields.items())
+    return np.array([tuple(fields.values())] * count, _layout(kinds))
 
 
 @cache
