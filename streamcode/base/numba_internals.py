@@ -6,6 +6,7 @@ may in a new numba, plain numba takes their place, with a warning. The results s
 
 import logging
 import operator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from numba.extending import register_jitable
 
 from ..errors import raise_interruption
 from .arrays import Floats
-from .cache import cache_folder, drop_if_damaged, seal
+from .cache import cache_folder, digest, drop_if_damaged, seal, warn_of_no_cache
 
 log = logging.getLogger(__name__)
 
@@ -26,35 +27,45 @@ IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 def keep_on_disk(compiled: Any) -> None:
     """Cache a kernel in a folder of its own, whose files are checked before they are loaded."""
-    if not IS_COMPILING or not (folder := cache_folder()):
+    if not IS_COMPILING:
         return
-    config: Any = numba.config
-    usual = config.CACHE_DIR  # A kernel reads this setting when its caching is enabled.
     try:
-        config.CACHE_DIR = str(folder / f"{_cache_prefix}{compiled.__module__}.{compiled.__name__}")
         compile_or_load, misses = compiled.compile, compiled.stats.cache_misses
-        compiled.enable_caching()
-        files = Path(compiled.stats.cache_path)
-    except RuntimeError:  # The disk has filled.
-        return
+        files = _enable_cache(compiled)
     except (AttributeError, TypeError):
         _warn_once("its cache has changed, so kernels may be compiled at every start")
         return
-    finally:
-        config.CACHE_DIR = usual
 
     def compile_with_care(signature: Any) -> Any:
-        drop_if_damaged(files)
-        before = misses.total()
-        try:
-            entry = compile_or_load(signature)
-        except OSError:  # It is compiled, but could not be saved.
-            return compile_or_load(signature)
-        if misses.total() > before:
-            seal(files)
-        return entry
+        if files:
+            drop_if_damaged(files)
+            before = misses.total()
+            with suppress(OSError):  # It is then compiled, but could not be saved.
+                entry = compile_or_load(signature)
+                if misses.total() > before:
+                    seal(files)
+                return entry
+        warn_of_no_cache()
+        return compile_or_load(signature)
 
     compiled.compile = compile_with_care
+
+
+def _enable_cache(compiled: Any) -> Path | None:
+    """Return the folder of the kernel's files, or None if there is nowhere to write."""
+    if not (folder := cache_folder()):
+        return None
+    config: Any = numba.config
+    usual = config.CACHE_DIR  # A kernel reads this setting when its caching is enabled.
+    name = f"{_cache_prefix}{compiled.__module__}.{compiled.__name__}"
+    try:
+        config.CACHE_DIR = str(folder / digest([name.encode()]))
+        compiled.enable_caching()
+        return Path(compiled.stats.cache_path)
+    except RuntimeError:  # The disk has filled.
+        return None
+    finally:
+        config.CACHE_DIR = usual
 
 
 def _plain_load(rows: Floats, row: int, column: int) -> Floats:
