@@ -128,6 +128,16 @@ def test_bands_become_sound_that_has_those_bands(shape):
     assert snr_db(bands, Filterbank(shape).process(heard)) > 15
 
 
+@pytest.mark.parametrize(
+    ("frame_ms", "window_ms"), [(20, 20), (20, 25), (20, 30), (20, 200), (8, 8)]
+)
+def test_sound_keeps_its_level_however_little_the_windows_overlap(frame_ms, window_ms):
+    shape = streamcode.FilterbankShape(band_count=16, frame_ms=frame_ms, window_ms=window_ms)
+    samples, synthesiser = speech(3), streamcode.Synthesiser(shape)
+    heard = np.r_[synthesiser.process(Filterbank(shape).process(samples)), synthesiser.flush()]
+    assert abs(20 * np.log10(heard.std() / samples.std())) < 3
+
+
 def test_the_voice_model_keeps_the_pitch_and_adds_under_100_ms():
     model, samples = Model.shipped("voice"), speech(7)
     encoder, decoder = Encoder(model, spike_rate=1600), streamcode.Decoder()

@@ -18,6 +18,7 @@ Spectra = NDArray[np.complex64]
 _OPEN_FRAMES = 3
 _MOMENTUM = np.float32(0.3)
 _LEAST_OVERLAP = 0.01  # The newest samples have hardly any window over them to divide by.
+_LEAST_SHARE = 0.55  # Of the mean overlap. With it, short windows give about the input's level.
 _TINY = np.float32(1e-15)
 
 
@@ -39,7 +40,11 @@ class PhaseRecovery:
         overlap = np.zeros(2 * span)
         for end in range(len(overlap), span, -hop)[::-1]:
             overlap[end - len(self._window) : end] += self._window**2
-        self._scale = (1 / np.maximum(overlap[span:], _LEAST_OVERLAP)).astype(np.float32)
+        # Short windows barely see the samples between them. To divide by so little overlap would
+        # amplify the errors there, so those samples are faded instead.
+        whole = overlap[span : span + hop]
+        fade = np.resize(np.minimum(whole / (_LEAST_SHARE * whole.mean()), 1), span)
+        self._scale = (fade / np.maximum(overlap[span:], _LEAST_OVERLAP)).astype(np.float32)
 
     def process(self, magnitudes: Floats) -> Floats:
         """Return a frame's samples for each spectrum of `magnitudes`, (frames, bins)."""
