@@ -26,6 +26,7 @@ network = Network.random(
 
 
 def report(stage):
+    network.reset()
     readout = network.run(dynamics.current(practice), plasticity=0).fit_readout(practice)
     network.reset()
     activity = network.run(dynamics.current(exam), plasticity=0)

@@ -1,6 +1,6 @@
 """What a network did in one run, and the linear readout of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,11 @@ _RIDGE = 1e-6  # Of the mean power of a trace. It keeps a silent neuron's weight
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Activity:
-    """What `Network.run` returns: spikes, and the voltages and currents of recorded neurons."""
+    """What `Network.run` returns: spikes, and the voltages and currents of recorded neurons.
+
+    Its traces go on from those of the call before, unless the network was reset. A run therefore
+    decodes to the same estimate in blocks as it does whole.
+    """
 
     dynamics: Dynamics
     shape: tuple[int, int]
@@ -32,6 +36,7 @@ class Activity:
     """The sum of the positive currents in each step, in voltage per second, (steps, recorded)."""
     inhibition: Floats
     """The size of the negative currents. Neither sum holds leak, noise or a neuron's own reset."""
+    _earlier_traces: Doubles = field(default_factory=lambda: np.zeros(0), repr=False)
 
     @property
     def times_s(self) -> Doubles:
@@ -57,6 +62,7 @@ class Activity:
             shape=(self.shape[0], len(neurons)),
             steps=self.steps[chosen],
             neurons=self.neurons[chosen] - neurons.start,
+            _earlier_traces=self._traces_before()[neurons.start : neurons.stop],
         )
 
     def traces(self, *, every: int = 1) -> Doubles:
@@ -64,6 +70,7 @@ class Activity:
         check_count("every", every)
         rows, retention = -(-self.steps // every), self.dynamics.retention
         jumps = np.zeros((-(-self.shape[0] // every) + 1, self.shape[1]))
+        jumps[0] = retention * self._traces_before()
         np.add.at(jumps, (rows, self.neurons), retention ** (rows * every - self.steps))
         return leaky_sum(jumps, retention**every)[:-1]
 
@@ -80,8 +87,20 @@ class Activity:
         """Return the estimate x̂ = D r, (steps, signals)."""
         readout = as_floats("readout", readout, "signals", self.shape[1])
         jumps = np.zeros((self.shape[0], len(readout)))
+        jumps[:1] = self.dynamics.retention * (readout @ self._traces_before())
         np.add.at(jumps, self.steps, readout.T[self.neurons])
         return leaky_sum(jumps, self.dynamics.retention)
+
+    def _traces_before(self) -> Doubles:
+        """r at the step before the first. An activity that a user has made starts from rest."""
+        known = len(self._earlier_traces) == self.shape[1]
+        return self._earlier_traces if known else np.zeros(self.shape[1])
+
+    def _traces_after(self) -> Doubles:
+        """r at the last step. The kernels' own traces are only of single precision."""
+        (length, size), retention = self.shape, self.dynamics.retention
+        added = np.bincount(self.neurons, retention ** (length - 1 - self.steps), size)
+        return retention**length * self._traces_before() + added
 
 
 @kernel

@@ -11,17 +11,21 @@ from ..base.arrays import Doubles, Floats, Integers
 from ..base.exclusive import Exclusive, exclusive
 from ..errors import SettingError
 from ._checks import as_floats, check_count, check_finite, check_number
+from ._copies import watched_copy
 from ._kernels import run_single
 from ._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
 from .activity import Activity
 from .settings import Dynamics, FeedforwardRule, RecurrentRule
+
+_TO_CHANGE_WEIGHTS = "make a new network from the changed weights"
 
 
 class Network(Exclusive):
     """Leaky integrate-and-fire neurons that learn to represent their input.
 
     To change a learning rule, assign to `recurrent_rule` or `feedforward_rule` between calls of
-    `run`.
+    `run`. The weights and thresholds are given as copies, so an edit such as
+    `network.thresholds[0] = 1` changes nothing, and gives a warning.
 
     Args:
         feedforward: The input weights F, (neurons, signals).
@@ -74,7 +78,7 @@ class Network(Exclusive):
         self._cells = Cells.at_rest(np.zeros(size, np.float32), seed)
         self._synapses = Synapses.at_rest(recurrent.T.copy() * allowed, allowed, dynamics)
         self._inputs = Inputs.at_rest(feedforward.T.copy())
-        self._clock = 0
+        self._clock, self._traces = 0, np.zeros(size)
         self.thresholds = thresholds
 
     @classmethod
@@ -94,17 +98,17 @@ class Network(Exclusive):
     @property
     def feedforward(self) -> Floats:
         """A copy of F as learnt so far, (neurons, signals)."""
-        return self._inputs.weights.T.copy()
+        return watched_copy(self._inputs.weights.T, "feedforward", _TO_CHANGE_WEIGHTS)
 
     @property
     def recurrent(self) -> Floats:
         """A copy of Ω as learnt so far, (receiving neuron, sending neuron)."""
-        return self._synapses.weights.T.copy()
+        return watched_copy(self._synapses.weights.T, "recurrent", _TO_CHANGE_WEIGHTS)
 
     @property
     def thresholds(self) -> Floats:
         """A copy of the thresholds, (neurons,). Assign to this to change them."""
-        return self._cells.thresholds.copy()
+        return watched_copy(self._cells.thresholds, "thresholds", "assign to network.thresholds")
 
     @thresholds.setter
     def thresholds(self, thresholds: ArrayLike) -> None:
@@ -122,9 +126,10 @@ class Network(Exclusive):
     def reset(self, *, seed: int = 0) -> None:
         """Return to rest, with fresh noise from `seed`. Weights and thresholds stay."""
         check_count("seed", seed, least=0)
-        self._cells = Cells.at_rest(self.thresholds, seed)
+        self._cells = Cells.at_rest(self._cells.thresholds, seed)
         self._synapses = Synapses.at_rest(*self._synapses[:2], self._dynamics)
         self._inputs = Inputs.at_rest(self._inputs.weights)
+        self._traces = np.zeros_like(self._traces)
 
     @exclusive
     def run(
@@ -151,7 +156,7 @@ class Network(Exclusive):
         self._clock += len(current)
         check_finite(self._cells.voltages)
         recordings[1:] /= self._constants.step_s
-        return Activity(
+        activity = Activity(
             dynamics=self._dynamics,
             shape=(len(current), size),
             steps=spikes[0, :count].copy(),
@@ -159,7 +164,10 @@ class Network(Exclusive):
             voltages=recordings[0],
             excitation=recordings[1],
             inhibition=recordings[2],
+            _earlier_traces=self._traces,
         )
+        self._traces = activity._traces_after()
+        return activity
 
     def _kernel_arguments(self, plasticity: float) -> tuple[Any, ...]:
         """Return the state and the settings, as the network's kernel takes them."""

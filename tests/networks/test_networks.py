@@ -153,6 +153,63 @@ def test_splitting_the_input_changes_nothing(kind, cuts):
     np.testing.assert_array_equal(second.recurrent, first.recurrent)
 
 
+@pytest.mark.parametrize("kind", [Network, DaleNetwork])
+@pytest.mark.parametrize(
+    "result",
+    [
+        lambda activity: activity.traces(),
+        lambda activity: activity.traces(every=3),
+        lambda activity: activity.decode(np.arange(activity.shape[1])[None]),
+        lambda activity: activity.select(range(3, 7)).traces(),
+    ],
+)
+def test_blocks_are_traced_and_decoded_as_the_whole_run_is(kind, result):
+    network = kind.random(2, 8)
+    whole = result(network.run(current()))
+    network.reset()
+    blocks = [network.run(block) for block in np.split(current(), [30, 30, 33, 36, 300])]
+    assert whole.any()
+    np.testing.assert_allclose(np.concatenate([*map(result, blocks)]), whole, atol=1e-12)
+
+
+def test_a_readout_is_fitted_on_a_later_block():
+    network, readout = Network.random(2, 4), np.arange(8.0).reshape(2, 4)
+    signal = network.copy().run(current()).decode(readout)
+    network.run(current()[:100])
+    fitted = network.run(current()[100:]).fit_readout(signal[100:])
+    np.testing.assert_allclose(fitted, readout, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", [Network, DaleNetwork])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "network.thresholds[...] = 5",
+        "network.thresholds.fill(5)",
+        "network.feedforward[:, 0] *= 2",
+        "network.recurrent[0][1] = 3",
+        "np.fill_diagonal(network.recurrent, 0)",
+    ],
+)
+def test_an_edit_that_misses_the_network_is_warned_of(kind, edit):
+    with pytest.warns(UserWarning, match="does not change the network") as caught:
+        exec(edit, {"network": kind.random(2, 4), "np": np})
+    assert [each.filename for each in caught] == ["<string>"]
+
+
+def test_copies_can_be_kept_changed_and_assigned(recwarn):
+    network = Network.random(2, 3)
+    before, weights, thresholds = network.thresholds, network.recurrent, network.thresholds
+    weights[:] = 0
+    thresholds[0] = 1
+    network.thresholds = thresholds
+    network.thresholds *= 2
+    del weights, thresholds
+    assert (before.tolist(), network.thresholds.tolist()) == ([0.5] * 3, [2, 1, 1])
+    assert network.recurrent.any()
+    assert not recwarn
+
+
 def test_the_fitted_readout_decodes_the_signal():
     angles = np.arange(8) * np.pi / 4
     feedforward = np.c_[np.cos(angles), np.sin(angles)]
