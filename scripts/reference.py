@@ -26,7 +26,9 @@ SECTIONS = {
 NOT_PROMISED = {
     "Model": "tunings age_frames learnt tethered_to nearest trained_for",
     "Packet": "readouts earlier_readouts gain_changes",
+    "Publisher": "add send_ahead",
     "Recorder": "close abandon",
+    "Recording": "is_sound undecodable_frames clock",
 }
 """Members that have a docstring for our own use."""
 MADE_BY_US = "Subscription Recording Clock Packet Window Model Publisher Recorder Activity"

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,3 +84,19 @@ def test_closing_a_publisher_ends_its_run(ipc):
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(StreamcodeError, match=cause):
         call()
+
+
+def test_the_methods_of_0_2_on_a_publisher_and_a_recording(ipc, recording):
+    encoder = Encoder(streamcode.Model.untrained())
+    packet = encoder.process(speech(2))
+    with streamcode.subscribe(ipc, streams="b", timeout_s=PATIENCE_S) as packets:
+        with streamcode.publish(ipc, encoder, name="a") as publisher:
+            publisher.add("b", lambda: encoder.about)
+            publisher.wait_for(1)
+            for piece in packet.pieces(50):
+                publisher.send_ahead({"b": piece.readouts})
+                publisher.send([replace(piece, stream=name) for name in "ab"])
+        np.testing.assert_array_equal(decoded(packets), decoded([packet]))
+    whole = read_spikes(recording)
+    assert whole.clock().unix_us(0) == streamcode.read_clock(recording).unix_us(0)
+    assert (whole.is_sound, whole.undecodable_frames) == (True, 0)

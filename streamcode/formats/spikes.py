@@ -65,6 +65,20 @@ class Recording:
         """How many damaged stretches have been passed over so far."""
         return self._reader.malformed
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether all that has been read so far was intact."""
+        return self._reader.is_intact
+
+    @property
+    def undecodable_frames(self) -> int:
+        """How many frames came before any readout, because the first one was damaged."""
+        return self._reader.undecodable_frames
+
+    def clock(self) -> Clock:
+        """Read to the end, and return what `read_clock` does."""
+        return self._reader.clock()
+
     def __iter__(self) -> Self:
         return self
 

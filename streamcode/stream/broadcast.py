@@ -81,8 +81,11 @@ class Broadcast:
 
     def send_updates(self, bundle: Bundle) -> None:
         """Send only a bundle's readout updates, so that the next spikes need not wait for them."""
-        for channel, updates in bundle.readouts.items():
-            self._queue_updates(self.streams[bundle.streams[channel]], updates)
+        self.send_named_updates((bundle.streams[at], each) for at, each in bundle.readouts.items())
+
+    def send_named_updates(self, named: Iterable[tuple[str, Iterable[ReadoutUpdate]]]) -> None:
+        for name, updates in named:
+            self._queue_updates(self.streams[name], updates)
         self._flush()
 
     def serve(self, wait_s: float = 0) -> None:

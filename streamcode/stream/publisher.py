@@ -1,7 +1,7 @@
 """Packets out, over ZeroMQ."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -9,9 +9,9 @@ from typing import Any, Self
 from ..base.limits import check_name
 from ..base.units import DEFAULT_STREAM
 from ..errors import SettingError, StreamcodeError
-from ..packet import Packet
+from ..packet import Packet, ReadoutUpdate
 from ..validation import check_type, checked_for_sending
-from .broadcast import Broadcast, wait_for_subscribers
+from .broadcast import About, Broadcast, wait_for_subscribers
 from .custody import Custody
 from .keys import PathLike, read_allowed, read_pair
 from .outlet import Curve, Outlet
@@ -97,6 +97,14 @@ class Publisher:
                 together = {}
         if together:
             self._use(self._send, together)
+
+    def add(self, name: str, about: About) -> None:
+        """Add a stream, before the first packet. `about` returns the fields of its status."""
+        self._use(self._broadcast.add, check_name(name), about)
+
+    def send_ahead(self, updates: Mapping[str, tuple[ReadoutUpdate, ...]]) -> None:
+        """Send the readout updates of each stream's next packet, so its spikes need not wait."""
+        self._use(self._broadcast.send_named_updates, updates.items())
 
     def serve(self, wait_s: float = 0) -> None:
         """Send the status messages that are due, and answer new subscribers.
