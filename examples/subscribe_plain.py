@@ -15,6 +15,8 @@ with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         message = msgpack.unpackb(body)
         if message["version"] != 1:
             sys.exit(f"unknown protocol version {message['version']}")
+        if "stream_count" in message:
+            sys.exit("the encoder has several streams, and this example follows only one")
         for time_us, neuron in zip(message["times_us"], message["neurons"], strict=True):
             print(time_us, neuron)
         if message["last"]:

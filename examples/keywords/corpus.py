@@ -5,21 +5,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 import streamcode
 from streamcode import SAMPLE_RATE_HZ as RATE
 from streamcode import StreamcodeError
 
 BLOCK = RATE // 100
-LONGEST_PAUSE_BLOCKS = 25  # Within a word.
+WORD_PAUSE_BLOCKS, PHRASE_PAUSE_BLOCKS = 25, 110  # The longest pauses within each.
+CLICK_BLOCKS = 6  # A sound that lasts about this long, or less, is a click.
+FAINTEST_WORD = 0.1  # In amplitude times length, beside the strongest word of a take.
 MARGIN = RATE // 4  # Kept before and after a word.
 NOT_AUDIO = {"", ".csv", ".db", ".ini", ".json", ".md", ".tsv", ".txt"}
 
 
 class Take(NamedTuple):
     samples: np.ndarray
-    """One spoken word, with a deviation of 1."""
+    """One spoken word or phrase, with a deviation of 1."""
     end: int
     """The sample at which the word ends."""
     label: int
@@ -44,7 +46,7 @@ def read_takes(path):
         words = [folder.name for folder in folders]
     takes = []
     for samples, label, name in clips:
-        if word := cut_word(samples):
+        if word := cut_word(samples, name):
             # Speech Commands starts a file's name with its speaker. Other takes each stand alone.
             speaker, named, _ = Path(name).name.partition("_nohash_")
             takes.append(Take(*word, label, speaker if named else f"{label}/{name}"))
@@ -89,18 +91,59 @@ def heard_again(dataset):
         yield np.concatenate([synthesiser.process(bands), synthesiser.flush()])
 
 
-def cut_word(samples):
-    """The strongest sound in a recording, and the sample at which it ends; or None if silent."""
+def cut_word(samples, name="A take"):
+    """The word or phrase in a recording, and the sample at which it ends; or None if silent."""
     if len(samples) < 2 * BLOCK or not np.ptp(samples):
         return None
     clear = signal.sosfilt(signal.butter(2, 100, "high", fs=RATE, output="sos"), samples)
     powers = np.square(clear[: len(clear) // BLOCK * BLOCK]).reshape(-1, BLOCK).mean(axis=1)
-    over_noise = min(5 * np.percentile(powers, 15), powers.max() / 10)
-    loud = np.flatnonzero(powers > max(powers.max() / 400, over_noise))
-    parts = np.split(loud, np.flatnonzero(np.diff(loud) > LONGEST_PAUSE_BLOCKS) + 1)
-    blocks = max(parts, key=lambda part: np.sqrt(powers[part]).sum())
+    blocks, *others = phrases(powers := without_clicks(powers))
     start, end = BLOCK * blocks[0], BLOCK * (blocks[-1] + 1)
+    if others:
+        kept = f"only {start / RATE:.1f} to {end / RATE:.1f} s is used"
+        print(f"{name}: it has sounds that are over a second apart; {kept}", file=sys.stderr)
     first = max(start - MARGIN, 0)
-    word = samples[first : end + MARGIN] / clear[start:end].std()
+    word = samples[first : end + MARGIN] / np.sqrt(powers[blocks].mean())
     fades = signal.windows.tukey(len(word), 2 * BLOCK / len(word))
     return ((word - word.mean()) * fades).astype(np.float32), end - first
+
+
+def without_clicks(powers):
+    """Mute the clicks that are louder than the words. Fainter ones may be consonants."""
+    noise = max(np.percentile(powers, 15), 1e-10 * powers.max())
+    sounds = split_at_pauses(np.flatnonzero(powers > 5 * noise), 1)
+    lasting = [powers[each] for each in sounds if not is_click(powers[each])]
+    if not lasting:
+        return powers
+    peak = max(ndimage.grey_opening(each, CLICK_BLOCKS).max() for each in lasting)
+    muted = np.minimum(powers, 4 * peak)  # For a click within a word.
+    for each in sounds:
+        if is_click(powers[each]) and powers[each].max() > peak:
+            muted[each] = noise
+    return muted
+
+
+def is_click(powers):
+    """Whether a sound is brief, or only fades, as a knock does."""
+    if len(tail := powers[1:]) <= CLICK_BLOCKS:
+        return True
+    return tail[CLICK_BLOCKS] < tail[0] / 3 and all(tail <= 3 * np.minimum.accumulate(tail))
+
+
+def phrases(powers):
+    """The blocks of each phrase's words, the strongest phrase first. Faint sounds are no words."""
+    over_noise = min(5 * np.percentile(powers, 15), powers.max() / 10)
+    loud = np.flatnonzero(powers > max(powers.max() / 400, over_noise))
+
+    def strength(blocks):
+        return np.sqrt(powers[blocks]).sum()
+
+    sounds = split_at_pauses(loud, WORD_PAUSE_BLOCKS)
+    least = FAINTEST_WORD * max(map(strength, sounds))
+    words = [np.arange(each[0], each[-1] + 1) for each in sounds if strength(each) >= least]
+    found = split_at_pauses(np.concatenate(words), PHRASE_PAUSE_BLOCKS)
+    return sorted(found, key=strength, reverse=True)
+
+
+def split_at_pauses(blocks, longest):
+    return np.split(blocks, np.flatnonzero(np.diff(blocks) > longest) + 1)

@@ -110,8 +110,12 @@ def inputs(network, packets):
 
 def in_bursts(subscription):
     """Its packets. Waking for each one would cost more than the network does."""
+    stream = None
     while not subscription.ended:
         if packet := subscription.poll():
+            if packet.stream != (stream := stream or packet.stream):
+                cause = f"the encoder has several streams, such as {stream} and {packet.stream}"
+                raise streamcode.StreamcodeError(f"{cause}; choose one with --stream")
             yield packet
         else:
             time.sleep(NAP_S)
@@ -132,6 +136,7 @@ def load(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("endpoint")
+    parser.add_argument("--stream", help="its name, if the encoder has several")
     parser.add_argument("--json", action="store_true", help="print JSON lines")
     parser.add_argument("--weights", default=WEIGHTS, help="a file from train.py")
     parser.add_argument(
@@ -141,7 +146,8 @@ def main():
     network = load(args.weights)
     threshold = network["threshold"] if args.threshold is None else args.threshold
     streamcode.Decoder().flush()  # It takes seconds to load, which sound must not wait for.
-    packets = in_bursts(streamcode.subscribe(args.endpoint, code_id=str(network["code_id"])))
+    code_id = str(network["code_id"])
+    packets = in_bursts(streamcode.subscribe(args.endpoint, streams=args.stream, code_id=code_id))
     for number, time_s in named(scores(network, inputs(network, packets)), threshold):
         word = str(network["words"][number])
         line = {"word": word, "time_s": time_s}

@@ -17,6 +17,7 @@ BLOCK_S = 0.02
 BACKGROUND_BLOCKS = 150
 OVER_BACKGROUND = 8  # In power: 9 dB.
 PAUSE_BLOCKS = 20  # So long a pause ends a take. As much is kept before it.
+PHRASE_PAUSE_BLOCKS = 45  # In its stead, for a name of several words.
 SHORTEST_BLOCKS, LONGEST_BLOCKS = 7, 90
 PATIENCE_BLOCKS = 500
 
@@ -31,8 +32,9 @@ def judged(blocks, rate_hz):
         yield block, powers[-1] > OVER_BACKGROUND * np.percentile(powers, 20) + 1e-9
 
 
-def next_take(blocks):
-    """The next sound that is as long as a word, with a little of the pause on each side."""
+def next_take(blocks, words=1):
+    """The next sound that is as long as the words, with a little of the pause on each side."""
+    pause = PHRASE_PAUSE_BLOCKS if words > 1 else PAUSE_BLOCKS
     before, waited = deque(maxlen=PAUSE_BLOCKS), 0
     for block, loud in blocks:
         if not loud:
@@ -44,11 +46,11 @@ def next_take(blocks):
         for block, loud in blocks:
             take.append(block)
             marks.append(loud)
-            if not any(marks[-PAUSE_BLOCKS:]):
+            if not any(marks[-pause:]):
                 break
         before.clear()
-        if len(marks) - PAUSE_BLOCKS > LONGEST_BLOCKS:
-            print("  That was too long for one word. Say it again.", flush=True)
+        if len(marks) - pause > words * LONGEST_BLOCKS:
+            print("  That was too long. Say it again.", flush=True)
         elif sum(marks) >= SHORTEST_BLOCKS:
             return np.concatenate(take)
     raise OSError("the microphone has stopped")
@@ -72,7 +74,7 @@ def record(stream, folders, count):
     for folder in folders:
         for number in range(1, count + 1):
             print(f'Say "{folder.name}" ({number} of {count})', flush=True)
-            save(next_take(blocks), rate_hz, folder)
+            save(next_take(blocks, len(re.split("[ _-]+", folder.name))), rate_hz, folder)
 
 
 def word(text):

@@ -37,9 +37,9 @@ class Scenes:
         word_share: The part of a scene's sounds that are words.
     """
 
-    def __init__(self, takes, others, *, spike_rate, rooms, word_share=0.55, seed=0):
+    def __init__(self, takes, others, *, spike_rate, rooms, model=None, word_share=0.55, seed=0):
         self.takes, self.others, self.word_share, self.seed = takes, others, word_share, seed
-        self.model, self.spike_rate = streamcode.Model.shipped(), spike_rate
+        self.model, self.spike_rate = model or streamcode.Model.shipped(), spike_rate
         self.rooms = rooms
 
     def __getitem__(self, index):

@@ -9,6 +9,7 @@ import collections
 from pathlib import Path
 
 import corpus
+import files
 import listen
 import numpy as np
 import sounds
@@ -78,9 +79,9 @@ def choose_threshold(weights, scenes, minutes=40):
     return round(threshold, 1)
 
 
-def percent_named(weights, takes, spike_rate, room, below_db):
+def percent_named(weights, takes, code, room, below_db):
     """The takes are spoken one by one, to the encoder and to the listener's own code."""
-    encoder, right = streamcode.Encoder(spike_rate=spike_rate), 0
+    encoder, right = streamcode.Encoder(**code), 0
     for take in takes:
         word = sounds.signal.fftconvolve(take.samples, room / np.linalg.norm(room))
         samples = np.pad(word, streamcode.SAMPLE_RATE_HZ)
@@ -92,15 +93,6 @@ def percent_named(weights, takes, spike_rate, room, below_db):
     return 100 * right / len(takes)
 
 
-def code_of(paths):
-    """That of the datasets, or else the default encoder's."""
-    datasets = [streamcode.datasets.SpikeDataset(path) for path in paths if path.is_file()]
-    codes = {dataset.code_id for dataset in datasets} or {streamcode.Model.shipped().code_id()}
-    if len(codes) > 1 or None in codes:
-        raise SystemExit("Convert the datasets anew, with the same --model and --spike-rate.")
-    return codes.pop()
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", type=Path, metavar="WORDS")
@@ -108,11 +100,13 @@ def main():
     parser.add_argument("-o", "--output", type=Path, default=Path("weights.npz"))
     parser.add_argument("--epochs", type=int, help="how often each take is put into a scene")
     parser.add_argument("--from-scratch", action="store_true", help="not from the shipped weights")
+    parser.add_argument(
+        "--model", help="the encoder's, as a name or a file (default: the datasets')"
+    )
     args = parser.parse_args()
-    if not args.output.parent.is_dir() or args.output.is_dir():
-        parser.error(f"cannot write {args.output}")
-    code_id = code_of([args.words, *args.others])
-    spike_rate = float(code_id.partition("-")[2])
+    files.check_output(args.output, args.from_scratch)
+    code = files.code_of([args.words, *args.others], args.model)
+    code_id = code["model"].code_id(code["spike_rate"])
     words, takes = corpus.read_takes(args.words)
     kept, held = hold_out_takes(takes)
     others = [corpus.read_others(path) for path in args.others]
@@ -131,17 +125,16 @@ def main():
         network.start_from(listen.load(listen.WEIGHTS))
     steps = args.epochs * len(kept) // (WORDS_PER_SCENE * FRESH) + 20 if args.epochs else STEPS
     rooms = [sounds.room(random) for _ in range(min(steps // 20 + 1, 400))]
-    scenes = Scenes(kept, known, spike_rate=spike_rate, rooms=rooms)
+    scenes = Scenes(kept, known, rooms=rooms, **code)
     train(network, scenes, steps, 0.006 if args.from_scratch else 0.001)
 
     weights = network.arrays() | {"words": words, "code_id": code_id, "threshold": THRESHOLD}
     if sum(len(each) for kind in unknown for each in kind) > 60 * streamcode.SAMPLE_RATE_HZ:
-        scenes = Scenes(held, unknown, spike_rate=spike_rate, rooms=rooms, word_share=0, seed=1)
+        scenes = Scenes(held, unknown, rooms=rooms, word_share=0, seed=1, **code)
         weights["threshold"] = choose_threshold(weights, scenes)
-    with args.output.open("wb") as file:
-        np.savez(file, **weights)
-    quiet = percent_named(weights, held, spike_rate, np.ones(1), 45)
-    noisy = percent_named(weights, held, spike_rate, sounds.room(random), 20)
+    files.save(args.output, weights)
+    quiet = percent_named(weights, held, code, np.ones(1), 45)
+    noisy = percent_named(weights, held, code, sounds.room(random), 20)
     print(f"Of {len(held)} held-out takes, it names {quiet:.0f}% in quiet", end=" ")
     print(f"and {noisy:.0f}% in a noisy room. The threshold is {weights['threshold']}.")
 

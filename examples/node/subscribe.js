@@ -42,6 +42,7 @@ function takeSpikes(message) {
 for await (const [topic, body] of socket) {
   const message = decode(body);
   if (message.version !== 1) throw new Error(`unknown protocol version ${message.version}`);
+  if (message.stream_count) throw new Error("the encoder has several streams, and this example follows only one");
   if (topic.toString() === "readout") updates.push(message);
   if (topic.toString() === "spikes") takeSpikes(message);
   if (message.last) break;

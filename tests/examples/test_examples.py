@@ -33,6 +33,19 @@ def test_a_subscriber_prints_every_spike(name, start, tmp_path):
     assert lines == [f"{t} {n}" for t, n in read_spikes(tmp_path / "out").whole().events.tolist()]
 
 
+@pytest.mark.parametrize("name", ["subscribe.py", "subscribe_plain.py"])
+def test_a_subscriber_does_not_mix_several_streams(name, ipc):
+    array = streamcode.ArrayEncoder(2)
+    command = [sys.executable, EXAMPLES / name, ipc]
+    with (
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process,
+        streamcode.publish(ipc, array) as publisher,
+    ):
+        publisher.wait_for(1)
+        publisher.send(array.process(np.zeros((320, 2))))
+        assert b"several streams" in process.communicate(timeout=PATIENCE_S)[1]
+
+
 def test_asyncio(start):
     encoders = {f"mic{k}": start("encode", SPEECH[k], f"--name=mic{k}", *LOSSLESS) for k in (0, 1)}
     lines = example("subscribe_asyncio.py", *(each.endpoint() for each in encoders.values()))

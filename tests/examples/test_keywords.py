@@ -25,7 +25,7 @@ from harness import (
     until,
 )
 
-from streamcode import Model, encode_clip
+from streamcode import Model, StreamcodeError, encode_clip
 from streamcode_recordings import WORDS
 
 FOLDER = ROOT / "examples/keywords"
@@ -136,6 +136,82 @@ def test_the_listener_computes_what_training_does(monkeypatch):
     theirs = trained(torch.tensor(np.array([each for _, each in bins])).T[None])[0].T.detach()
     smoothed = theirs.unfold(0, 3, 1).mean(dim=2).numpy()
     assert np.abs(ours[2:] - smoothed).mean() < 0.3 * smoothed.std(axis=0).mean()
+
+
+def take_with(sounds, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    samples = np.pad(np.concatenate(sounds), 8000)
+    samples += np.random.default_rng(0).normal(0, 1e-4, len(samples))
+    return importlib.import_module("corpus").cut_word(samples)
+
+
+@pytest.mark.parametrize("pause_s", [0.3, 0.8])
+def test_a_take_keeps_every_word_of_its_phrase(pause_s, monkeypatch):
+    first, second = (take_with([word], monkeypatch) for word in level_words(0)[[2, 5]])
+    words = [0.03 * samples[4000:end] for samples, end in (first, second)]
+    phrase = [words[0], np.zeros(round(16_000 * pause_s)), words[1] / 2]
+    _, end = take_with(phrase, monkeypatch)
+    assert end - 4000 == pytest.approx(sum(map(len, phrase)), abs=1600)
+
+
+@pytest.mark.parametrize("fade_samples", [10, 200, 900])
+def test_a_loud_click_is_cut_from_a_take(fade_samples, monkeypatch):
+    word, ticks = level_words(0)[2] / 10, np.arange(12_000)
+    click = np.sin(ticks) * np.exp(-ticks / fade_samples)
+    alone, end = take_with([word], monkeypatch)
+    beside, other_end = take_with([click, word, np.zeros(4000), click], monkeypatch)
+    assert other_end == pytest.approx(end, abs=400)
+    assert beside.max() == pytest.approx(alone.max(), rel=0.1)
+
+
+def test_the_recorder_waits_through_the_pause_of_a_phrase(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    marks = [1] * 20 + [0] * 35 + [1] * 20 + [0] * 60
+    take = importlib.import_module("record").next_take((([m], m) for m in marks), words=2)
+    assert take.sum() == 40
+
+
+def test_the_listener_takes_one_of_several_streams(start, tmp_path):
+    soundfile.write(tmp_path / "two.wav", level_words(1)[[2, 5]].T, 16_000)
+    command = "encode", tmp_path / "two.wav", "--each-channel", *LOSSLESS
+    refusing = listener(start(*command))
+    lines = lines_of(listener(start(*command), "--json", "--stream=audio-2"))
+    assert [line["word"] for line in lines] == [NAMES[5]]
+    assert "choose one with --stream" in refusing.communicate(timeout=PATIENCE_S)[1]
+
+
+def test_training_takes_the_code_of_its_datasets(monkeypatch, tmp_path):
+    import h5py
+
+    monkeypatch.syspath_prepend(FOLDER)
+    code_of = importlib.import_module("files").code_of
+    Model.untrained().save(own := tmp_path / "own.npz")
+
+    def converted_with(model):
+        with h5py.File(shutil.copy(FROZEN / "dataset-v1.h5", tmp_path / "words.h5"), "r+") as file:
+            file.attrs["code_id"] = model.code_id(200)
+        return [tmp_path / "words.h5"]
+
+    for model, name in (Model.shipped("small"), None), (Model.load(own), own):
+        code = code_of(converted_with(model), name)
+        assert code["model"].code_id(code["spike_rate"]) == model.code_id(200)
+    for model, cause in (Model.load(own), "as --model"), (Model.shipped("voice"), "filterbank"):
+        with pytest.raises(StreamcodeError, match=cause):
+            code_of(converted_with(model), None)
+
+
+def test_training_replaces_only_earlier_weights_and_only_when_it_succeeds(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(FOLDER)
+    files = importlib.import_module("files")
+    for path in FROZEN / "dataset-v1.h5", FROZEN / "state-v2.npz", WORDS[0], FOLDER / "weights.npz":
+        with pytest.raises(StreamcodeError, match="choose another -o"):
+            files.check_output(path, from_scratch=False)
+    shutil.copy(FROZEN / "keywords-v1.npz", earlier := tmp_path / "weights.npz")
+    files.check_output(earlier, from_scratch=False)
+    with pytest.raises(ValueError, match="inhomogeneous"):
+        files.save(earlier, {"words": ["yes"], "ragged": [1, [2]]})
+    assert earlier.read_bytes() == (FROZEN / "keywords-v1.npz").read_bytes()
+    assert list(tmp_path.iterdir()) == [earlier]
 
 
 def script(name, *arguments, status=0, **options):
