@@ -6,12 +6,18 @@ import subprocess
 
 from harness import PATIENCE_S, until
 
+STOCK_MODULES = """device-restore stream-restore card-restore augment-properties
+    switch-on-port-available native-protocol-unix default-device-restore always-sink intended-roles
+    suspend-on-idle position-event-sounds role-cork filter-heuristics filter-apply"""
+"""Those of a desktop's default.pa, but for hardware and logins. Rescuing streams is built in."""
+
 
 class Room:
     """What is played here reaches the default microphone. The server is PulseAudio or PipeWire."""
 
     def __init__(self, folder, *, pipewire=False):
-        inherited = {key: value for key, value in os.environ.items() if "PULSE" not in key}
+        ours = ("PULSE", "PIPEWIRE_NODE")
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith(ours)}
         private = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
         socket = {"PULSE_SERVER": f"unix:{folder}/pulse/native", "XDG_CONFIG_HOME": str(folder)}
         bus = {"DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/bus"}
@@ -30,8 +36,8 @@ class Room:
             self._start("wireplumber")
             self.server = self._start("pipewire-pulse")
         else:
-            options = "-n --exit-idle-time=-1 --daemonize=no -L module-native-protocol-unix"
-            self.server = self._start(f"pulseaudio {options}")
+            modules = " ".join(f"-L module-{name}" for name in STOCK_MODULES.split())
+            self.server = self._start(f"pulseaudio -n --exit-idle-time=-1 --daemonize=no {modules}")
         until(lambda: self.pactl("info", check=False).returncode == 0)
         self.plug_in("room")
         self.set_default("room.monitor")
@@ -47,9 +53,9 @@ class Room:
 
         until(is_set)
 
-    def plug_in(self, name, options=""):
+    def plug_in(self, name, options="", rate_hz=48_000):
         """Another room, whose source is NAME.monitor. Gives the number of the module to unload."""
-        line = f"load-module module-null-sink sink_name={name} rate=48000 {options}"
+        line = f"load-module module-null-sink sink_name={name} rate={rate_hz} {options}"
         number = int(self.pactl(line + " norewinds=1" * (not self.is_pipewire)).stdout)
         until(lambda: f"{name}.monitor" in self.pactl("list short sources").stdout)
         return number
@@ -60,6 +66,12 @@ class Room:
         number = int(self.pactl(f"load-module module-remap-source master={hears} {options}").stdout)
         until(lambda: f"\t{name}\t" in self.pactl("list short sources").stdout)
         return number
+
+    def move_listener(self, source):
+        """Move the latest recording stream, as a user does in the sound settings."""
+        rows = self.pactl("list short source-outputs").stdout.splitlines()
+        listener = max(int(row.split()[0]) for row in rows)
+        self.pactl(f"move-source-output {listener} {source}")
 
     def stall(self, stalled):
         """PipeWire at once wakes a suspended device that is in use, so all of it is stopped."""

@@ -1,7 +1,6 @@
 """Which microphones there are, and which of them `--device` means."""
 
 import logging
-import os
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +9,7 @@ from streamcode.errors import StreamcodeError
 
 from . import portaudio, server
 from .card_input import CardInput
+from .defaults import named_source, offered_source
 from .device import InputDevice
 from .server_input import ServerInput
 
@@ -17,21 +17,25 @@ log = logging.getLogger(__name__)
 
 _WAYS_TO_THE_SERVER = ("default", "pulse", "pipewire")
 """ALSA's devices that lead to the sound server, if there is one."""
-_SOURCE_VARIABLES = ("PULSE_SOURCE", "PIPEWIRE_NODE")
 _FIRST_SOURCE_NUMBER = 100
 """Lower numbers are PortAudio's."""
 
 
 def microphones() -> list[dict[str, Any]]:
     """The server's sources, and then PortAudio's devices, as `streamcode devices` lists them."""
-    sources = server.sources()
+    sources, default = server.sources(), None
+    if sources:
+        try:
+            default = (named_source(sources) or offered_source(sources)).name
+        except StreamcodeError as error:
+            log.warning("No microphone is the default: %s", error)
     listed: list[dict[str, Any]] = [
         {
             "number": _FIRST_SOURCE_NUMBER + place,
             "name": source.description,
             "channels": len(source.positions),
             "rate_hz": source.rate_hz,
-            "default": source.is_default,
+            "default": source.name == default,
             "through": "sound server",
         }
         for place, source in enumerate(sources or [])
@@ -68,14 +72,9 @@ def choose(name: str | None, intake: Intake, channels: int | None) -> InputDevic
 
 
 def _default_input(sources: list[server.Source], unmixed: bool) -> ServerInput:
-    for variable in _SOURCE_VARIABLES:
-        if name := os.environ.get(variable):
-            if not (source := _matching(sources, name)):
-                raise StreamcodeError(f"no microphone matches {variable}={name}")
-            return ServerInput(source, pinned=True, unmixed=unmixed)
-    if not (source := next((each for each in sources if each.is_default), None)):
-        raise StreamcodeError("the sound server has no default microphone; is one plugged in?")
-    if source.is_monitor:
+    if named := named_source(sources):
+        return ServerInput(named, pinned=True, unmixed=unmixed)
+    if (source := offered_source(sources)).is_monitor:
         log.warning(
             "The default source, %s, hears what the loudspeakers play. Is a microphone plugged in?",
             source.description,

@@ -19,6 +19,10 @@ class InputDevice(Protocol):
     def is_active(self) -> bool:
         """False once an open device is known to have gone."""
 
+    @property
+    def true_rate_hz(self) -> int:
+        """Once sound is coming: `rate_hz`, or less if it is known to be resampled from less."""
+
     def open(self, block_s: float, deliver: Deliver) -> None:
         """Start, or raise `StreamcodeError`."""
 

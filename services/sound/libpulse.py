@@ -13,6 +13,7 @@ from ctypes import (
     c_size_t,
     c_uint8,
     c_uint32,
+    c_uint64,
     c_void_p,
 )
 from functools import cache
@@ -24,7 +25,7 @@ NO_INDEX = SERVERS_CHOICE = 0xFFFF_FFFF
 FLOAT32_LE = 5
 NO_AUTOSPAWN = 1
 CONTEXT_READY, STREAM_READY, OPERATION_RUNNING = 4, 2, 0
-NO_REMAP, NO_REMIX, ADJUST_LATENCY = 0x10, 0x20, 0x2000
+START_CORKED, NO_REMAP, NO_REMIX, ADJUST_LATENCY = 0x1, 0x10, 0x20, 0x2000
 SOURCE_EVENTS, EVENT_KIND, REMOVED = 0x2, 0x30, 0x20
 
 
@@ -53,22 +54,37 @@ class SourceInfo(ctypes.Structure):
         ("volume", c_uint32 * (1 + MOST_CHANNELS)),
         ("mute", c_int),
         ("monitor_of_sink", c_uint32),
+        ("monitor_of_sink_name", c_char_p),
+        ("latency", c_uint64),
+        ("driver", c_char_p),
+        ("flags", c_int),
+        ("properties", c_void_p),
     )
 
 
-class ServerInfo(ctypes.Structure):
-    """Its first fields. Only libpulse makes one."""
+class ClientInfo(ctypes.Structure):
+    """Only libpulse makes one."""
 
     _fields_ = (
-        *((name, c_char_p) for name in ("user", "host", "version", "name")),
-        ("sample_spec", SampleSpec),
-        ("default_sink", c_char_p),
-        ("default_source", c_char_p),
+        ("index", c_uint32),
+        ("name", c_char_p),
+        ("owner_module", c_uint32),
+        ("driver", c_char_p),
+        ("properties", c_void_p),
     )
 
 
-SourceCallback = CFUNCTYPE(None, c_void_p, POINTER(SourceInfo), c_int, c_void_p)
-ServerCallback = CFUNCTYPE(None, c_void_p, POINTER(ServerInfo), c_void_p)
+class RecorderInfo(ctypes.Structure):
+    """The first fields of a "source output". Only libpulse makes one."""
+
+    _fields_ = (
+        ("index", c_uint32),
+        ("name", c_char_p),
+        *((name, c_uint32) for name in ("owner_module", "client", "source")),
+    )
+
+
+ListCallback = CFUNCTYPE(None, c_void_p, c_void_p, c_int, c_void_p)
 EventCallback = CFUNCTYPE(None, c_void_p, c_int, c_uint32, c_void_p)
 
 _P = c_void_p
@@ -83,8 +99,10 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, and then the argument
     "context_connect": (c_int, _P, c_char_p, c_int, _P),
     "context_get_state": (c_int, _P),
     "context_errno": (c_int, _P),
-    "context_get_server_info": (_P, _P, ServerCallback, _P),
-    "context_get_source_info_list": (_P, _P, SourceCallback, _P),
+    "context_get_source_info_list": (_P, _P, ListCallback, _P),
+    "context_get_source_info_by_name": (_P, _P, c_char_p, ListCallback, _P),
+    "context_get_source_output_info_list": (_P, _P, ListCallback, _P),
+    "context_get_client_info_list": (_P, _P, ListCallback, _P),
     "context_set_subscribe_callback": (None, _P, EventCallback, _P),
     "context_subscribe": (_P, _P, c_int, _P, _P),
     "context_disconnect": (None, _P),
@@ -92,6 +110,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, and then the argument
     "operation_get_state": (c_int, _P),
     "operation_cancel": (None, _P),
     "operation_unref": (None, _P),
+    "proplist_gets": (c_char_p, _P, c_char_p),
     "stream_new": (_P, _P, c_char_p, POINTER(SampleSpec), POINTER(ChannelMap)),
     "stream_connect_record": (c_int, _P, c_char_p, POINTER(BufferSizes), c_int),
     "stream_connect_playback": (c_int, _P, c_char_p, POINTER(BufferSizes), c_int, _P, _P),

@@ -47,14 +47,7 @@ class Microphone:
         self._fixed_channels = channels or (self._device.channels if channel == EACH else None)
         self.streams = (self._fixed_channels or 1) if channel == EACH else 1
         self._prepare()
-        if (top_hz := self._device.rate_hz / 2) < self._shape.high_hz:
-            log.warning(
-                "%s runs at %d Hz, so the bands from %g to %g Hz will be empty",
-                self.name,
-                self._device.rate_hz,
-                max(top_hz, self._shape.low_hz),
-                self._shape.high_hz,
-            )
+        self._true_rate_hz = 0
 
     @property
     def name(self) -> str:
@@ -128,8 +121,21 @@ class Microphone:
         if isinstance(item, int):
             yield from (Block.gap(min(left, MAX_FRAMES)) for left in range(item, 0, -MAX_FRAMES))
         elif item.samples is not None:
+            self._watch_rate()
             self._watch_for_zeros(item.samples, item.seconds)
             yield Block(self._conditioner.process(item.samples), item.unix_us)
+
+    def _watch_rate(self) -> None:
+        """It may change when the device returns, or when the user moves us to another."""
+        before, self._true_rate_hz = self._true_rate_hz, self._device.true_rate_hz
+        if self._true_rate_hz != before and self._true_rate_hz / 2 < self._shape.high_hz:
+            log.warning(
+                "%s gives sound at %d Hz, so the bands from %g to %g Hz will be empty",
+                self.name,
+                self._true_rate_hz,
+                max(self._true_rate_hz / 2, self._shape.low_hz),
+                self._shape.high_hz,
+            )
 
     def _watch_for_zeros(self, samples: Floats, seconds: float) -> None:
         """A working microphone always hisses a little."""

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from streamcode.audio.muting import c_stderr_muted
 from streamcode.errors import StreamcodeError
@@ -14,6 +14,7 @@ from . import libpulse
 
 _PATIENCE_S = 5.0
 _TURN_US = 50_000
+_Item = TypeVar("_Item")
 
 
 class ServerError(StreamcodeError):
@@ -22,6 +23,15 @@ class ServerError(StreamcodeError):
 
 class ServerSilentError(ServerError):
     """There is one, but it does not answer."""
+
+
+class Node(NamedTuple):
+    """What PipeWire itself calls a source, or the loudspeaker that a monitor belongs to."""
+
+    serial: str
+    name: str
+    path: str
+    id: str
 
 
 class Source(NamedTuple):
@@ -34,7 +44,8 @@ class Source(NamedTuple):
     """Of its channels."""
     is_monitor: bool
     """It hears what is played on a loudspeaker."""
-    is_default: bool
+    node: Node | None
+    """None on PulseAudio."""
 
 
 def sources() -> list[Source] | None:
@@ -78,26 +89,43 @@ class Server:
             self._loop = None
 
     def sources(self) -> list[Source]:
-        found: list[Source] = []
-        defaults: list[bytes] = []
+        return self._list(self._pa.context_get_source_info_list, _source_at)
 
-        def note_server(context: int, info: Any, _: int) -> None:
-            defaults.extend([info[0].default_source] if info else [])
+    def source_named(self, name: str) -> Source | None:
+        """The server reads the name: it may also be an index, or such as `@DEFAULT_MONITOR@`."""
+        found = self._list(self._pa.context_get_source_info_by_name, _source_at, os.fsencode(name))
+        return found[0] if found else None
 
-        def note_source(context: int, info: Any, is_end: int, _: int) -> None:
-            if not is_end:
-                found.append(_source_of(info[0], info[0].name in defaults))
+    def offered_source(self) -> Source | None:
+        """Where a stream of ours goes if it names no source. This uses up the one stream.
 
-        callback: Any = libpulse.ServerCallback(note_server)
-        self._finish(self._pa.context_get_server_info(self._context, callback, None))
-        callback = libpulse.SourceCallback(note_source)
-        self._finish(self._pa.context_get_source_info_list(self._context, callback, None))
-        return found
+        Only a trial can tell. Besides the server's default, libpulse's `client.conf` has a say,
+        and the server remembers where the user last moved us.
+        """
+        connect = self._pa.stream_connect_record
+        self._start(48_000, 1, None, connect, None, None, libpulse.START_CORKED)
+        return self.source_named(self.device_name)
+
+    def recorded_source(self) -> Source | None:
+        """The source that this process records from in another way, such as a plugin of ALSA."""
+
+        def client_at(address: int) -> tuple[int, str]:
+            info = libpulse.ClientInfo.from_address(address)
+            return info.index, _property(info.properties, "application.process.id")
+
+        def recorder_at(address: int) -> tuple[int, int]:
+            info = libpulse.RecorderInfo.from_address(address)
+            return info.client, info.source
+
+        processes = dict(self._list(self._pa.context_get_client_info_list, client_at))
+        recorders = self._list(self._pa.context_get_source_output_info_list, recorder_at)
+        ours = {source for client, source in recorders if processes.get(client) == str(os.getpid())}
+        return next((each for each in self.sources() if each.number in ours), None)
 
     def record(self, source: Source, block_bytes: int, *, pinned: bool, unmixed: bool) -> None:
         """Start a stream of floats with the source's own rate and channels.
 
-        Unless it is `pinned` to that source, it is on the default one, and follows the default.
+        Unless it is `pinned` to that source, the server places it, as for `offered_source`.
         """
         self._on_event = libpulse.EventCallback(self._note_event)
         self._pa.context_set_subscribe_callback(self._context, self._on_event, None)
@@ -111,15 +139,15 @@ class Server:
             source.rate_hz, count, layout, self._pa.stream_connect_record, name, sizes, flags
         )
 
-    def play(self, rate_hz: int, buffer_bytes: int) -> None:
-        """Start a stream of mono floats to the default loudspeaker."""
-        free = libpulse.SERVERS_CHOICE
+    def play(self, sink: str | None, rate_hz: int, buffer_bytes: int) -> None:
+        """Start a stream of mono floats. Without a `sink`, libpulse and the server choose one."""
+        free, name = libpulse.SERVERS_CHOICE, os.fsencode(sink) if sink else None
         sizes, flags = (
             libpulse.BufferSizes(free, buffer_bytes, free, free, free),
             libpulse.ADJUST_LATENCY,
         )
         self._start(
-            rate_hz, 1, None, self._pa.stream_connect_playback, None, sizes, flags, None, None
+            rate_hz, 1, None, self._pa.stream_connect_playback, name, sizes, flags, None, None
         )
 
     @property
@@ -170,6 +198,18 @@ class Server:
             raise self._error()
         self._wait(lambda: self._pa.stream_get_state(self._stream) == libpulse.STREAM_READY)
 
+    def _list(self, ask: Any, read: Callable[[int], _Item], *arguments: bytes) -> list[_Item]:
+        """Each item of the answer is `read` from its address, which is valid only for that call."""
+        found: list[_Item] = []
+
+        def note(context: int, address: int, is_end: int, _: int) -> None:
+            if not is_end:
+                found.append(read(address))
+
+        callback = libpulse.ListCallback(note)
+        self._finish(ask(self._context, *arguments, callback, None))
+        return found
+
     def _note_event(self, context: int, event: int, number: int, _: int) -> None:
         if event & libpulse.EVENT_KIND == libpulse.REMOVED:
             self.removed.add(number)
@@ -198,7 +238,14 @@ class Server:
         return ServerError(f"the sound server: {cause.decode(errors='replace')}")
 
 
-def _source_of(info: libpulse.SourceInfo, is_default: bool) -> Source:
+def _property(properties: int, key: str) -> str:
+    return os.fsdecode(libpulse.load().proplist_gets(properties, key.encode()) or b"")
+
+
+def _source_at(address: int) -> Source:
+    info = libpulse.SourceInfo.from_address(address)
+    keys = ("object.serial", "node.name", "object.path", "object.id")
+    node = Node(*(_property(info.properties, key) for key in keys))
     return Source(
         name=os.fsdecode(info.name),
         description=(info.description or info.name).decode(errors="replace"),
@@ -206,5 +253,5 @@ def _source_of(info: libpulse.SourceInfo, is_default: bool) -> Source:
         rate_hz=info.sample_spec.rate,
         positions=tuple(info.channel_map.positions[: info.channel_map.channels]),
         is_monitor=info.monitor_of_sink != libpulse.NO_INDEX,
-        is_default=is_default,
+        node=node if node.id else None,
     )

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class ServerInput:
-    """`unmixed`: the channels must stay as they are. `pinned`: a new default is not followed."""
+    """`unmixed`: the channels must stay as they are. `pinned`: no other source will do."""
 
     def __init__(self, source: Source, *, pinned: bool, unmixed: bool) -> None:
         self._pinned, self._unmixed = pinned, unmixed
@@ -29,13 +29,18 @@ class ServerInput:
     def is_active(self) -> bool:
         return bool(self._thread and self._thread.is_alive())
 
+    @property
+    def true_rate_hz(self) -> int:
+        return min(self.rate_hz, self._source.rate_hz)
+
     def open(self, block_s: float, deliver: Deliver) -> None:
         block_bytes = 4 * self.channels * round(block_s * self.rate_hz)
         self._closing.clear()
         server, unmixed = Server(self._closing.is_set), self._unmixed or self.channels > 2
         try:
             server.record(self._source, block_bytes, pinned=self._pinned, unmixed=unmixed)
-            if server.device_name != self._source.name:  # PipeWire gives another without a word.
+            is_exact = server.device_name == self._source.name  # PipeWire may give another.
+            if not (is_exact if self._pinned else self._is_still_ours(server)):
                 raise ServerError(f"the sound server offers {server.device_name} in its place")
         except BaseException:
             server.close()

@@ -3,6 +3,7 @@
 import logging
 import time
 from contextlib import closing, suppress
+from functools import partial
 
 import numpy as np
 import soxr
@@ -13,6 +14,7 @@ from streamcode.errors import StreamcodeError
 
 from ..stopping import Stop
 from . import portaudio
+from .defaults import named_sink
 from .server import Server, sources
 
 log = logging.getLogger(__name__)
@@ -31,12 +33,14 @@ class Speaker:
     def __init__(self, stop: Stop, rate_hz: int, *, live: bool) -> None:
         self._rate_hz = rate_hz
         self._stop, self._live, self._tried_at = stop, live, 0.0
-        self._kind = _CardOutput if sources() is None else _ServerOutput
+        sink = named_sink(found) if (found := sources()) is not None else None
+        self._kind = _CardOutput if found is None else partial(_ServerOutput, sink)
         self._output: _CardOutput | _ServerOutput | None = None
         try:
             self._open()
         except StreamcodeError as error:
-            raise StreamcodeError(f"cannot open the output device: {error}") from error
+            which = f" {sink!r}, which the environment names" if sink else ""
+            raise StreamcodeError(f"cannot open the output device{which}: {error}") from error
 
     def play(self, samples: Floats) -> None:
         pieces = 1 + 10 * len(samples) // self._rate_hz
@@ -74,11 +78,11 @@ class Speaker:
 
 
 class _ServerOutput:
-    def __init__(self, rate_hz: int, buffer_s: float, stop: Stop) -> None:
+    def __init__(self, sink: str | None, rate_hz: int, buffer_s: float, stop: Stop) -> None:
         self._server = server = Server(lambda: bool(stop))
         self.drain, self.close = server.drain, server.close
         try:
-            server.play(rate_hz, 4 * round(buffer_s * rate_hz))
+            server.play(sink, rate_hz, 4 * round(buffer_s * rate_hz))
         except BaseException:
             server.close()
             raise

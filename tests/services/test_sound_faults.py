@@ -74,15 +74,16 @@ def test_no_other_source_stands_in_for_one_that_has_gone(options, room, start, t
 
 
 @pytest.mark.slow
-def test_a_move_that_the_user_makes_is_followed_and_logged(room, start, tmp_path):
+def test_a_move_that_the_user_makes_is_followed_logged_and_kept(room, start, tmp_path):
     room.plug_in("desk")
     room.plug_in_microphone("usb", "Headset", "desk.monitor")
     encoder = listening(room, start, tmp_path)
-    listener = room.pactl("list short source-outputs").stdout.splitlines()[-1].split()[0]
-    room.pactl(f"move-source-output {listener} usb")
+    room.move_listener("usb")
     until(lambda: " to Headset" in encoder.log)
     room.play(CLIP, "desk")
     assert encoder.stop()["spikes"] > 500
+    again = run("encode", "--mic", "--duration=0.1", "-o", tmp_path / "again", env=room.env)
+    assert "Listening to Headset" in again.stderr
 
 
 @pytest.mark.slow
