@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from streamcode import Packet
+from streamcode.base.arrays import Floats
 from streamcode.views.scoring import Score
 from streamcode.views.tracking import Decoded
 
@@ -20,7 +21,7 @@ class Tally:
         self._us = self._gap_us = self._spikes = self._lost = self._gap = self._runs = 0
         self._reported = (0, 0)
         self._total, self._recent = Score(), Score()
-        self._unscored: list[Decoded] = []
+        self._unscored: list[tuple[Floats, Floats]] = []
         self._unscored_frames = 0
         self._latencies_us: deque[int] = deque(maxlen=_LATENCIES_KEPT)
         self._recent_latencies = 0
@@ -39,9 +40,9 @@ class Tally:
             self._recent_latencies += 1
 
     def score(self, decoded: Decoded) -> None:
-        if len(decoded.signal):
-            self._unscored.append(decoded)
-            self._unscored_frames += len(decoded.signal)
+        if decoded.scored_frames:
+            self._unscored.append(decoded.scored())
+            self._unscored_frames += decoded.scored_frames
         if self._unscored_frames >= _BATCH_FRAMES:
             self._score_batch()
 
@@ -73,8 +74,7 @@ class Tally:
 
     def _score_batch(self) -> None:
         if self._unscored:
-            signal = np.concatenate([each.signal for each in self._unscored])
-            estimate = np.concatenate([each.scored for each in self._unscored])
+            signal, estimate = map(np.concatenate, zip(*self._unscored, strict=True))
             self._total.add(signal, estimate)
             self._recent.add(signal, estimate)
             self._unscored, self._unscored_frames = [], 0

@@ -112,13 +112,13 @@ export function drawCurve(canvas, points, unit, least, colour) {
   const { pen, width, height } = axes(canvas, ticks(first, last, 5, " s"), yTicks, unit);
   pen.fillStyle = "#262a36";
   for (const [place] of yTicks) pen.fillRect(0, (1 - place) * height, width, 1);
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 2, lineJoin: "round" });
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 2, lineJoin: "round", lineCap: "round" });
   points.forEach(([time, value], i) => {
     if (value === null) return;
     const x = (width * (time - first)) / (last - first);
     const y = (height * (high - Math.max(value, low))) / (high - low);
-    if (i && points[i - 1][1] !== null) pen.lineTo(x, y);
-    else pen.moveTo(x, y);
+    if (!i || points[i - 1][1] === null) pen.moveTo(x - 1, y); // So that a lone point shows.
+    pen.lineTo(x, y);
   });
   pen.stroke();
 }

@@ -61,6 +61,9 @@ def run(
     for axes in grid[:, 0]:
         axes.set_xlim(span)
     _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, (first_s, length_s))
+    if np.isnan([point.snr_db for point in view.points]).all():
+        grid[0, 1].set_yticks([])
+        _note(grid[0, 1], "Too little sound to score" if reference else "Needs --reference")
     drawing.draw_weights(grid[1, 1], picture.readout, shape=shape)
     grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
     drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_intact))
@@ -98,9 +101,6 @@ def _draw_curves(
         known = np.nan_to_num(values)
         axes.axvspan(*span, color="0.93", zorder=0)
         axes.set(xlim=whole, ylim=(known.min(initial=0), 1.15 * known.max(initial=1)))
-    if np.isnan(snrs_db).all():
-        quality.set_yticks([])
-        _note(quality, "Needs --reference" if points else "Under a second")
 
 
 def _note(axes: Axes, text: str) -> None:

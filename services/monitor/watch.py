@@ -28,12 +28,12 @@ class Watch:
         self._heard_at = self._lost_at = self._restarted_at = -math.inf
 
     def take(self, packet: Packet) -> None:
-        runs, lost = self._view.runs, self._view.lost_frames
+        runs = self._view.runs
         self._view.take(packet)
         self._latest, self._heard_at = packet, time.monotonic()
         if self._view.runs > runs > 0:
-            self._restarted_at = self._heard_at
-        if self._view.lost_frames > lost:
+            self._restarted_at, self._lost_at = self._heard_at, -math.inf
+        elif runs and packet.lost_frames:
             self._lost_at = self._heard_at
 
     def describe(self) -> dict[str, Any]:
@@ -73,17 +73,21 @@ class Watch:
     def _state(self) -> str:
         now, latest = time.monotonic(), self._latest
         quiet = now - self._heard_at > _STALLED_S
-        if latest and latest.last:
+        if latest and latest.last and not self._has_next_encoder(latest):
             return "ended"
         if not self._subscription.connected:
             return "absent"
-        if latest is None or quiet:
+        if latest is None or latest.last or quiet:
             return "stalled"
         if latest.gap:
             return "gap"
         if now - self._lost_at < _NOTICE_S:
             return "lossy"
         return "restarted" if now - self._restarted_at < _NOTICE_S else "live"
+
+    def _has_next_encoder(self, last: Packet) -> bool:
+        """An encoder that has no sound yet sends no packets, but it does send its status."""
+        return any(each["run"] != last.run for each in self._subscription.status.values())
 
 
 def _shades(values: np.ndarray) -> str:

@@ -1,5 +1,6 @@
 """Decoding a stream as it really comes: joined late, with losses, and over several runs."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,16 +8,24 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..decoder import Decoder
-from ..packet import Packet
+from ..packet import TAPS, Packet
+
+_SETTLED_SHARE = 0.01
 
 
 class Decoded(NamedTuple):
     estimate: Floats
     """All frames that are now complete, with zeros for those that were lost."""
-    signal: Floats
-    """The true bands, for those frames where they are known and the decoder was in step."""
-    scored: Floats
-    """The estimate of the same frames."""
+    bands: Floats
+    """The true bands of the last of those frames, as far as they are known."""
+    scored_frames: int
+    """How many of the last frames can be scored: their bands are known, and the estimate is the one
+    that a decoder would have if it had missed nothing."""
+
+    def scored(self) -> tuple[Floats, Floats]:
+        """The true bands and the estimate of the frames that can be scored."""
+        count = self.scored_frames
+        return self.bands[len(self.bands) - count :], self.estimate[len(self.estimate) - count :]
 
 
 class Tracker:
@@ -26,6 +35,8 @@ class Tracker:
         self.decoder = Decoder()
         self._run: tuple[str, str] | None = None
         self._held = self.decoder.readout
+        self._end_frame = self._missed_until = 0
+        self._settling_frames = 0.0
 
     def starts_run(self, packet: Packet) -> bool:
         return packet.joined or (packet.stream, packet.run) != self._run
@@ -35,18 +46,35 @@ class Tracker:
         if self.starts_run(packet):
             packet = replace(packet, joined=True)
             self._run = (packet.stream, packet.run)
-        if packet.joined or packet.lost_frames:
+        if packet.joined or packet.start_frame != self._end_frame:
             self._held = np.empty((0, packet.shape.band_count), np.float32)
-        estimate = self.decoder.process(packet)
-        if packet.frames and (packet.bands is None or not packet.in_step):
-            self._held = nothing = self._held[:0]
-            return Decoded(estimate, nothing, nothing)
-        known = self._held if packet.bands is None else np.concatenate([self._held, packet.bands])
-        complete = max(len(known) - (0 if packet.last else Decoder.delay_frames), 0)
-        self._held = known[complete:]
-        return Decoded(estimate, known[:complete], estimate[len(estimate) - complete :])
+            self._missed_until = packet.start_frame
+        if packet.frames and not packet.in_step:
+            self._missed_until = packet.end_frame
+        estimate, self._end_frame = self.decoder.process(packet), packet.end_frame
+        for update in (*packet.earlier_readouts[:1], *packet.readouts):
+            if update.is_snapshot:
+                self._settling_frames = _settling_frames(update.retention)
+        if packet.bands is not None:
+            self._held = np.concatenate([self._held, packet.bands])
+        elif packet.frames:
+            self._held = self._held[:0]
+        return self._complete(estimate, 0 if packet.last else Decoder.delay_frames)
 
     def flush(self) -> Decoded:
         """The frames that a run without a last packet leaves behind."""
-        estimate, signal, self._held = self.decoder.flush(), self._held, self._held[:0]
-        return Decoded(estimate, signal, estimate[len(estimate) - len(signal) :])
+        return self._complete(self.decoder.flush(), 0)
+
+    def _complete(self, estimate: Floats, delay_frames: int) -> Decoded:
+        count = max(len(self._held) - delay_frames, 0)
+        bands, self._held = self._held[:count], self._held[count:]
+        settled_at = self._missed_until + self._settling_frames if self._missed_until else 0
+        settled = max(self._end_frame - delay_frames - settled_at, 0)
+        return Decoded(estimate, bands, int(min(count, settled)))
+
+
+def _settling_frames(retention: float) -> float:
+    """Spikes that were missed are lacking in the estimate until they would have leaked away."""
+    if retention >= 1:
+        return math.inf
+    return TAPS + math.log(_SETTLED_SHARE) / math.log(max(retention, _SETTLED_SHARE))

@@ -5,6 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
 from ..packet import Packet
@@ -13,10 +14,13 @@ from .scoring import snr_db
 from .tracking import Tracker
 
 _SCORED_S = 5
+_LEAST_SHARE = 0.5
 _MOST_SPIKES_PER_FRAME = 50
 
 
 class Point(NamedTuple):
+    """A figure is NaN if most of its time was not heard. Where time was lost, both are."""
+
     time_s: float
     spike_rate: float
     """In the last second."""
@@ -42,6 +46,7 @@ class Picture(NamedTuple):
 class _Block(NamedTuple):
     signal: Floats
     estimate: Floats
+    is_scored: NDArray[np.bool_]
     spike_frames: Integers
     spike_neurons: Integers
 
@@ -54,30 +59,26 @@ class View:
         self.runs = self.lost_frames = self.end_frame = 0
         self._seconds, self._tracker, self.shape = seconds, Tracker(), DEFAULT_SHAPE
         self._blocks: deque[_Block] = deque()
-        self._held = self._heard = self._spikes = self._neuron_count = 0
+        self._held = self._heard = self._spikes = self._neuron_count = self._end_us = 0
 
     def take(self, packet: Packet) -> None:
         if self._tracker.starts_run(packet):
             self.runs, self.shape = self.runs + 1, packet.shape
             self.points.clear()
             self._blocks.clear()
-            self._held = self._heard = self._spikes = 0
-        else:
-            self.lost_frames += packet.lost_frames
-        self._neuron_count = packet.neuron_count
+            self._held = self._heard = self._spikes = self.lost_frames = 0
+        elif packet.lost_frames:
+            self._note_loss(packet)
+        self._neuron_count, self._end_us = packet.neuron_count, packet.end_us
         self._keep(packet)
-        self._heard += packet.frames
+        self._heard += 0 if packet.gap else packet.frames
         self._spikes += packet.spike_count
-        if self._heard and packet.end_us // 10**6 > packet.start_us // 10**6:
-            signal, estimate, *_ = self._latest(_SCORED_S)
-            known = ~np.isnan(signal[:, 0])
-            rate = self._spikes * self.shape.frame_rate_hz / self._heard
-            quality = snr_db(signal[known], estimate[known]) if known.any() else math.nan
-            self.points.append(Point(packet.end_us / 1e6, rate, quality))
+        if packet.end_us // 10**6 > packet.start_us // 10**6:
+            self.points.append(Point(packet.end_us / 1e6, self._spike_rate(), self._snr_db()))
             self._heard = self._spikes = 0
 
     def picture(self) -> Picture:
-        signal, estimate, frames, neurons = self._latest(self._seconds)
+        signal, estimate, _, frames, neurons = self._latest(self._seconds)
         start = self.end_frame - len(estimate)
         readout = self._tracker.decoder.readout
         if readout.shape != (self._neuron_count, self.shape.band_count):
@@ -88,19 +89,38 @@ class View:
         spikes = frames[shown] - start, ranks
         return Picture(self.shape, start, signal, estimate, *spikes, readout[order])
 
+    def _note_loss(self, packet: Packet) -> None:
+        self.lost_frames += packet.lost_frames
+        if self.points and not np.isnan(self.points[-1][1:]).all():
+            self.points.append(Point(packet.start_us / 1e6, math.nan, math.nan))
+        if packet.start_us // 10**6 > self._end_us // 10**6:
+            self._heard = self._spikes = 0
+
+    def _spike_rate(self) -> float:
+        heard_s = self._heard / self.shape.frame_rate_hz
+        return self._spikes / heard_s if heard_s >= _LEAST_SHARE else math.nan
+
+    def _snr_db(self) -> float:
+        """A few frames would not do: the SNR of a pause is far below that of a word."""
+        signal, estimate, is_scored, *_ = self._latest(_SCORED_S)
+        if is_scored.sum() < _LEAST_SHARE * min(self.shape.frames_in(_SCORED_S), self.end_frame):
+            return math.nan
+        return snr_db(signal[is_scored], estimate[is_scored])
+
     def _keep(self, packet: Packet) -> None:
         decoded = self._tracker.process(packet)
         kept = self.shape.frames_in(max(self._seconds, _SCORED_S))
         estimate = decoded.estimate[-kept:].copy()
-        signal, known = np.full_like(estimate, np.nan), decoded.signal[-kept:]
+        signal, known = np.full_like(estimate, np.nan), decoded.bands[-kept:]
         signal[len(signal) - len(known) :] = known
+        is_scored = np.arange(len(estimate)) >= len(estimate) - decoded.scored_frames
         delay = 0 if packet.last else self._tracker.decoder.delay_frames
         self.end_frame = max(packet.end_frame - delay, 0)
         if not packet.frames and not len(estimate):
             return
         some = slice(_MOST_SPIKES_PER_FRAME * packet.frames)
         frames = packet.start_frame + packet.spike_frames[some]
-        self._blocks.append(_Block(signal, estimate, frames, packet.spike_neurons[some]))
+        self._blocks.append(_Block(signal, estimate, is_scored, frames, packet.spike_neurons[some]))
         self._held += len(estimate)
         while self._held - len(self._blocks[0].estimate) >= kept + delay:
             self._held -= len(self._blocks.popleft().estimate)
@@ -108,14 +128,14 @@ class View:
     def _latest(self, seconds: float) -> _Block:
         frames, none = self.shape.frames_in(seconds), np.empty(0, np.int64)
         nothing = np.empty((0, self.shape.band_count), np.float32)
-        blocks, held = [_Block(nothing, nothing, none, none)], 0
+        blocks, held = [_Block(nothing, nothing, np.empty(0, bool), none, none)], 0
         for block in reversed(self._blocks):
             blocks.append(block)
             held += len(block.estimate)
             if held > frames + self._tracker.decoder.delay_frames:
                 break
-        signal, estimate, *spikes = map(np.concatenate, zip(*reversed(blocks), strict=True))
-        return _Block(signal[-frames:], estimate[-frames:], *spikes)
+        signal, estimate, scored, *spikes = map(np.concatenate, zip(*reversed(blocks), strict=True))
+        return _Block(signal[-frames:], estimate[-frames:], scored[-frames:], *spikes)
 
 
 def by_preferred_band(weights: np.ndarray) -> Integers:

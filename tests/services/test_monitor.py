@@ -3,16 +3,20 @@
 import http.client
 import shutil
 import signal
+import subprocess
 from contextlib import closing
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from harness import PATIENCE_S, SPEECH, need, run, speech, until
+from harness import PATIENCE_S, SPEECH, decoded, need, run, speech, until
 from matplotlib.image import imread
 
-from streamcode import Encoder, publish
+from streamcode import Encoder, publish, snr_db
+from streamcode.views.tracking import Tracker
 from streamcode.views.view import View
+from streamcode_services.decoder.tally import Tally
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 BRIGHT_PART = """canvas => {
@@ -79,6 +83,8 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     shows(page, "live")
     encoder.stop()
     shows(page, "ended")
+    start("encode", "-", "--publish", ipc, stdin=subprocess.PIPE)
+    shows(page, "stalled")
     assert all(each.startswith(url) for each in requested)
 
 
@@ -92,6 +98,11 @@ def test_the_page_tells_of_loss(page, start, ipc):
             publisher.send(packet)
         shows(page, "lossy")
         expect(page, "#lost").to_have_text("60")
+    with publish(ipc, Encoder()) as publisher:
+        until(lambda: publisher.serve() or publisher.subscribers)
+        publisher.send(packets[0])
+        expect(page, "#restarts").to_have_text("1")
+        assert page.inner_text("#lost") == "0"
 
 
 def test_other_sites_are_refused(start, ipc):
@@ -131,6 +142,57 @@ def test_the_view_lines_up_input_and_estimate():
     np.testing.assert_array_equal(picture.spike_frames, shown.spike_frames)
     assert len(view.points) == 7
     assert view.points[-1].snr_db > 15
+
+
+@pytest.fixture(scope="module")
+def frozen():
+    """Twelve seconds from a network that does not learn, in packets of 0.1 s."""
+    return Encoder(learn=False).process(speech(12)).pieces(20)
+
+
+def points_of(packets):
+    view = View(1, None)
+    for packet in packets:
+        view.take(packet)
+    return np.array(view.points).T
+
+
+@pytest.mark.parametrize("first", [13, 29, 47])
+def test_a_late_view_shows_what_an_early_one_does_or_nothing(first, frozen):
+    late = replace(frozen[first], joined=True, lost_frames=20 * first)
+    times_s, rates, snrs_db = points_of([late, *frozen[first + 1 :]])
+    _, all_rates, all_snrs_db = points_of(frozen)[:, -len(times_s) :]
+    assert not np.isnan(snrs_db[4:]).any()
+    assert np.nanmax(abs(snrs_db - all_snrs_db)) < 1
+    assert np.nanmax(abs(rates / all_rates - 1)) < 0.25
+
+
+def test_the_curves_break_where_time_was_lost_or_unheard(frozen):
+    times_s, rates, snrs_db = points_of(
+        [*frozen[:25], replace(frozen[52], lost_frames=540), *frozen[53:]]
+    )
+    assert list(times_s[:4]) == [1, 2, 5.2, 6]
+    assert list(np.isnan(rates[:4])) == [False, False, True, False]
+    assert np.nanmin(snrs_db) > 16
+    encoder = Encoder()
+    gap = [encoder.process(speech(1)), encoder.skip(200), encoder.process(speech(1))]
+    assert list(np.isnan(points_of(gap)[1])) == [False, True, False]
+
+
+@pytest.mark.parametrize("marks", [{"joined": True}, {"lost_frames": 200}, {"in_step": False}])
+def test_a_decoder_scores_only_what_it_would_have_without_missing_anything(marks, frozen):
+    before = [] if "joined" in marks else frozen[: 30 if "in_step" in marks else 20]
+    tracker, tally = Tracker(), Tally()
+    for packet in before:
+        tracker.process(packet)
+    for packet in [replace(frozen[30], **marks), *frozen[31:45]]:
+        tally.score(last := tracker.process(packet))
+        settling = packet.start_frame < 680
+        assert len(last.bands)
+        assert not (settling and last.scored_frames)
+    bands = np.concatenate([packet.bands for packet in frozen])
+    whole = snr_db(bands[720:898], decoded(frozen)[720:898])
+    assert tally.summary()["snr_db"] == pytest.approx(whole, abs=0.5)
 
 
 @pytest.mark.slow
