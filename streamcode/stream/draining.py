@@ -11,6 +11,8 @@ from contextlib import suppress
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from .events import monitor
+
 _TICK_S = 0.05
 
 
@@ -19,7 +21,7 @@ class Connections:
 
     def __init__(self, bound: zmq.Socket) -> None:
         self._bound = bound
-        self._monitor = bound.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._monitor = monitor(bound, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
         self._open: set[int] = set()
         self._held: list[socket.socket] = []
 

@@ -1,7 +1,6 @@
 """A subscriber's connection to one encoder."""
 
 import logging
-import secrets
 import time
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from ..errors import StreamcodeError
 from ..packet import Packet
 from .assembler import Assembler
 from .endpoints import Endpoint
+from .events import monitor
 from .gate import CodeGate
 from .lag import Lag
 from .protocol import BANDS, CHANNELS, READOUT, SPIKES, STATUS, UNDECIDED
@@ -127,16 +127,13 @@ class Link:
                 if not packet.in_step:
                     self._ask_for_snapshot()
                 self._gate.hold(packet)
+            if parts[0] == STATUS:
+                self.lag.note_status(next(iter(self.assembler.status.values()), {}))
         return self._gate.let_through()
 
     def _open(self) -> None:
         self.socket = self._context.socket(zmq.SUB)
-        self._monitor = self._context.socket(zmq.PAIR)
-        # ZeroMQ stops all traffic while a monitor's queue is full, so this one has no limit.
-        self._monitor.set(zmq.RCVHWM, 0)
-        address = f"inproc://{secrets.token_hex(8)}"
-        self.socket.monitor(address, _EVENTS)
-        self._monitor.connect(address)
+        self._monitor = monitor(self.socket, _EVENTS)
         self._dropped_at = None
         self.socket.set(zmq.MAXMSGSIZE, 2 * MAX_MESSAGE_BYTES)
         self.socket.set(zmq.IPV6, self.endpoint.is_ipv6)

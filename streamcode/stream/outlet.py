@@ -96,6 +96,8 @@ class Outlet:
             except zmq.Again:
                 if self.give_up():  # From here on, only the slow subscriber goes without.
                     self._socket.set(zmq.XPUB_NODROP, False)
+                if self._connections:  # Or their events would pile up for as long as this lasts.
+                    self._connections.update()
                 time.sleep(0.001)
             except KeyboardInterrupt:  # A topic without its body would spoil the next message.
                 self._send(body)

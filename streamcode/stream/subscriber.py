@@ -56,7 +56,8 @@ def subscribe(
             packet. The message says which options the encoder needs.
         timeout_s: Raise `TimeoutError` after waiting this long for a packet.
         max_lag_s: When the subscriber is further than this behind live sound, skip to the present.
-            The next packet's `lost_frames` is the time skipped. By default, a lag is only logged.
+            The next packet's `lost_frames` is the time skipped. By default, a lag is only logged,
+            and so is one that a slow connection causes.
         key: For an encrypted stream, the subscriber's .key_secret file.
         server_key: For an encrypted stream, the encoder's .key file.
     """
