@@ -72,19 +72,32 @@ def peaks_hz(readout: Floats, shape: FilterbankShape) -> Doubles:
 
 def _events(packets: Packet | Iterable[Packet], *, spread: bool) -> tuple[NDArray[np.void], int]:
     """Return the events and the number of neurons."""
-    parts, first = [np.empty(0, EVENT_DTYPE)], None
+    parts, before = [np.empty(0, EVENT_DTYPE)], None
     for packet in packets if isinstance(packets, Iterable) else [packets]:
         check_type(packet)
-        first = first or packet
-        if (packet.stream, packet.run) != (first.stream, first.run):
-            raise SettingError("these packets are of several streams or runs; give those of one")
+        if before:
+            _check_follows(packet, before)
+        before = packet
         parts.append(events := packet.events)
         if spread:
             frame_us = packet.shape.frame_us
             events["time_us"], events["neuron"] = spread_in_frames(
                 events["time_us"], events["neuron"], frame_us
             )
-    return np.concatenate(parts), first.neuron_count if first else 0
+    return np.concatenate(parts), before.neuron_count if before else 0
+
+
+def _check_follows(packet: Packet, before: Packet) -> None:
+    """An `Encoder`'s packets name no run, so a new one shows only in their times and sizes."""
+    names = "stream", "run", "neuron_count", "shape"
+    differs = any(getattr(packet, name) != getattr(before, name) for name in names)
+    if differs or (before.last and packet.frames):
+        raise SettingError("these packets are of several streams or runs; give those of one")
+    if packet.start_frame < before.end_frame:
+        raise SettingError(
+            f"the packet at {packet.start_us} µs follows one that ends at {before.end_us} µs; "
+            f"give the packets of one run, in order"
+        )
 
 
 def _readout(source: Any, spike_rate: float) -> tuple[Floats, FilterbankShape]:

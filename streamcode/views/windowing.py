@@ -14,6 +14,7 @@ from ..base.limits import MAX_GAP_FRAMES, whole_number
 from ..errors import SettingError
 from ..packet import Packet
 from ..shape import DEFAULT_SHAPE, FilterbankShape
+from ..validation import check_type
 
 _GAP, _LOST = 0, 1
 _LEAD_S = 1.0
@@ -107,6 +108,7 @@ def _multiple(name: str, value: int, unit: int) -> int:
 def _windows(packets: Iterable[Packet], *sizes_us: int | None) -> Iterator[Window]:
     cutters: dict[str, _Cutter] = {}
     for packet in packets:
+        check_type(packet)
         if packet.stream in cutters and not cutters[packet.stream].goes_on_with(packet):
             yield from cutters.pop(packet.stream).finish(_LOST)
         if packet.stream not in cutters:

@@ -111,3 +111,17 @@ def test_a_tone_first_fires_the_neurons_that_prefer_it(tone_hz):
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(StreamcodeError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("function", [spread_events, spike_trains])
+def test_packets_of_two_runs_or_out_of_order_are_refused(function):
+    encoder, other = Encoder(), Encoder(Model.shipped("small"))
+    first, second = encoder.process(speech(1)).pieces(100)
+    end = encoder.flush()
+    encoder.reset()
+    again, later = encoder.process(speech(2)).pieces(200)
+    small = other.process(speech(1)).pieces(100)[1]
+    for packets in ([first, again], [second, first], [first, small], [second, end, later]):
+        with pytest.raises(StreamcodeError, match="of one"):
+            function(packets)
+    assert len(function([first, later]))
