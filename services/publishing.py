@@ -2,11 +2,13 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
-from streamcode.errors import SettingError
+from streamcode.errors import SettingError, StreamcodeError
+from streamcode.packet import Packet, join
 from streamcode.stream.broadcast import Broadcast, wait_for_subscribers
 from streamcode.stream.outlet import Outlet
 from streamcode.stream.publisher import curve_of
@@ -70,3 +72,23 @@ class Pacer:
         self._due = start + seconds / self._speed
         while (left_s := self._due - self._lead_s - time.monotonic()) > 0 and not stop:
             time.sleep(min(left_s, 0.1))
+
+
+def in_blocks(packets: Iterable[Packet], block_us: int) -> Iterator[Packet]:
+    """Cut a recording's packets anew, where a live run with blocks of this length would."""
+    held = None
+    try:
+        for packet in packets:
+            if held and (packet.lost_frames or packet.gap != held.gap):
+                yield held
+            elif held:
+                packet = join([held, packet])
+            ends_us = range(packet.start_us // block_us * block_us, packet.end_us, block_us)
+            ends = {end_us // packet.shape.frame_us - packet.start_frame for end_us in ends_us}
+            edges = [0, *sorted(end for end in ends if end > 0), packet.frames]
+            *blocks, held = (packet.cut(start, stop) for start, stop in pairwise(edges))
+            yield from blocks
+    except StreamcodeError:  # What could be read still goes out.
+        yield from [held] if held else []
+        raise
+    yield from [held] if held else []

@@ -5,11 +5,8 @@ from typing import Any
 
 import click
 
-from streamcode.base.limits import MAX_FRAMES
-
 from .. import options
 
-_PACED_S = 0.02
 _ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
 
 
@@ -17,8 +14,16 @@ _ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
 @click.argument("recording", metavar="IN.spikes", type=Path)
 @options.publishing
 @click.option("--name", type=options.Name(), help="The stream's name; by default, as recorded.")
+@click.option(
+    "--block-ms",
+    type=click.IntRange(5, 250),
+    default=20,
+    show_default=True,
+    metavar="MS",
+    help="Send packets this long, as `encode --block-ms` does. Longer ones speed up --fast.",
+)
 @options.json_lines
-def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> None:
+def replay(recording: Path, name: str | None, block_ms: int, as_json: bool, **given: Any) -> None:
     """Publish a recording as if it were live.
 
     \b
@@ -32,7 +37,7 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
     from streamcode import read_spikes
     from streamcode.shape import shape_fields
 
-    from ..publishing import Pacer, Publishing
+    from ..publishing import Pacer, Publishing, in_blocks
     from ..reports import Reporter, rate
     from ..stopping import Stop
 
@@ -50,8 +55,7 @@ def replay(recording: Path, name: str | None, as_json: bool, **given: Any) -> No
         text = f"Publishing on {broadcast.endpoint}"
         reporter.event("ready", text, endpoint=broadcast.endpoint, **about)
         settings.wait(broadcast, stop)
-        size = MAX_FRAMES if settings.fast else shape.frames_in(_PACED_S)
-        for piece in (piece for packet in packets for piece in packet.pieces(size)):
+        for piece in in_blocks(packets, 1000 * block_ms):
             if not settings.fast:
                 pacer.wait((piece.lost_frames + piece.frames) / shape.frame_rate_hz, stop)
             now_us = time.time_ns() // 1000

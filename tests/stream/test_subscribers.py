@@ -2,8 +2,10 @@
 
 import os
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -11,7 +13,9 @@ import numpy as np
 import pytest
 from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, events, refusal, run, speech, until
 
-from streamcode import Encoder, StreamcodeError, publish, read_spikes, subscribe
+from streamcode import Encoder, Model, StreamcodeError, publish, read_spikes, subscribe
+from streamcode.packet import join
+from streamcode_services.publishing import in_blocks
 
 LOSSLESS = ("--fast", "--wait-for", 1)
 
@@ -34,7 +38,7 @@ def test_fast_loses_nothing_even_for_a_slow_subscriber(transport, start, ipc, tm
     np.testing.assert_array_equal(decoded(packets), decoded(read_spikes(output)))
 
 
-@pytest.mark.parametrize("pace", [["--fast"], []])
+@pytest.mark.parametrize("pace", [["--fast"], ["--block-ms=40"]])
 def test_replay_publishes_what_was_recorded(pace, start, tmp_path):
     run("encode", CLIP, "--untrained", "-o", tmp_path / "clip.spikes")
     replay = start(
@@ -44,6 +48,32 @@ def test_replay_publishes_what_was_recorded(pace, start, tmp_path):
     np.testing.assert_array_equal(events(packets), events(recorded))
     np.testing.assert_array_equal(decoded(packets), decoded(recorded))
     assert replay.finish()["spikes"] == len(events(recorded))
+    assert {packet.frames for packet in packets[:-1]} == {8 if "--block-ms=40" in pace else 4}
+
+
+@pytest.mark.parametrize("block_ms", [5, 12, 20, 100])
+def test_a_replay_is_cut_as_the_live_run_was(block_ms):
+    encoder, size = Encoder(Model.untrained()), 16 * block_ms
+    live = [encoder.process(speech(3)[at : at + size]) for at in range(0, 48_000, size)]
+    gap, _, late = encoder.skip(7), encoder.skip(2), encoder.process(speech(1))
+    recorded = [*join(live).pieces(150), gap, replace(late, lost_frames=2)]
+    blocks = list(in_blocks(recorded, 1000 * block_ms))
+    assert [each.end_us for each in blocks[: len(live)]] == [each.end_us for each in live]
+    assert sum(each.frames for each in blocks if each.gap) == 7
+    assert sum(each.lost_frames for each in blocks) == 2
+    np.testing.assert_array_equal(decoded(blocks), decoded(recorded))
+
+
+def test_visitors_cannot_block_a_fast_publisher_that_is_not_sending():
+    with publish(ANY_PORT, encoder := Encoder(), fast=True) as publisher:
+        host, _, port = publisher.endpoint.removeprefix("tcp://").rpartition(":")
+        for _ in range(1100):  # ZeroMQ's queues hold 2000 events by default, and each gives two.
+            with socket.create_connection((host, int(port)), PATIENCE_S) as visitor:
+                assert visitor.recv(1)
+        with listen(publisher.endpoint) as packets:
+            publisher.wait_for(1)
+            publisher.send(encoder.process(speech(0.1)))
+            assert next(packets).frames == 20
 
 
 @pytest.mark.posix
