@@ -38,7 +38,9 @@ def export(recording: Path, output: Path, force: bool, spread: bool, **given: st
     \b
     Examples:
       streamcode export talk.spikes -o talk.npz
-      streamcode export talk.spikes -o talk.nwb --spread --subject-id S1 --subject-age P30Y
+      streamcode export talk.spikes -o talk.nwb --spread
+      streamcode export talk.spikes -o talk.nwb --subject-id S1 --subject-age P30Y \\
+          --subject-species "Homo sapiens"
     """
     # pynwb's cache is a pickle, and one that a full disk cuts off breaks every later import.
     os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
@@ -48,4 +50,7 @@ def export(recording: Path, output: Path, force: bool, spread: bool, **given: st
     count = export(recording, output, force=force, spread=spread, subject=subject)
     log.info("Wrote %d spikes to %s", count, output)
     if output.suffix.lower() == ".nwb" and not subject:
-        log.info("It has no subject, which archives ask for: give --subject-id and --subject-age")
+        flags = "--subject-id, --subject-age and --subject-species"
+        log.info("It has no subject, which archives ask for: give %s", flags)
+    elif subject and "species" not in subject:
+        log.info("Its subject has no species, which DANDI asks for: give --subject-species")

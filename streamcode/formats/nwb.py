@@ -1,7 +1,9 @@
 """Neurodata Without Borders: a units table and the decoded sound, on the wall clock."""
 
 import json
+import logging
 import re
+import uuid
 import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -20,6 +22,8 @@ from ..views.trains import peaks_hz
 from . import heidelberg, kinds
 from .exported import Exported, Frames
 
+log = logging.getLogger(__name__)
+
 Seconds = Callable[[Integers], Doubles]
 """Turns times of the stream into seconds from the file's start, on the wall clock."""
 
@@ -28,6 +32,8 @@ _DURATION = (
     rf"P(?=T?\d)({_NUMBER}Y)?({_NUMBER}M)?({_NUMBER}W)?({_NUMBER}D)?"
     rf"(T(?=\d)({_NUMBER}H)?({_NUMBER}M)?({_NUMBER}S)?)?"
 )
+_DAYS = {"Y": 365.25, "M": 365.25 / 12, "W": 7, "D": 1}
+_SECONDS = {"H": 3600, "M": 60, "S": 1}
 _FORMS = {
     "subject_id": (r"[^/]+", "a name without a slash"),
     "age": (
@@ -50,7 +56,23 @@ def checked_subject(subject: dict[str, str]) -> dict[str, str]:
             raise SettingError(f"the subject's {key} must be {form}, not {subject[key]!r}")
     if not all(text.isprintable() for text in subject.values()):
         raise SettingError("the subject must be described in printable text")
+    youngest, _, oldest = (age := subject["age"]).partition("/")
+    if youngest and oldest and re.search(r"\.\d+[YM]", re.sub(r"T[^/]*", "", age)):
+        raise SettingError(
+            f"a range of ages needs whole years and months, as in P1Y6M, not {age!r}"
+        )
+    if youngest and oldest and _seconds_in(youngest) >= _seconds_in(oldest):
+        raise SettingError(f"a range of ages must go from the lower to the higher, not {age!r}")
     return {"sex": "U"} | subject
+
+
+def _seconds_in(duration: str) -> float:
+    date, _, time = duration.partition("T")
+    days, seconds = (
+        sum(float(number) * units[unit] for number, unit in re.findall(r"([\d.]+)(\D)", text))
+        for text, units in ((date, _DAYS), (time, _SECONDS))
+    )
+    return 86_400 * days + seconds
 
 
 def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -> None:
@@ -64,11 +86,15 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         session_description=f"Simulated spikes of the stream {header['stream']}, "
         f"{kinds.NWB_DESCRIPTION} {header['rule']} rule",
         notes=json.dumps(stated_code(header) | shape_fields(spikes.shape)),
-        identifier=header["run"] or "streamcode",
+        identifier=str(uuid.uuid4()),
+        session_id=header["run"] or None,
         session_start_time=datetime.fromtimestamp(0, UTC) + timedelta(microseconds=start_us),
         subject=pynwb.file.Subject(**subject) if subject else None,
     )
-    nwb.units = _units(pynwb, spikes, float(seconds(np.array(spikes.duration_us))))
+    if len(spikes):
+        nwb.units = _units(pynwb, spikes, float(seconds(np.array(spikes.duration_us))))
+    else:  # Neither pynapple nor nwbinspector can read a table whose units have no spike.
+        log.info("The recording has no spikes, so the NWB file gets no units table")
     for span_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(*seconds(np.array(span_us)))
     frames = spikes.frames if spikes.frames and len(spikes.frames.gains) else None
@@ -80,7 +106,7 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         pynwb.NWBHDF5IO(file=file, mode="w") as writer,
     ):
         writer.write(nwb)
-        stored, places = file["units/spike_times"], np.cumsum(spikes.counts) - spikes.counts
+        stored, places = file.get("units/spike_times"), np.cumsum(spikes.counts) - spikes.counts
         for times_us, neurons in spikes.blocks():
             _append_by_neuron(stored, places, seconds(times_us), neurons)
         if frames:
@@ -96,7 +122,7 @@ def _units(pynwb: Any, spikes: Exported, end_s: float) -> Any:
         index = pynwb.core.VectorIndex(name=f"{name}_index", data=ends.astype("u8"), target=values)
         return [values, index]
 
-    times = _unfilled(pynwb, "f8", len(spikes)) if len(spikes) else np.empty(0)
+    times = _unfilled(pynwb, "f8", len(spikes))
     text = "In seconds" + ". Times within a frame are nominal" * spikes.is_spread
     columns = ragged("spike_times", text, times, np.cumsum(spikes.counts))
     spans = np.tile([0, end_s], (count, 1))

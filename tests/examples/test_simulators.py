@@ -10,6 +10,7 @@ from harness import CLIP, LOSSLESS, PATIENCE_S, run
 from manual import blocks, run_block
 
 import streamcode
+from streamcode.formats.export import export
 
 pytestmark = [pytest.mark.heavy, pytest.mark.posix]
 
@@ -53,6 +54,16 @@ def test_a_recording_on_the_wall_clock_loads_too(name, tmp_path):
     assert len(streamcode.read_clock(path).anchors)
     run("export", path, "-o", tmp_path / "talk.nwb", "--spread")
     check_arrivals(name, tmp_path)
+
+
+@pytest.mark.usefixtures("folder")
+def test_pynapple_opens_a_file_without_spikes(tmp_path):
+    with streamcode.record(tmp_path / "in", encoder := streamcode.Encoder()) as recorder:
+        recorder.write(encoder.process(np.zeros(16_000)))
+    export(tmp_path / "in", tmp_path / "out.nwb")
+    code = "import pynapple as p; f = p.load_file('out.nwb'); print(*(f[k].nap_class for k in f))"
+    kinds = subprocess.check_output([PYTHON, "-c", code], cwd=tmp_path, timeout=PATIENCE_S)
+    assert sorted(kinds.split()) == [b"Tsd", b"TsdFrame"]
 
 
 def check_arrivals(name, folder, endpoints=()):

@@ -61,7 +61,8 @@ def test_nwb_is_valid_and_marks_gaps(seconds, tmp_path):
     assert not pynwb.validate(path=tmp_path / "out.nwb")
     with pynwb.NWBHDF5IO(tmp_path / "out.nwb") as file:
         nwb = file.read()
-        for neuron in range(100):
+        assert (nwb.units is None) == (seconds == 0)
+        for neuron in range(100 if seconds else 0):
             times_us = heard.events["time_us"][heard.events["neuron"] == neuron]
             np.testing.assert_allclose(nwb.units.get_unit_spike_times(neuron), times_us / 1e6)
         assert nwb.invalid_times[:].to_numpy().tolist() == [[seconds, seconds + 2]]
@@ -111,11 +112,34 @@ def test_nwb_with_a_subject_has_no_critical_finding(recording, tmp_path):
 
     def critical(*options):
         log = run("export", recording, "-o", tmp_path / "out.nwb", *options).stderr
-        found = nwbinspector.inspect_nwbfile(tmp_path / "out.nwb", importance_threshold="CRITICAL")
-        return [each.check_function_name for each in found], "no subject" in log
+        return findings(), "--subject-species" in log
+
+    def findings():
+        options = {"importance_threshold": "CRITICAL", "config": nwbinspector.load_config("dandi")}
+        found = nwbinspector.inspect_nwbfile(tmp_path / "out.nwb", **options)
+        return [each.check_function_name for each in found]
 
     assert critical() == (["check_subject_exists"], True)
-    assert critical("--subject-id=S1", "--subject-age=P18Y/") == ([], False)
+    assert critical("--subject-id=S1", "--subject-age=P18Y/") == (
+        ["check_subject_species_exists"],
+        True,
+    )
+    with record(tmp_path / "silence", encoder := Encoder()) as recorder:
+        recorder.write(encoder.process(np.zeros(16_000)))
+    subject = {"subject_id": "S1", "age": "P11M/P1YT1H", "species": "Homo sapiens"}
+    for source in (recording, tmp_path / "silence"):
+        export(source, tmp_path / "out.nwb", subject=subject)
+        assert findings() == []
+
+
+def test_each_nwb_file_of_a_run_has_its_own_identifier(recording, tmp_path):
+    identifiers = set()
+    for spread in (False, True):
+        export(recording, tmp_path / "out.nwb", spread=spread)
+        with h5py.File(tmp_path / "out.nwb") as file:
+            identifiers.add(file["identifier"][()])
+            assert file["general/session_id"].asstr()[()] == read_spikes(recording).header["run"]
+    assert len(identifiers) == 2
 
 
 @pytest.mark.parametrize(
@@ -124,6 +148,8 @@ def test_nwb_with_a_subject_has_no_critical_finding(recording, tmp_path):
         ("-o a.nwb --subject-id S1", "--subject-age"),
         ("-o a.nwb --subject-id S1 --subject-age 30", "ISO 8601"),
         ("-o a.nwb --subject-id S1 --subject-age P3Y --subject-species dog", "Latin name"),
+        ("-o a.nwb --subject-id S1 --subject-age P2Y/P18M", "lower to the higher"),
+        ("-o a.nwb --subject-id S1 --subject-age P1.5Y/P3Y", "whole years"),
         ("-o a.csv --subject-id S1 --subject-age P3Y", "only a .nwb"),
     ],
 )
