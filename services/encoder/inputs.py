@@ -6,14 +6,16 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamcode.audio.conditioner import EACH, Intake
+from streamcode.audio.parts import find_parts
 from streamcode.audio.pipe import read_pipe
-from streamcode.audio.reader import check_audio, find_audio, read_blocks, read_named_pipe
+from streamcode.audio.reader import check_audio, read_joined, read_named_pipe
 from streamcode.base.arrays import Floats
 from streamcode.errors import SettingError, StreamcodeError
 
@@ -43,13 +45,13 @@ class Inputs:
         channel, self._rate_hz = intake.channel, intake.shape.sample_rate_hz
         self._block_samples = block_ms * self._rate_hz // 1000
         self.files: list[Path] = []
-        for name in names:
-            if str(name) != "-":
-                self.files += find_audio([name])
+        for is_stdin, group in groupby(names, lambda name: str(name) == "-"):
+            if not is_stdin:
+                self.files += find_parts(list(group))
             elif sys.stdin is None or sys.stdin.isatty():
                 raise SettingError("- reads audio from a pipe, but there is none")
             else:
-                self.files.append(STDIN)
+                self.files += [STDIN for _ in group]
         counts = {check_audio(path, channel): path for path in self.files if path is not STDIN}
         known = [count for count in counts if count and channel == EACH]
         if len(known) > 1:
@@ -63,21 +65,23 @@ class Inputs:
 
     def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
         pacer = Pacer()
-        for path in self.files:
-            if _is_regular(path):
-                yield from self._from_file(self._read(path, None), pacer, stop)
+        for are_files, paths in groupby(self.files, lambda p: p is not STDIN and _is_regular(p)):
+            if are_files:
+                yield from self._from_file(read_joined(paths, self._intake), pacer, stop)
                 continue
-            pipe = Pipe(None if path is STDIN else path, stop, idle)
-            with suppress(Stopped):
-                yield from self._from_pipe(self._read(path, pipe), stop)
+            for path in paths:
+                if _is_regular(path):
+                    yield from self._from_file(self._read(path, sys.stdin.buffer), pacer, stop)
+                    continue
+                pipe = Pipe(None if path is STDIN else path, stop, idle)
+                with suppress(Stopped):
+                    yield from self._from_pipe(self._read(path, pipe), stop)
 
-    def _read(self, path: Path, pipe: Pipe | None) -> Iterator[Floats]:
+    def _read(self, path: Path, stream: Any) -> Iterator[Floats]:
         channel, shape = self._intake
         if path is STDIN:
-            return read_pipe(pipe or sys.stdin.buffer, channel=channel, shape=shape, **self._raw)
-        if pipe:
-            return read_named_pipe(pipe, path, self._intake)
-        return read_blocks(path, channel, shape=shape)
+            return read_pipe(stream, channel=channel, shape=shape, **self._raw)
+        return read_named_pipe(stream, path, self._intake)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
         for samples in _of_size(blocks, self._block_samples) if self._paced else blocks:

@@ -1,6 +1,8 @@
 """Audio of any rate and channel count in, samples at a filterbank's rate out."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
 from typing import Final, Literal, NamedTuple
 
 import numpy as np
@@ -10,13 +12,14 @@ from ..base.arrays import Floats
 from ..errors import SettingError
 from ..shape import DEFAULT_SHAPE, FilterbankShape
 from .mixdown import Mixdown
-from .offset import LOUDEST, OffsetRemover
+from .offset import LEAST_OFFSET, LOUDEST, OffsetRemover
 from .resampling import LiveResampler, SoxrResampler
 from .survey import Survey
 
 LOWEST_RATE_HZ = 1_000
 HIGHEST_RATE_HZ = 1_536_000
 MOST_CHANNELS = 1024
+_JOIN_SAMPLES = 64
 EACH: Final = "each"
 ChannelChoice = int | Literal["each"] | None
 """One channel, counted from 1; each, as (samples, channels); or their mean."""
@@ -27,6 +30,21 @@ class Intake(NamedTuple):
 
     channel: ChannelChoice
     shape: FilterbankShape
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """One recording, or as much of it as has one sample rate and one number of channels."""
+
+    name: object
+    rate_hz: float
+
+
+class Piece(NamedTuple):
+    """A block as it was decoded, (samples, channels). It is not empty."""
+
+    origin: Origin
+    block: Floats
 
 
 def check_format(rate_hz: float, channels: int, channel: ChannelChoice = None) -> None:
@@ -41,23 +59,40 @@ def check_format(rate_hz: float, channels: int, channel: ChannelChoice = None) -
         raise SettingError(f"it has {channels} channel(s), counted from 1, so no channel {channel}")
 
 
-def conditioned(
-    blocks: Iterable[Floats],
-    rate_hz: float,
-    channels: int,
-    intake: Intake,
-    name: object,
-) -> Iterator[Floats]:
-    """Yield a whole recording's blocks, and warn if the encoder cannot hear its sound."""
+def conditioned(pieces: Iterable[Piece], intake: Intake) -> Iterator[Floats]:
+    """Yield recordings one after another, and warn of each whose sound the encoder cannot hear.
+
+    Where one takes up the waveform of the last, the filters run on, as a restart would click.
+    """
     channel, shape = intake
-    conditioner = Conditioner(rate_hz, channels, channel=channel, shape=shape)
-    survey = Survey(name, rate_hz, shape)
-    for block in blocks:
-        samples = conditioner.process(block)
-        survey.take(block[:, _chosen(channel)])
-        yield from filter(len, [samples])
-    survey.conclude()
-    yield from filter(len, [conditioner.flush()])
+    conditioner, last = None, None
+    for origin, recording in groupby(pieces, lambda piece: piece.origin):
+        survey = Survey(origin.name, origin.rate_hz, shape)
+        for piece in recording:
+            if conditioner is None or last is None or not _runs_on(last, piece):
+                yield from filter(len, [conditioner.flush()] if conditioner else [])
+                channels = piece.block.shape[1]
+                conditioner = Conditioner(origin.rate_hz, channels, channel=channel, shape=shape)
+            elif origin is not last.origin:
+                yield from filter(len, [conditioner.restart_mixdown()])
+            samples, last = conditioner.process(piece.block), piece
+            survey.take(piece.block[:, _chosen(channel)])
+            yield from filter(len, [samples])
+        survey.conclude()
+    yield from filter(len, [conditioner.flush()] if conditioner else [])
+
+
+def _runs_on(last: Piece, piece: Piece) -> bool:
+    """Whether they have one format, and no step between them that tells of another offset."""
+    if piece.origin is last.origin:
+        return True
+    if (last.origin.rate_hz, last.block.shape[1]) != (piece.origin.rate_hz, piece.block.shape[1]):
+        return False
+    before, after = last.block[-_JOIN_SAMPLES:], piece.block[:_JOIN_SAMPLES]
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(np.concatenate([before, after]), axis=0))
+        usual = np.delete(steps, len(before) - 1, axis=0).max(axis=0, initial=0)
+        return bool(np.all(steps[len(before) - 1] <= LEAST_OFFSET + 2 * usual))
 
 
 class Conditioner:
@@ -99,6 +134,16 @@ class Conditioner:
         self._taken += len(block)
         columns = _singles(block[:, _chosen(self._channel)])
         columns = self._mixdown.process(columns)[:, None] if self._mixdown else columns
+        return self._filter(columns)
+
+    def restart_mixdown(self) -> Floats:
+        """Judge the channels' polarity anew from here on. Return what that makes ready."""
+        if not self._mixdown:
+            return np.empty(0, np.float32)
+        rest, self._mixdown = self._mixdown.flush(), Mixdown(self._from_hz, self._channels)
+        return self._filter(rest[:, None])
+
+    def _filter(self, columns: Floats) -> Floats:
         columns = self._offset.process(columns)
         columns = self._resampler.process(columns) if self._resampler else columns
         self._given += len(columns)

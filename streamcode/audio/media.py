@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..errors import FormatError, require
+from .timeline import Frame, Timeline
 
 # Formats that hold their own audio. Playlists would have FFmpeg open other files and addresses.
 _DEMUXERS = (
@@ -34,11 +35,14 @@ class MediaDecoder:
             )
         except (self._av.FFmpegError, OSError) as error:
             raise FormatError("it is cut off, damaged or in an unsupported encoding") from error
-        tracks = [track for track in self._container.streams.audio if track.codec_context]
-        if not tracks:
+        tracks = self._container.streams.audio
+        if not (readable := [k for k, track in enumerate(tracks) if track.codec_context]):
             self.close()
             raise FormatError("it has no audio track that can be decoded")
-        self._track = tracks[0]
+        self._track = tracks[readable[0]]
+        self._track_number, self._track_count = readable[0] + 1, len(tracks)
+        start = self._container.start_time if self._container.streams.video else None
+        self._timeline = Timeline(None if start is None else start / self._av.time_base)
         self.rate_hz: int = self._track.codec_context.sample_rate
         self.channels: int = self._track.codec_context.channels
 
@@ -46,28 +50,41 @@ class MediaDecoder:
         """Release the decoder; the file stays open."""
         self._container.close()
 
-    def blocks(self) -> Iterator[tuple[int, Floats]]:
-        """The sample rate and a block, (n, channels). Both may change part of the way through."""
+    def blocks(self, *, timed: bool = True) -> Iterator[tuple[int, Floats]]:
+        """The sample rate and a block, (n, channels). Both may change part of the way through.
+
+        Unless `timed`, the time stamps are ignored.
+        """
         batch: list[Floats] = []
-        shape, seconds = (0, 0), 0.0
-        for frame in self._frames():
-            block = _to_floats(frame)
-            full = len(batch) * block.size >= _BLOCK_VALUES
-            if batch and (full or shape != (frame.sample_rate, block.shape[1])):
+        shape, values = (0, 0), 0
+        for rate_hz, block in self._timeline.place(self._frames(timed)):
+            if batch and (values >= _BLOCK_VALUES or shape != (rate_hz, block.shape[1])):
                 yield shape[0], np.concatenate(batch)
-                batch = []
+                batch, values = [], 0
             batch.append(block)
-            shape = frame.sample_rate, block.shape[1]
-            seconds += len(block) / frame.sample_rate
+            shape, values = (rate_hz, block.shape[1]), values + block.size
         if batch:
             yield shape[0], np.concatenate(batch)
-        self.damaged = self.damaged or seconds < self._stated_seconds() - _LENGTH_TOLERANCE_S
+        is_short = self._timeline.spanned_s < self._stated_seconds() - _LENGTH_TOLERANCE_S
+        self.damaged = self.damaged or is_short
 
-    def _frames(self) -> Iterator[Any]:
+    def remarks(self) -> Iterator[str]:
+        """What was left out or filled in; known once `blocks` has ended."""
+        if self._track_count > 1:
+            yield (
+                f"it has {self._track_count} sound tracks, and only track {self._track_number} is "
+                f"read. To take another, extract it: `ffmpeg -i FILE -map 0:a:1 second.wav`"
+            )
+        yield from self._timeline.remarks()
+
+    def _frames(self, timed: bool) -> Iterator[Frame]:
         try:
             for packet in self._container.demux(self._track):
                 try:
-                    yield from (frame for frame in packet.decode() if frame.samples)
+                    for frame in packet.decode():
+                        if frame.samples and frame.sample_rate:
+                            stamp_s = frame.time if timed and frame.time_base else None
+                            yield Frame(stamp_s, frame.sample_rate, _to_floats(frame))
                 except self._av.FFmpegError:
                     self.damaged = True
         except (self._av.FFmpegError, OSError, IndexError):

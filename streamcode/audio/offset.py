@@ -13,7 +13,7 @@ from ..base.compiled import helper, kernel_in_place
 
 LOUDEST = np.float32(1e10)
 """Room for floats on a 32-bit scale; the resampler's sums still fit float32."""
-_LEAST_OFFSET = 0.006
+LEAST_OFFSET = 0.006
 _SPREADS = 0.5
 """A mean counts as an offset when it is above the least one by so many standard deviations."""
 _START_S = 0.025  # Held back, so that an offset that is there from the start makes no click.
@@ -46,7 +46,7 @@ class OffsetRemover:
         weights = np.hanning(rows.shape[1])
         for channel, start in enumerate(rows):
             mean, variance = np.average(start, weights=weights), start.var()
-            if abs(mean) > _LEAST_OFFSET + _SPREADS * math.sqrt(variance):
+            if abs(mean) > LEAST_OFFSET + _SPREADS * math.sqrt(variance):
                 self._state[:, channel] = mean, variance, mean, 0, 1
 
 
@@ -73,7 +73,7 @@ def _remove(samples: Floats, state: Doubles, judging: float, following: float) -
             mean += judging * (value + _NEGLIGIBLE - mean)
             variance = variances[channel]
             variance += judging * ((value - mean) ** 2 + _NEGLIGIBLE - variance)
-            excess = abs(mean) - _LEAST_OFFSET
+            excess = abs(mean) - LEAST_OFFSET
             is_on = (depth > 0) | ((excess > 0) & (excess * excess > _SPREADS**2 * variance))
             deeper = min(depth + judging, 1.0)
             filtered = value - deeper * (first + second)

@@ -11,7 +11,7 @@ from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
 from ..shape import DEFAULT_SHAPE, FilterbankShape
 from . import wav
-from .conditioner import ChannelChoice, Intake, check_format, conditioned
+from .conditioner import ChannelChoice, Intake, Origin, Piece, check_format, conditioned
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
 from .problems import reading, warn
 from .signatures import identify, identify_within
@@ -37,35 +37,39 @@ def read_pipe(
             f"the sample format must be one of {', '.join(SAMPLE_FORMATS)}, not {sample_format!r}"
         )
     check_format(rate_hz, channels)
-    return _read(
-        Source(stream),
-        Layout(rate_hz, channels, ENCODINGS[sample_format]),
-        name,
-        Intake(channel, shape),
-    )
+    raw = Layout(rate_hz, channels, ENCODINGS[sample_format])
+    pieces = named(_read(Source(stream), raw, name), name, channel)
+    return conditioned(pieces, Intake(channel, shape))
 
 
-def read_wavs(source: Source, name: object, intake: Intake) -> Iterator[Floats]:
+def named(pieces: Iterable[Piece], name: object, channel: ChannelChoice) -> Iterator[Piece]:
+    """Put the input's name in front of its errors, such as that it lacks the channel."""
+    with reading(name):
+        for piece in pieces:
+            check_format(piece.origin.rate_hz, piece.block.shape[1], channel)
+            yield piece
+
+
+def read_wavs(source: Source, name: object) -> Iterator[Piece]:
     """Samples from a WAV and any that follow it, as from `cat` or a long `arecord`."""
     while wav.is_next(source):
         header = wav.read_header(source)
         if header.layout is None:
             raise FormatError(f"compressed WAV cannot be read from a pipe; {_ADVICE}")
         end = source.position + header.data_bytes
-        yield from _decode(wav.read_data(source, header), header.layout, intake, name)
+        yield from _decode(wav.read_data(source, header), header.layout, name)
         if source.position < end and not header.open_ended:
             warn(f"{name}: ended before the length in its header")
 
 
-def _read(source: Source, raw: Layout, name: str, intake: Intake) -> Iterator[Floats]:
-    with reading(name):
-        container = identify(source.peek) or _joined_late(source, raw)
-        if container is None:
-            yield from _decode(iter(source.take_ready, b""), raw, intake, name)
-        elif container == "WAV":
-            yield from read_wavs(source, name, intake)
-        else:
-            raise FormatError(f"this is {container}, not raw PCM or WAV; {_ADVICE}")
+def _read(source: Source, raw: Layout, name: str) -> Iterator[Piece]:
+    container = identify(source.peek) or _joined_late(source, raw)
+    if container is None:
+        yield from _decode(iter(source.take_ready, b""), raw, name)
+    elif container == "WAV":
+        yield from read_wavs(source, name)
+    else:
+        raise FormatError(f"this is {container}, not raw PCM or WAV; {_ADVICE}")
 
 
 def _joined_late(source: Source, raw: Layout) -> str | None:
@@ -79,18 +83,12 @@ def _joined_late(source: Source, raw: Layout) -> str | None:
     return next(filter(None, found), None)
 
 
-def _decode(
-    pieces: Iterable[bytes], layout: Layout, intake: Intake, name: object
-) -> Iterator[Floats]:
-    return conditioned(_blocks(pieces, layout), layout.rate_hz, layout.channels, intake, name)
-
-
-def _blocks(pieces: Iterable[bytes], layout: Layout) -> Iterator[Floats]:
-    pending = b""
-    for piece in pieces:
-        pending += piece
+def _decode(chunks: Iterable[bytes], layout: Layout, name: object) -> Iterator[Piece]:
+    origin, pending = Origin(name, layout.rate_hz), b""
+    for chunk in chunks:
+        pending += chunk
         if whole := len(pending) - len(pending) % layout.frame_bytes:
-            yield _to_floats(pending[:whole], layout)
+            yield Piece(origin, _to_floats(pending[:whole], layout))
         pending = pending[whole:]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..audio.conditioner import Intake, conditioned
+from ..audio.conditioner import Intake, Origin, Piece, check_format, conditioned
 from ..audio.problems import collecting_warnings
 from ..audio.reader import read_audio
 from ..base.arrays import Floats
@@ -64,6 +64,10 @@ def _conditioned(clip: ArrayLike, rate_hz: float | None, shape: FilterbankShape)
     block = one_channel(samples)[:, None] if samples.ndim != 2 or len(samples) == 1 else samples
     if 0 < len(block) < block.shape[1]:
         raise SettingError(f"a clip must be of shape (samples, channels), not {samples.shape}")
-    pieces = np.array_split(block, 1 + len(block) // _BLOCK_SAMPLES)
-    blocks = conditioned(pieces, rate_hz, block.shape[1], Intake(None, shape), "the clip")
+    check_format(rate_hz, block.shape[1])
+    origin, parts = (
+        Origin("the clip", rate_hz),
+        np.array_split(block, 1 + len(block) // _BLOCK_SAMPLES),
+    )
+    blocks = conditioned((Piece(origin, part) for part in parts), Intake(None, shape))
     return np.concatenate([np.empty(0, np.float32), *blocks])

@@ -1,26 +1,25 @@
 """Encoding a folder's clips on any executor, and gathering them in one dataset."""
 
 import os
-import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
+from ..audio.problems import collecting_warnings
+from ..audio.reader import read_blocks
 from ..errors import StreamcodeError
 from ..formats import heidelberg
 from ..formats.outputs import Output
+from .batches import BATCH_BYTES, BATCH_CLIPS, Batches
 from .classes import number_classes, numbered
-from .clip import Clip
-from .job import Job, encode_files
+from .clip import WHOLE, Clip
+from .cutting import cut_clips
+from .job import EncodedClip, Excerpt, Job, WholeFile, one_warning
 from .journal import Journal, journal_at
-
-_BATCH_FILES = 32
-_BATCH_BYTES = 4 << 20
-_COMMIT_EVERY_S = 0.25
 
 
 @dataclass
@@ -29,6 +28,7 @@ class Conversion:
 
     folder: Path
     clips: list[Clip]
+    """In the order of their files, and of their starts within each."""
     job: Job
     skipped: list[str]
     """A line for each file that is left out."""
@@ -44,6 +44,8 @@ class Conversion:
     _earlier: set[str] = field(default_factory=set)
     _whole: set[str] = field(default_factory=set)
     _fingerprints: dict[Clip, str] = field(default_factory=dict)
+    _late_warnings: dict[str, str] = field(default_factory=dict)
+    """Of the files that are cut here. They are known only when most clips have been sent."""
 
     def run(self, output: Output, executor: Executor, slots: Callable[[], int]) -> None:
         """`slots` tells how many workers there are. Progress is kept in OUTPUT.resume."""
@@ -63,57 +65,47 @@ class Conversion:
         return not any(os.path.lexists(self.folder / name) for name in self._earlier - self._whole)
 
     def _encode(self, journal: Journal, executor: Executor, slots: Callable[[], int]) -> None:
-        pending: dict[Future, list[Clip]] = {}
-        committed_at = time.monotonic()
+        def take(clip: Clip, result: EncodedClip | str) -> None:
+            if isinstance(result, str):
+                self.skipped.append(result)
+                del self._fingerprints[clip]
+            else:
+                warning = result.warning or self._late_warnings.get(clip.name, "")
+                journal.add(self._fingerprints[clip], result._replace(warning=warning))
+            self.progress(1)
 
-        def collect(leave: int) -> None:
-            nonlocal committed_at
-            while len(pending) > leave:
-                for future in wait(pending, _COMMIT_EVERY_S, FIRST_COMPLETED).done:
-                    for clip, result in zip(pending.pop(future), future.result(), strict=True):
-                        if isinstance(result, str):
-                            self.skipped.append(result)
-                            del self._fingerprints[clip]
-                        else:
-                            journal.add(self._fingerprints[clip], result)
-                        self.progress(1)
-                if time.monotonic() - committed_at > _COMMIT_EVERY_S:
-                    journal.commit()
-                    committed_at = time.monotonic()
-
-        for batch in self._batches(journal):
-            files = [
-                (str(self.folder / clips[0].name), content, [clip.span for clip in clips])
-                for clips, content in batch
-            ]
-            future = executor.submit(encode_files, self.job, files)
-            pending[future] = [clip for clips, _ in batch for clip in clips]
-            collect(2 * slots())
-        collect(0)
-        journal.commit()
-
-    def _batches(self, journal: Journal) -> Iterator[list[tuple[list[Clip], bytes]]]:
-        """The clips that are still to be encoded, by file. Workers need not see our files."""
-        batch: list[tuple[list[Clip], bytes]] = []
+        batches = Batches(self.job, executor, slots, take, journal.commit)
         for name, group in groupby(self.clips, lambda clip: clip.name):
-            clips = list(group)
-            try:
-                content = (self.folder / name).read_bytes()
-            except OSError as error:
-                self.skipped.append(f"{self.folder / name}: cannot read: {error.strerror}")
-                self.progress(len(clips))
-                continue
-            fingerprints = self.job.fingerprints(content, [clip.span for clip in clips])
-            self._fingerprints.update(zip(clips, fingerprints, strict=True))
-            if fresh := [clip for clip in clips if self._fingerprints[clip] not in journal]:
-                batch.append((fresh, content))
-            self.resumed += len(clips) - len(fresh)
-            self.progress(len(clips) - len(fresh))
-            if len(batch) == _BATCH_FILES or sum(len(data) for _, data in batch) > _BATCH_BYTES:
-                yield batch
-                batch = []
-        if batch:
-            yield batch
+            self._send(self.folder / name, list(group), journal, batches)
+        batches.finish()
+
+    def _send(self, path: Path, clips: list[Clip], journal: Journal, batches: Batches) -> None:
+        """Have those clips of one file encoded that are not yet. Workers need not see our files."""
+        try:
+            fingerprints = self.job.fingerprints(path, [clip.span for clip in clips])
+            fresh = [c for c, each in zip(clips, fingerprints, strict=True) if each not in journal]
+            spans = [clip.span for clip in fresh]
+            is_small = path.stat().st_size <= BATCH_BYTES and len(fresh) <= BATCH_CLIPS
+            content = path.read_bytes() if fresh and (is_small or spans == [WHOLE]) else None
+        except OSError as error:
+            self.skipped.append(f"{path}: cannot read: {error.strerror}")
+            self.progress(len(clips))
+            return
+        self._fingerprints.update(zip(clips, fingerprints, strict=True))
+        self.resumed += len(clips) - len(fresh)
+        self.progress(len(clips) - len(fresh))
+        if content is not None:
+            batches.add(WholeFile(str(path), content, spans), fresh, len(content))
+        elif fresh:
+            shape = self.job.model.shape
+            with collecting_warnings() as warnings:
+                blocks = read_blocks(path, shape=shape)
+                cuts = cut_clips(blocks, spans, shape.sample_rate_hz, str(path))
+                for clip, cut in zip(fresh, cuts, strict=True):
+                    batches.add(Excerpt(str(path), cut), [clip], 4 * len(cut))
+            # The last clip is not sent yet, so a run killed before this line reads the file again.
+            self._late_warnings[clips[0].name] = warning = one_warning(str(path), warnings)
+            journal.set_warning(fingerprints, warning)
 
     def _write(self, journal: Journal, output: Path) -> None:
         clips = list(self._fingerprints)

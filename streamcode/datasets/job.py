@@ -1,4 +1,4 @@
-"""The work of one worker, here or on a cluster: clips' bytes in, spikes out."""
+"""The work of one worker, here or on a cluster: files' bytes or clips' samples in, spikes out."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -10,17 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..audio.conditioner import Intake
-from ..audio.problems import collecting_warnings, reading
-from ..audio.reader import read_pieces
+from ..audio.problems import collecting_warnings
+from ..audio.reader import read_content
 from ..base.arrays import Floats, Integers
 from ..encoder import Encoder
-from ..errors import StreamcodeError, WriteError
 from ..model import Model, Tuning
-from .clip import WHOLE, Span, cut
+from .clip import Span
 from .coding import encode_clip
+from .cutting import Cut, cut_clips
 
-_ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
-_ENCODING_VERSION = 4
+_ENCODING_VERSION = 5
 """Raise this when the same weights come to give other spikes, so that none are resumed."""
 
 
@@ -61,9 +60,10 @@ class Job:
         frozen = Encoder(self.model, spike_rate=self.spike_rate, learn=False).model()
         return frozen.learnt or frozen.nearest(self.spike_rate)
 
-    def fingerprints(self, content: bytes, spans: list[Span]) -> list[str]:
+    def fingerprints(self, path: Path, spans: list[Span]) -> list[str]:
         """For some clips of one file. Equal fingerprints mean equal spikes."""
-        whole = hashlib.sha256(self._digest + content).digest()
+        with path.open("rb") as file:
+            whole = hashlib.file_digest(file, lambda: hashlib.sha256(self._digest)).digest()
         return [hashlib.sha256(whole + repr(span).encode()).hexdigest()[:32] for span in spans]
 
     @cached_property
@@ -75,39 +75,56 @@ class Job:
         return hashlib.sha256(repr((*versions, *settings)).encode()).digest()
 
 
-def encode_files(job: Job, files: list[tuple[str, bytes, list[Span]]]) -> list[EncodedClip | str]:
-    """For each file's spans: their spikes, or a line that says why there are none."""
-    return [result for file in files for result in _encode_file(job, *file)]
+class WholeFile(NamedTuple):
+    """Work for which the worker decodes the file, and cuts its clips."""
+
+    name: str
+    content: bytes
+    spans: list[Span]
+
+
+class Excerpt(NamedTuple):
+    """Work on one clip that has been cut from its file already."""
+
+    name: str
+    cut: Cut
+
+
+def encode_batch(job: Job, batch: list[WholeFile | Excerpt]) -> list[EncodedClip | str]:
+    """For each clip: its spikes, or a line that says why there are none."""
+    results = []
+    for work in batch:
+        results += (
+            _encode_file(job, *work) if isinstance(work, WholeFile) else [_encode(job, *work)]
+        )
+    return results
+
+
+def one_warning(name: str, warnings: list[str]) -> str:
+    """A file's warnings, as each of its clips keeps them."""
+    return "; ".join(each.removeprefix(f"{name}: ") for each in warnings)
 
 
 def _encode_file(job: Job, name: str, content: bytes, spans: list[Span]) -> list[EncodedClip | str]:
-    try:
-        with reading(name), collecting_warnings() as warnings:
-            blocks = read_pieces([content], Path(name), Intake(None, job.model.shape))
-            samples = np.concatenate([np.empty(0, np.float32), *blocks])
-    except WriteError:
-        raise
-    except StreamcodeError as error:
-        return [str(error)] * len(spans)
-    warning = "; ".join(each.removeprefix(f"{name}: ") for each in warnings)
-    return [_encode(job, name, samples, span, warning) for span in spans]
+    shape = job.model.shape
+    with collecting_warnings() as warnings:
+        blocks = read_content(content, Path(name), Intake(None, shape))
+        cuts = cut_clips(blocks, spans, shape.sample_rate_hz, name)
+        results = [_encode(job, name, cut) for cut in cuts]
+    warning = one_warning(name, warnings)
+    return [each if isinstance(each, str) else each._replace(warning=warning) for each in results]
 
 
-def _encode(job: Job, name: str, samples: Floats, span: Span, warning: str) -> EncodedClip | str:
-    shape, rate_hz = job.model.shape, job.model.shape.sample_rate_hz
-    (start_s, end_s), length_s = span, len(samples) / rate_hz
-    if span != WHOLE and (start_s >= length_s or length_s + _ROUNDING_S < end_s < WHOLE[1]):
-        return (
-            f"{name}: its row's start and end, {start_s:g} to {end_s:g} s, lie outside its "
-            f"{length_s:g} s. If they do not cut it, give --column start=none --column end=none"
-        )
-    samples = cut(samples, span, rate_hz)
+def _encode(job: Job, name: str, samples: Cut) -> EncodedClip | str:
+    shape = job.model.shape
+    if isinstance(samples, str):
+        return samples
     if len(samples) < shape.frame_samples:
         return f"{name}: it is shorter than one frame of {shape.frame_ms:g} ms"
     rates = {"spike_rate": job.spike_rate, "steady_rate": job.steady_rate}
     with collecting_warnings():  # Those of the whole file stand for its clips.
         packet = encode_clip(samples, job.model, seed=job.seed, **rates)  # type: ignore[arg-type]
-    events, seconds = packet.events, len(samples) / rate_hz
+    events, seconds = packet.events, len(samples) / shape.sample_rate_hz
     changes = packet.gain_changes()
     gains = changes * shape.frame_us, packet.gains[changes]
-    return EncodedClip(events["time_us"], events["neuron"], *gains, seconds, warning)
+    return EncodedClip(events["time_us"], events["neuron"], *gains, seconds, "")

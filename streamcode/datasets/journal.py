@@ -1,7 +1,7 @@
 """The clips that are encoded so far, by fingerprint, so that a conversion can resume."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -34,6 +34,10 @@ class Journal:
         blobs = [np.asarray(*pair).tobytes() for pair in zip(encoded, _DTYPES, strict=False)]
         query = f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?, ?, ?, ?, ?)"
         self._database.execute(query, [fingerprint, *blobs, encoded.duration_s, encoded.warning])
+
+    def set_warning(self, fingerprints: Iterable[str], warning: str) -> None:
+        query = f"UPDATE {_TABLE} SET warning = ? WHERE fingerprint = ?"
+        self._database.executemany(query, ((warning, each) for each in fingerprints))
 
     def commit(self) -> None:
         self._database.commit()

@@ -155,6 +155,12 @@ def test_very_short_files(frames, expected, tmp_path):
     assert read_audio(path).shape == (expected,)
 
 
+def sphere(coding):
+    fields = "channel_count -i 1\nsample_rate -i 8000\nsample_n_bytes -i 2"
+    header = f"NIST_1A\n   1024\n{fields}\nsample_coding -s{len(coding)} {coding}\nend_head\n"
+    return header.encode().ljust(2000)
+
+
 def patched_wav(offset, layout, value):
     header = bytearray(b"RIFF\x88\0\0\0WAVEfmt ")
     header += struct.pack("<IHHIIHH4sI", 16, 1, 1, 8000, 16_000, 2, 16, b"data", 100)
@@ -172,6 +178,8 @@ def patched_wav(offset, layout, value):
         (b"ffconcat version 1.0\nfile other.wav\n", "not audio"),
         (b"RIFF\x88\0\0\0WAVEf", "before its first sample"),
         (b"fLaC\0" + bytes(20), "FLAC file"),
+        (sphere("pcm,embedded-shorten-v2.00"), "compressed with Shorten"),
+        (sphere("ulaw,embedded-shorten-v2.00"), "compressed with Shorten"),
         (patched_wav(24, "<I", 0), "sample rate .* not 0"),
         (patched_wav(24, "<I", 1), "sample rate .* not 1"),
         (patched_wav(24, "<I", 4_000_000_000), "sample rate"),
