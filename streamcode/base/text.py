@@ -18,6 +18,7 @@ _MARKS = {
 }
 # Other code pages, read as Western, give long runs of accents, or signs that no one types.
 _NOT_WESTERN = re.compile("[À-ÿ]{3}|[^\0-\x7fÀ-ÿœŒ€…‘’“”–—•™\xa0°µ²£§«»¿¡±½´·©®ºª]")
+_WIDE_LETTERS = re.compile(rb"([^\0]\0){3}|(\0[^\0]){3}")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
@@ -42,14 +43,21 @@ def decode_text(data: bytes, name: object, encoding: str | None = None, advice: 
         text, example = western, re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", western)[0]
         log.info("%s is read as Windows-1252. If %r is wrong, %s", name, example, remedy)
     if "\0" in text:
-        raise FormatError(f"it is not text, or in an unknown encoding; {remedy}")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FormatError(
+            f"line {line} holds a NUL character, so the file is damaged or is not text; "
+            f"remove the character, or {remedy}"
+        )
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def _wide(data: bytes) -> str | None:
     """UTF-16 without a mark: in ASCII, which any table or setting has, each other byte is 0."""
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) + len(data[:4096]) // 50:
+    if (
+        _WIDE_LETTERS.search(data[:4096])
+        and max(even, odd) > 4 * min(even, odd) + len(data[:4096]) // 50
+    ):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -2,12 +2,16 @@
 
 import logging
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+
+from .clip import tidy_name
 
 log = logging.getLogger(__name__)
 
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,30})([.,]0{1,2}|\.0*)?")
+_LOOKALIKES = str.maketrans("_‐–—−‘’“”", " ----''\"\"", "\u200c\u200d")
 
 
 def in_order(texts: Sequence[str]) -> list[str]:
@@ -40,10 +44,11 @@ def number_classes(labels: Sequence[str], given: Sequence[str]) -> tuple[list[st
     if given and fresh:
         log.warning("%d classes, such as %r, are new, and get new numbers", len(fresh), fresh[0])
     keys = [*given, *fresh]
-    cased: dict[str, str] = {}
+    looks: dict[str, str] = {}
     for key in keys:
-        if cased.setdefault(key.casefold(), key) != key:
-            log.warning("%r and %r are different classes", cased[key.casefold()], key)
+        look = unicodedata.normalize("NFKC", key).casefold().translate(_LOOKALIKES)
+        if looks.setdefault(look, key) != key:
+            log.warning("%r and %r are different classes", looks[look], key)
             break
     numbers = {key: number for number, key in enumerate(keys)}
     return keys, [numbers[names[label]] for label in labels]
@@ -51,4 +56,4 @@ def number_classes(labels: Sequence[str], given: Sequence[str]) -> tuple[list[st
 
 def _value(label: str) -> int | str:
     whole = _WHOLE_NUMBER.fullmatch(label)
-    return int(whole[1]) if whole else label
+    return int(whole[1]) if whole else tidy_name(label)

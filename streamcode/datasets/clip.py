@@ -9,6 +9,7 @@ from ..base.arrays import Floats
 Span = tuple[float, float]
 """A clip's start and end in its file, in seconds."""
 WHOLE: Span = (0.0, float("inf"))
+_INVISIBLE = dict.fromkeys(map(ord, "\xad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 
 
 class Clip(NamedTuple):
@@ -29,6 +30,11 @@ def cut(samples: Floats, span: Span, rate_hz: int) -> Floats:
 def composed(text: str) -> str:
     """macOS keeps accents apart from their letters in file names."""
     return unicodedata.normalize("NFC", text)
+
+
+def tidy_name(text: str) -> str:
+    """A label or a speaker, with plain single spaces and without what cannot be seen."""
+    return " ".join(composed(text.translate(_INVISIBLE)).split())
 
 
 def tidy_path(text: str) -> str:

@@ -1,21 +1,26 @@
 """Which of a table's rows is its header, and what each column is for."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, product
 
 from ..errors import FormatError, SettingError
 from .file_column import ClipsNamed, file_column
 from .tables import Row
+from .times import SAMPLES, TIME, UNITS, UNREADABLE, stated_unit, to_seconds
 
-_TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 0.001}
+log = logging.getLogger(__name__)
 
 
 def _times(stems: str) -> str:
-    return " ".join(
-        f"{s}{t}{unit}" for s in stems.split() for t in ("", "time") for unit in _TIME_UNITS
-    )
+    """Seconds and milliseconds come first, as Raven has both Begin Time (s) and Begin Hour."""
+    usual = ["", *(name for name, unit in UNITS.items() if unit in (1, 0.001))]
+    others = [*UNITS, *(f"in{name}" for name in UNITS), "mmss", "hhmmss", "hmmss", "hhmm"]
+    names = (product(stems.split(), ("", "time"), units) for units in (usual, others))
+    return " ".join(dict.fromkeys(map("".join, chain(*names))))
 
 
 _NAMES = {
@@ -27,9 +32,10 @@ _NAMES = {
     "split": "split subset set partition fold",
     "start": _times("start onset begin tmin xmin"),
     "end": _times("end offset stop finish tmax xmax"),
-    "duration": _times("duration length"),
+    "duration": _times("duration length dur len"),
 }
 """In order of preference, in lower case and without what is no letter or digit."""
+_RANKS = {role: {n: k for k, n in enumerate(names.split())} for role, names in _NAMES.items()}
 _LIKELY_LABELS = (
     "labels classes classname labelname word keyword command sentence transcript transcription "
     "text target tag event eventlabel intent emotion species digit annotation"
@@ -41,7 +47,8 @@ _TIME_WORDS = re.compile(
 )
 """A column of numbers with such a name may cut the clip, in a unit that we do not know."""
 _HEADER_ROWS = 50
-_TIME = re.compile(r"([0-9]{1,3}:){0,2}([0-9]{1,9}([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
+_TIME_ROLES = ("start", "end", "duration", "offset")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
 
 def plain(name: str) -> str:
@@ -85,10 +92,39 @@ class Columns:
 
     def check_times(self) -> None:
         """Raise if a column that is not used seems to say where the clips start or end."""
-        has_end = "end" in self.places or "duration" in self.places
-        if not ("start" in self.places and has_end):
-            titled = [place for place in self._unused if place < len(self.header)]
+        has_start, has_end = "start" in self.places, bool({"end", "duration"} & set(self.places))
+        titled = [place for place in self._unused if place < len(self.header)]
+        if not (has_start and has_end):
             self._refuse_times([p for p in titled if _TIME_WORDS.search(self.header[p])], "")
+        lacking = {"end", "duration"} if has_start else {"start"}
+        if has_start != has_end and self._numeric and not lacking & set(self.chosen):
+            log.warning(
+                "Each clip reaches to the %s of its file. If %s cuts it, give %s",
+                "end" if has_start else "start",
+                " or ".join(map(self._title, sorted(self._numeric))),
+                " or ".join(f"--column {role}=NAME" for role in sorted(lacking)),
+            )
+        bounds = [role for role in ("start", "end", "duration") if role in self.places]
+        if half := [r for r in self.rows if len({not self.cell(r, role) for role in bounds}) > 1]:
+            log.warning(
+                "Line %d lacks one of its times, so its file's start or end is taken", half[0].line
+            )
+        for role in {"start", "end"} & set(self.places) - set(self.chosen):
+            for place in self._numeric.intersection(titled):
+                if plain(self.header[place]) in _RANKS[role] and self._unit(place) == 60:
+                    self._check_is_whole(role, place)
+
+    def _check_is_whole(self, role: str, minutes: int) -> None:
+        """Raise if a time is spread over two columns, as 1 under start_min and 20 under start_s."""
+        for row in self.rows:
+            if (
+                to_seconds(row.cell(minutes) or "0", 60)
+                > (self.seconds(row, role, lambda: 1) or 0) + 30
+            ):
+                raise FormatError(
+                    f"line {row.line}: {self._title(minutes)} and {self.name(role)} differ; "
+                    f"put the whole time in one column, and give --column {role}=NAME"
+                )
 
     def check_repeat(self, first: Row, again: Row) -> None:
         """Raise if two rows for one clip differ in numbers that may tell two stretches apart."""
@@ -115,24 +151,54 @@ class Columns:
     def _numeric(self) -> set[int]:
         """Of the unused columns, but for pandas' unnamed one."""
         named = (place for place in self._unused if not self.header or self.header[place])
-        return {p for p in named if all(_TIME.fullmatch(row.cell(p) or "0") for row in self.rows)}
+        return {p for p in named if all(TIME.fullmatch(row.cell(p) or "0") for row in self.rows)}
 
     def _title(self, place: int) -> str:
         is_named = place < len(self.header) and self.header[place]
         return repr(self.header[place][:40]) if is_named else f"column {place + 1}"
 
-    def seconds(self, row: Row, role: str) -> float | None:
-        """A time in seconds, in the milliseconds that its column names, or as [h:]m:s."""
+    def seconds(self, row: Row, role: str, rate_hz: Callable[[], int]) -> float | None:
+        """A cell's time, if it has one. `rate_hz` gives the sample rate of the row's file."""
         if not (text := self.cell(row, role)):
             return None
-        if not _TIME.fullmatch(text):
+        if not TIME.fullmatch(text):
             raise FormatError(
-                f"line {row.line}: {text[:40]!r} under {self.name(role)} is not a time in seconds. "
-                f"If it does not cut the clip, give --column {role}=none"
+                f"line {row.line}: {text[:40]!r} under {self.name(role)} is not a time, such as "
+                f"1200.5 or 20:00.5, with no unit or thousands separator. If it does not cut the "
+                f"clip, give --column {role}=none"
             )
-        parts = reversed(text.replace(",", ".").split(":"))
-        unit = 0.001 if plain(self.name(role)).endswith(("ms", "milliseconds")) else 1.0
-        return unit * sum(float(part) * 60**power for power, part in enumerate(parts))
+        return to_seconds(text, self._units[role] or 1 / rate_hz())
+
+    @cached_property
+    def _units(self) -> dict[str, float]:
+        """For each role that is a time. A row of units below the header has been joined to it."""
+        roles = [role for role in _TIME_ROLES if role in self.places]
+        stated = {role: self._unit(self.places[role]) for role in roles}
+        units = {role: 1.0 if unit is None else unit for role, unit in stated.items()}
+        for role, unit in units.items():
+            self._check_unit(role, unit)
+            if stated[role] is None and set(units.values()) != {1}:
+                log.warning("%s names no unit, so it is read as seconds", self.name(role))
+        return units
+
+    def _unit(self, place: int) -> float | None:
+        return stated_unit(self.header[place], self.header) if self.header else None
+
+    def _check_unit(self, role: str, unit: float) -> None:
+        if UNREADABLE.search(self.name(role)) and unit == 1:
+            raise FormatError(
+                f"the unit of {self.name(role)} cannot be turned into seconds; give times in h, "
+                f"min, s, ms or samples"
+            )
+        cells = {self.cell(row, role) for row in self.rows} - {""}
+        marked = [row for row in self.rows if re.search("[.,]", self.cell(row, role))]
+        found = [_THOUSANDS.fullmatch(self.cell(row, role)) for row in marked]
+        may_be_decimal = unit != SAMPLES and not any(map(str.isdecimal, cells))
+        if unit < 1 and found and all(m and (m[1] == "," or not may_be_decimal) for m in found):
+            raise FormatError(
+                f"line {marked[0].line}: {self.cell(marked[0], role)!r} under {self.name(role)} "
+                f"may have a decimal mark or a thousands separator; write it without the separator"
+            )
 
 
 def find_columns(
@@ -191,7 +257,7 @@ def find_columns(
 def _audacity_marks(rows: list[Row], own_clip: str) -> list[Row]:
     """The rows, if each is a start, an end and a label. A backslash starts a frequency range."""
     marks = [row for row in rows if row.cells[0] != "\\"]
-    odd = [r for r in marks if r.cells[3:] or not all(_TIME.fullmatch(r.cell(k)) for k in (0, 1))]
+    odd = [r for r in marks if r.cells[3:] or not all(TIME.fullmatch(r.cell(k)) for k in (0, 1))]
     has_header = any(sum(map(is_column_name, row.cells)) > 1 for row in odd)
     if has_header or 2 * len(odd) > len(marks):
         return []
@@ -208,8 +274,8 @@ def _audacity_marks(rows: list[Row], own_clip: str) -> list[Row]:
 def _named_places(header: list[str], width: int, chosen: Mapping[str, str]) -> dict[str, int]:
     heads = list(map(plain, header))
     places = {role: _place(name, header, width) for role, name in chosen.items() if name != "none"}
-    for role, names in _NAMES.items():
-        found = [name for name in names.split() if name in heads]
+    for role, names in _RANKS.items():
+        found = sorted(names.keys() & heads, key=names.__getitem__)
         found = [name for name in found if heads.index(name) not in places.values()]
         if found and role not in chosen:
             places[role] = _place(found[0], header, width)
@@ -245,7 +311,16 @@ def _find_header(
             best, best_count = index, count
     if best is None:
         return [], rows
-    return rows[best].cells, [row for row in rows[best + 1 :] if row.cells != rows[best].cells]
+    header = rows[best].cells
+    rows = [row for row in rows[best + 1 :] if row.cells != header]
+    below = rows[0].cells if rows else []
+    if {*map(plain, below)} <= {"", *UNITS} and not any(map(clips_named, below)) and below:
+        units = map(rows.pop(0).cell, range(len(header)))
+        header = [
+            f"{name} ({u})" if plain(u) and stated_unit(name, header) is None else name
+            for name, u in zip(header, units, strict=True)
+        ]
+    return header, rows
 
 
 def _place(name: str, header: list[str], width: int) -> int:

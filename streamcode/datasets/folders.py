@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import StreamcodeError
-from .clip import composed
+from .clip import tidy_name
 
 log = logging.getLogger(__name__)
 
 
 def folder_at(name: str, depth: int) -> str:
     """The folder so many below the top, or nothing."""
-    return composed("".join(name.split("/")[:-1][depth : depth + 1]))
+    return tidy_name("".join(name.split("/")[:-1][depth : depth + 1]))
 
 
 def has_classes(names: Sequence[str], taken: Sequence[int | None]) -> bool:
@@ -31,7 +31,7 @@ def folder_labels(
     depths = range(max(name.count("/") for name in names))
     if depth is None and not depths:
         log.info("Every clip has the folder's name as its label")
-        return [composed(folder.resolve().name)] * len(names)
+        return [tidy_name(folder.resolve().name)] * len(names)
     found = {each: sorted({folder_at(name, each) for name in names} - {""}) for each in depths}
     if depth is None:
         free = [each for each in depths if each not in taken] or list(depths)

@@ -47,7 +47,7 @@ class Matcher:
     """
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
-        self._folder, self._names = folder, names
+        self.folder, self._names = folder, names
         self._exact = {composed(name): name for name in names}
         self._homes: dict[Path, str] = {}
 
@@ -63,9 +63,9 @@ class Matcher:
             return {self._exact[path]}
         if "/" in path and os.path.isfile(there := os.path.join(table.parent, path)):
             with suppress(ValueError):  # It is on another of Windows' drives.
-                if (inside := tidy_path(os.path.relpath(there, self._folder))) in self._exact:
+                if (inside := tidy_path(os.path.relpath(there, self.folder))) in self._exact:
                     return {self._exact[inside]}
-            return {name for name in self._loosely(path) if (self._folder / name).samefile(there)}
+            return {name for name in self._loosely(path) if (self.folder / name).samefile(there)}
         return self._loosely(path)
 
     def clip_of_table(self, table: Path) -> str:
@@ -77,7 +77,7 @@ class Matcher:
     def _home(self, table: Path) -> str:
         """The start of the names of the clips that lie with a table, if that is in a subfolder."""
         if table not in self._homes:
-            parent, folder = table.parent.resolve(), self._folder.resolve()
+            parent, folder = table.parent.resolve(), self.folder.resolve()
             is_within = parent.is_relative_to(folder)
             home = composed(parent.relative_to(folder).as_posix()) + "/" if is_within else ""
             self._homes[table] = home if any(name.startswith(home) for name in self._exact) else ""

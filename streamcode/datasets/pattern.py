@@ -4,7 +4,7 @@ import os
 import re
 
 from ..errors import SettingError
-from .clip import composed
+from .clip import composed, tidy_name
 
 ROLES = ("label", "speaker", "split")
 _FIELD = re.compile(r"(\{\w*\}|\*)")
@@ -37,7 +37,7 @@ class NamePattern:
             if found := self._regex.fullmatch(os.path.splitext(path)[0]) or self._regex.fullmatch(
                 path
             ):
-                return {role: found[role] or "" for role in self.roles}
+                return {role: tidy_name(found[role] or "") for role in self.roles}
         return None
 
 

@@ -1,13 +1,15 @@
 """From the rows of tables to clips."""
 
 import logging
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 
 from ..audio.problems import reading
-from ..errors import FormatError
-from .clip import Clip, Span, composed
+from ..audio.reader import read_format
+from ..errors import FormatError, StreamcodeError
+from .clip import WHOLE, Clip, Span, tidy_name
 from .columns import Columns, find_columns, is_column_name, plain
 from .layout import Layout
 from .matching import Matcher
@@ -21,7 +23,7 @@ def clips_of_tables(
     tables: tuple[Path, ...], matcher: Matcher, layout: Layout, problems: list[str]
 ) -> list[Clip]:
     """A line is added to `problems` for each row that has to be left out."""
-    clips: dict[tuple, Clip] = {}
+    found: dict[tuple[str, Span], dict[Clip, str]] = defaultdict(dict)
     told: set[str] = set()
     for table in tables:
         with reading(table):
@@ -29,12 +31,25 @@ def clips_of_tables(
             if (description := columns.describe()) not in told:  # A folder may have thousands.
                 told.add(description)
                 log.info("%s: %s", table, description)
-            for clip in _clips_of(table, columns, matcher, layout, problems):
-                if (earlier := clips.setdefault((clip.name, clip.span), clip)) != clip:
-                    raise FormatError(
-                        f"two rows disagree on {clip.name}: {earlier[1:4]}, {clip[1:4]}"
-                    )
-    return list(clips.values())
+            for line, clip in _clips_of(table, columns, matcher, layout, problems):
+                place, alike = f"line {line} of {table.name}", found[clip.name, clip.span]
+                for earlier in alike:
+                    _check_agreement(earlier, clip, f"{alike[earlier]} and {place}")
+                alike.setdefault(clip, place)
+    if several := [alike for alike in found.values() if len(alike) > 1]:
+        log.warning(
+            "%d stretches have several labels, and give a clip for each. The first is in %s",
+            len(several),
+            " and ".join(several[0].values()),
+        )
+    return [clip for alike in found.values() for clip in alike]
+
+
+def _check_agreement(one: Clip, other: Clip, places: str) -> None:
+    """Two birds may sing in one stretch, but a whole file with two labels is likelier a slip."""
+    are_two = one.span != WHOLE and one.label != other.label and one.split == other.split
+    if one != other and not are_two:
+        raise FormatError(f"{places} disagree on {one.name}: {one[1:4]}, {other[1:4]}")
 
 
 def _columns_of(table: Path, matcher: Matcher, layout: Layout) -> Columns:
@@ -53,34 +68,53 @@ def _columns_of(table: Path, matcher: Matcher, layout: Layout) -> Columns:
 
 def _clips_of(
     table: Path, columns: Columns, matcher: Matcher, layout: Layout, problems: list[str]
-) -> Iterator[Clip]:
+) -> Iterator[tuple[int, Clip]]:
     of_table = split_named(table.stem) if "split" not in layout.columns else ""
     first_rows: dict[tuple[str, Span], Row] = {}
+    rate_of = cache(partial(_rate_hz, matcher.folder))
     for row in columns.rows:
-        name, label, speaker = (columns.cell(row, role) for role in ("file", "label", "speaker"))
+        name = columns.cell(row, "file")
+        label, speaker = (tidy_name(columns.cell(row, role)) for role in ("label", "speaker"))
         found = {columns.own_clip} if columns.own_clip else matcher.find(name, table)
         if len(found) != 1:
             cause = "several clips have" if found else "no clip has"
             problems.append(f"{name}: it has a row, but {cause} that name")
         elif not label and not layout.names_labels:
             problems.append(f"{table}: line {row.line} has no label")
-        elif (span := _span(columns, row))[0] == span[1]:
-            problems.append(f"{table}: line {row.line} marks a moment, not a stretch of sound")
         else:
+            try:
+                span = _span(columns, row, partial(rate_of, min(found)))
+            except _Unreadable as error:
+                problems.append(str(error))
+                continue
+            if span[0] == span[1]:
+                problems.append(f"{table}: line {row.line} marks a moment, not a stretch of sound")
+                continue
             columns.check_repeat(first_rows.setdefault((min(found), span), row), row)
             split = _split(columns, row) or (of_table if of_table in SPLITS else "")
-            yield Clip(min(found), composed(label), speaker, split, span)
+            yield row.line, Clip(min(found), label, speaker, split, span)
+
+
+class _Unreadable(Exception):
+    """A bad audio file costs only its own rows."""
+
+
+def _rate_hz(folder: Path, name: str) -> int:
+    try:
+        return read_format(folder / name)[0]
+    except StreamcodeError as error:
+        raise _Unreadable(error) from error
 
 
 def _split(columns: Columns, row: Row) -> str:
-    split = split_named(columns.cell(row, "split"))
+    split = split_named(tidy_name(columns.cell(row, "split")))
     return f"fold{split}" if split.isdecimal() and plain(columns.name("split")) == "fold" else split
 
 
-def _span(columns: Columns, row: Row) -> Span:
+def _span(columns: Columns, row: Row, rate_hz: Callable[[], int]) -> Span:
     """Raven's times run on through its files. The offset is where the start lies in its own."""
     roles = ("start", "end", "duration", "offset")
-    start_s, end_s, duration_s, offset_s = (columns.seconds(row, role) for role in roles)
+    start_s, end_s, duration_s, offset_s = (columns.seconds(row, role, rate_hz) for role in roles)
     if "offset" in columns.places and None in (start_s, offset_s):
         raise FormatError(f"line {row.line} lacks its Begin Time or its File Offset")
     start_s = start_s or 0.0

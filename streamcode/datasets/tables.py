@@ -77,7 +77,8 @@ def _read_csv(text: str, is_clue: Callable[[str], bool]) -> list[Row]:
 
 def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
     """Common Voice, Raven and Audacity do not quote: a cell may open a quote, and not close it."""
-    is_known = text.startswith(("client_id\t", "Selection\t")) or AUDACITY_LINE.match(text)
+    has_marks = text.startswith("Selection\t") or AUDACITY_LINE.match(text)
+    is_known = text.startswith("client_id\t") or (has_marks and not _is_quoted_well(text))
     plain = delimiter == "\t" and is_known
     reader = csv.reader(
         io.StringIO(text, newline=None),
@@ -92,6 +93,15 @@ def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, li
     except csv.Error as error:
         if strict:
             raise FormatError(f"line {reader.line_num}: not CSV: {error}") from error
+
+
+def _is_quoted_well(text: str) -> bool:
+    """As when a spreadsheet has saved it: each quote is closed, and none has swallowed a row."""
+    rows = csv.reader(io.StringIO(text, newline=None), delimiter="\t", strict=True)
+    try:
+        return not any("\n" in cell and "\t" in cell for row in rows for cell in row)
+    except csv.Error:
+        return False
 
 
 def _unquoted(cell: str) -> str:

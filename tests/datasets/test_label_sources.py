@@ -3,6 +3,7 @@
 import logging
 
 import pytest
+import soundfile
 from numpy import inf
 
 from streamcode import StreamcodeError
@@ -54,7 +55,17 @@ def test_a_column_of_numbered_labels_is_not_taken_for_the_clips(found):
         (",label\n0,no\n1,go\n2,up\n", "only row numbers.*--column file=1"),
         ("a,b,label\n2,1,up\n0,2,no\n1,0,go\n", "several columns.*file=1 or --column file=2"),
         ("noisy,clean,label\n0.wav,1.wav,up\n", "several columns may name the clips"),
-        ("file,label,start_sample,end_sample\n0.wav,up,80,160\n", "'start_sample', 'end_sample'"),
+        ("file,label,start_frame,end_frame\n0.wav,up,80,160\n", "'start_frame', 'end_frame'"),
+        (
+            "file,label,start_min,start_sec,dur\n0.wav,up,1,20,2\n",
+            "'start_min' and 'start_sec' differ",
+        ),
+        ("file,label,start_ms\n0.wav,up,250\n1.wav,no,1.500\n", "line 3: .* thousands separator"),
+        ('file,label,start_ms\n0.wav,up,"1,500"\n', "line 2: '1,500' .* thousands separator"),
+        (
+            "file,label,start,split\n0.wav,up,1,dev\n0.wav,no,1,test\n",
+            "line 2 .* line 3 .* disagree",
+        ),
         ("file,label,start,to\n0.wav,up,1,2\n", "'to' may hold times"),
         ("file,label,a,b\n0.wav,up,1,2\n0.wav,up,3,4\n", "lines 2 and 3 repeat a clip, and 'a'"),
         ("file,label,a,b\n0.wav,up,1,2\n0.wav,no,3,4\n", "--column start=NAME"),
@@ -191,3 +202,60 @@ def test_a_pattern_may_give_only_the_speaker_and_split(found):
 def test_a_bad_pattern_is_refused(found, pattern, cause):
     with pytest.raises(StreamcodeError, match=cause):
         found(["3_0.wav"], label_pattern=pattern)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("start,dur", "90,90"),
+        ("Start (min),End (min)", "1.5,3"),
+        ("Start (min),End (min)", "1:30,3:00"),
+        ("startMs,lengthMs", "90000,90000"),
+        ("onset [µs],offset [µs]", "9e7,180000000"),
+        ("Start time in hours,End time in hours", "0.025,0.05"),
+        ("Start (hh:mm),End (hh:mm:ss)", "0:01.5,0:03:00"),
+        ("start_sample,end_sample", "720000,1440000"),
+        ("Begin Hour,Begin Time (s),End Sample,End Time (s)", "6,90,1,180"),
+        ("t_min,t_max", "90,180"),
+        ("start,end\n,,min,[s]", "1.5,180"),
+    ],
+)
+def test_times_are_read_in_the_unit_of_their_column(found, names, cells, tmp_path):
+    soundfile.write(tmp_path / "a.wav", [0.0], 8000)
+    files = {"t.csv": f"file,label,{names}\na.wav,up,{cells}\n"}
+    assert found([], files) == [("a.wav", "up", 90, 180)]
+
+
+def test_a_chosen_column_keeps_its_unit(found):
+    columns = {"start": "3", "end": "4"}
+    files = {"t.csv": "file,label,From/min,items\n0.wav,up,1,90\n"}
+    assert found(NUMBERED, files, columns=columns) == [("0.wav", "up", 60, 90)]
+    with pytest.raises(StreamcodeError, match="unit of 'first_frame' cannot"):
+        found([], {"t.csv": "file,label,first_frame,b\n0.wav,up,1,2\n"}, columns=columns)
+
+
+def test_samples_of_an_unreadable_file_cost_only_its_rows(found, tmp_path):
+    soundfile.write(tmp_path / "a.wav", [0.0], 8000)
+    files = {"t.csv": "file,label,start_sample\na.wav,up,80\nb.wav,no,80\n"}
+    assert found(["b.wav"], files) == [("a.wav", "up", 0.01, inf)]
+    assert "b.wav: the file is empty" in found.problems[0]
+
+
+def test_numbers_that_might_end_a_clip_are_pointed_out(found, caplog):
+    found(NUMBERED, {"t.csv": "file,label,start,Dauer\n0.wav,up,1,2\n"})
+    assert "If 'Dauer' cuts it, give --column duration=NAME" in caplog.text
+
+
+def test_a_stretch_with_two_labels_gives_a_clip_for_each(found, caplog):
+    text = f'{RAVEN}Species\n1\tS\t1\t1\t2\t9\t"wren, young"\n2\tS\t1\t1\t2\t9\towl\n'
+    rows = found(["a.wav"], {"a.Table.1.selections.txt": text})
+    assert rows == [("a.wav", "owl", 1, 2), ("a.wav", "wren, young", 1, 2)]
+    assert "line 2 of a.Table.1.selections.txt and line 3" in caplog.text
+
+
+def test_odd_spaces_make_no_new_class_or_speaker(found):
+    names = ["go on", "go\xa0on", "go \u200b on"]
+    rows = "".join(f"{k}.wav,{name},{name}\n" for k, name in enumerate(names))
+    found(NUMBERED, {"t.csv": f"file,label,speaker\n{rows}"})
+    assert {clip[1:3] for clip in found.clips} == {("go on", "go on")}
+    assert {row[1] for row in found([f"{name}/a.wav" for name in names])} == {"go on"}

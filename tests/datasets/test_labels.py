@@ -73,6 +73,7 @@ def test_rows_without_clips_and_clips_without_rows_are_listed(folder):
         ("file,label\none,привет".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
         ("file,label\none,thé".encode("mac-roman"), "line 2 is not UTF-8"),
         ("file,label\né,".encode() + b"n\xf6", "line 2 is not UTF-8"),
+        (b"file,label\none,y\0es\n", "line 2 holds a NUL"),
         (b"file,split\none,train", "no column is the label"),
         (b"file,word,intent\none,yes,agree", "several columns may be the label"),
         (b"file,label,Label\none,yes,no", "several columns are named"),
