@@ -15,6 +15,8 @@ _LOOKAHEAD_FRAMES = 16
 _LONGEST_HOLE_S = 3600
 _LONGEST_OVERLAP_S = 1
 """Beyond these two, the clock is taken to have been set anew."""
+_LEAD_IN_S = 0.3
+"""A fragmented MP4 starts late by stretching its first frame. Such a hole is not reported."""
 _SILENCE_SAMPLES = 4096
 _REMARKS = {
     "hole": "its time stamps have {count} hole(s), of {seconds:.2f} s in all, which are filled "
@@ -94,6 +96,8 @@ class Timeline:
         starts_anew = lag_s < 0 and stamp_s < self._first_stamp_s + _JITTER_S
         is_jump = starts_anew or not -_LONGEST_OVERLAP_S <= lag_s <= _LONGEST_HOLE_S
         kind = "jump" if is_jump else "hole" if lag_s > 0 else "overlap"
+        if kind == "hole" and self.spanned_s < _LEAD_IN_S:
+            return lag_s
         first_s, count, seconds = self._faults.get(kind, (self._given_s, 0, 0.0))
         self._faults[kind] = first_s, count + 1, seconds + abs(lag_s)
         if is_jump:

@@ -193,7 +193,8 @@ class Columns:
         cells = {self.cell(row, role) for row in self.rows} - {""}
         marked = [row for row in self.rows if re.search("[.,]", self.cell(row, role))]
         found = [_THOUSANDS.fullmatch(self.cell(row, role)) for row in marked]
-        may_be_decimal = unit != SAMPLES and not any(map(str.isdecimal, cells))
+        is_padded = any(m and m[0].endswith("0") for m in found)  # As 1.500 is, beside 250.
+        may_be_decimal = unit != SAMPLES and not (is_padded and any(map(str.isdecimal, cells)))
         if unit < 1 and found and all(m and (m[1] == "," or not may_be_decimal) for m in found):
             raise FormatError(
                 f"line {marked[0].line}: {self.cell(marked[0], role)!r} under {self.name(role)} "
