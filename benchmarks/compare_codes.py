@@ -28,7 +28,6 @@ from streamcode import SAMPLE_RATE_HZ, Model, StreamcodeError, encode_clip, read
 from streamcode.datasets.classes import in_order
 from streamcode.datasets.clip import Clip, cut
 from streamcode.datasets.labels import find_clips
-from streamcode.datasets.layout import Layout
 from streamcode.model import find_model
 from streamcode.shape import DEFAULT_SHAPE
 
@@ -140,8 +139,9 @@ def main() -> None:
         parser.error(f"{args.model} has other bands than the rival codes")
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    layout = Layout(tuple(args.labels), label_pattern=args.label_pattern)
-    clips, left_out = find_clips(args.folder, layout)
+    clips, left_out = find_clips(
+        args.folder, tables=tuple(args.labels), label_pattern=args.label_pattern
+    )
     folder, folds = LabelledFolder(args.folder, clips), folds_of(clips)
     seconds = folder.length / SAMPLE_RATE_HZ
     show("clips", count=len(clips), left_out=left_out, seconds=seconds, folds=list(folds))

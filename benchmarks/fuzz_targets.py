@@ -31,7 +31,6 @@ from streamcode import (
 from streamcode.audio.pipe import read_pipe
 from streamcode.bundle import Bundle
 from streamcode.datasets.labels import find_clips
-from streamcode.datasets.layout import Layout
 from streamcode.formats.framing import Records
 from streamcode.formats.recorder import Recorder
 from streamcode.formats.records import MAGIC, framed
@@ -205,7 +204,7 @@ class Models(Target):
 class Tables(Target):
     modules = (
         "base.text",
-        *(f"datasets.{n}" for n in ("tables", "columns", "labels", "matching")),
+        *(f"datasets.labels.{n}" for n in ("tables", "header", "columns", "spans", "matching")),
     )
     _SHEET = "xl/worksheets/sheet1.xml"
 
@@ -231,7 +230,7 @@ class Tables(Target):
         return zipped(self._workbook | {self._SHEET: content})
 
     def use(self) -> None:
-        clips, _ = find_clips(self._clips, Layout(tables=(self.path,)))
+        clips, _ = find_clips(self._clips, tables=(self.path,))
         assert all(clip.label and 0 <= clip.span[0] < clip.span[1] for clip in clips)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from streamcode import SAMPLE_RATE_HZ, Packet, read_audio, windows
 from streamcode.datasets.classes import in_order
 from streamcode.datasets.labels import find_clips
-from streamcode.datasets.layout import Layout
 
 BIN_US = 20_000
 BINS = 50
@@ -25,7 +24,7 @@ class Words:
 
     @classmethod
     def read(cls, folder: Path, split: str) -> "Words":
-        clips, _ = find_clips(folder, Layout())
+        clips, _ = find_clips(folder)
         classes = in_order([clip.label for clip in clips])
         if not (clips := [clip for clip in clips if clip.split == split]):
             raise SystemExit(f"{folder} has no {split} split")

@@ -119,7 +119,6 @@ def convert(
     from streamcode.datasets.convert import Conversion
     from streamcode.datasets.job import Job
     from streamcode.datasets.labels import find_clips
-    from streamcode.datasets.layout import Layout
     from streamcode.datasets.splits import shared_speakers, with_drawn_splits
     from streamcode.formats.heidelberg import h5py
     from streamcode.formats.kinds import DATASET
@@ -133,7 +132,7 @@ def convert(
     destination = Output(output, DATASET, force)
     check_writable(output)
     workforce = cluster(checked_address(scheduler)) if scheduler else local(workers)
-    clips, skipped = find_clips(folder, Layout(columns=dict(columns), **layout))
+    clips, skipped = find_clips(folder, columns=dict(columns), **layout)
     classes = SpikeDataset(classes_from).classes if classes_from else []
     if make_split:
         log.info("Drawing splits by speaker, in place of any others")

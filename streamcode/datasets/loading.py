@@ -13,7 +13,7 @@ from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
 from ..packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
 from ..spread import spread_in_frames
-from .splits import split_named
+from .clip import split_named
 
 
 class SpikeDataset:

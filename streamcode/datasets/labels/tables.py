@@ -12,8 +12,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..base.text import decode_text
-from ..errors import FormatError, SettingError, StreamcodeError, require
+from ...base.text import decode_text
+from ...errors import FormatError, SettingError, StreamcodeError, require
 
 log = logging.getLogger(__name__)
 

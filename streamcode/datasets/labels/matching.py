@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from ..audio.signatures import AUDIO_EXTENSIONS
-from .clip import composed, tidy_path
+from ...audio.signatures import AUDIO_EXTENSIONS
+from ..clip import composed, tidy_path
 
 _ADDED_TO_NAME = re.compile(
     r"(?i)((\.(table|birdnet|band)\b.*)?\.selections?(\.table)?|[ ._-]labels?)$"

@@ -3,8 +3,8 @@
 import os
 import re
 
-from ..errors import SettingError
-from .clip import composed, tidy_name
+from ...errors import SettingError
+from ..clip import composed, tidy_name
 
 ROLES = ("label", "speaker", "split")
 _FIELD = re.compile(r"(\{\w*\}|\*)")

@@ -16,7 +16,6 @@ from streamcode import StreamcodeError, encode_clip, read_audio
 from streamcode.datasets import SpikeDataset
 from streamcode.datasets.classes import in_order, number_classes
 from streamcode.datasets.labels import find_clips
-from streamcode.datasets.layout import Layout
 
 DECOMPOSED = unicodedata.normalize("NFD", "b/é.flac")
 
@@ -31,12 +30,12 @@ def folder(tmp_path):
 
 def labelled(folder, data, **layout):
     (folder / "labels.csv").write_bytes(data)
-    return find_clips(folder, Layout((folder / "labels.csv",), **layout))
+    return find_clips(folder, tables=(folder / "labels.csv",), **layout)
 
 
 def test_a_clips_folder_is_its_label(folder):
     shutil.copy(CLIP, folder / "stray.flac")
-    clips, (problem,) = find_clips(folder, Layout())
+    clips, (problem,) = find_clips(folder)
     assert [clip.label for clip in clips] == ["a", "b"]
     assert "stray.flac: it is in no label's folder" in problem
 
@@ -183,7 +182,7 @@ def test_public_sets_are_read_as_they_come(tables, expected, tmp_path):
     touch(tmp_path, [*tables, *expected])
     for name, text in tables.items():
         (tmp_path / name).write_text(text)
-    clips, _ = find_clips(tmp_path, Layout())
+    clips, _ = find_clips(tmp_path)
     wanted = [(name, *about, (0, np.inf)) for name, about in expected.items() if about]
     assert clips == wanted
 
@@ -193,9 +192,9 @@ def test_nested_folders_are_refused_until_a_level_is_named(tmp_path):
     with pytest.raises(
         StreamcodeError, match="level 2 for 'no', 'yes', or --label-level 3 for 's1'"
     ):
-        find_clips(tmp_path, Layout())
-    assert [c.label for c in find_clips(tmp_path, Layout(label_level=2))[0]][1:3] == ["no", "yes"]
-    clips, _ = find_clips(tmp_path, Layout(speaker_level=3))
+        find_clips(tmp_path)
+    assert [c.label for c in find_clips(tmp_path, label_level=2)[0]][1:3] == ["no", "yes"]
+    clips, _ = find_clips(tmp_path, speaker_level=3)
     assert [clip[1:3] for clip in clips[1:3]] == [("no", "s2"), ("yes", "s1")]
 
 

@@ -3,18 +3,19 @@
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
-from ..audio.problems import reading
-from ..audio.reader import find_candidates
-from ..errors import SettingError, StreamcodeError
-from .clip import Clip
+from ...audio.problems import reading
+from ...audio.reader import find_candidates
+from ...errors import SettingError, StreamcodeError
+from ..clip import Clip, split_named
 from .finding import public_set_tables, tables_within
 from .folders import folder_at, folder_labels, has_classes
 from .layout import Layout
 from .matching import Matcher
 from .pattern import NamePattern
 from .rows import clips_of_tables
-from .splits import split_level, split_named, with_found_splits
+from .splits import split_level, with_found_splits
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +23,12 @@ _SPEECH_COMMANDS_NAME = re.compile(r"([^/]+)_nohash_[0-9]+\.[^./]+$")
 _SPEECH_COMMANDS_NOISE = "_background_noise_"
 
 
-def find_clips(folder: Path, layout: Layout) -> tuple[list[Clip], list[str]]:
-    """The labelled clips in name order, and a line for each that has to be left out."""
+def find_clips(folder: Path, **options: Any) -> tuple[list[Clip], list[str]]:
+    """The labelled clips in name order, and a line for each that has to be left out.
+
+    The options are the fields of `Layout`.
+    """
+    layout = Layout(**options)
     if layout.label_level and layout.pattern_has_labels:
         raise SettingError("give --label-level or a --label-pattern with {label}, not both")
     with reading(folder):
@@ -36,12 +41,12 @@ def find_clips(folder: Path, layout: Layout) -> tuple[list[Clip], list[str]]:
     noise = set() if tables else {n for n in names if _SPEECH_COMMANDS_NOISE in n.split("/")}
     names = [name for name in names if name not in noise]
     problems = [f"{folder / name}: it is background noise, not a class" for name in noise]
-    clips = [Clip(name, "") for name in names]
     if tables:
         clips = clips_of_tables(tables, Matcher(folder, names), layout, problems)
-    causes = dict.fromkeys(names, "it is in no label's folder")
-    if tables:
         causes = dict.fromkeys(names, f"it has no label in {_some(tables)}")
+    else:
+        clips = [Clip(name, "") for name in names]
+        causes = dict.fromkeys(names, "it is in no label's folder")
     if layout.pattern:
         clips = _by_pattern(clips, layout.pattern, causes)
     if clips and (layout.label_level or not (tables or layout.pattern_has_labels)):

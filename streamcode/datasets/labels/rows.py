@@ -2,18 +2,19 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 
-from ..audio.problems import reading
-from ..audio.reader import read_format
-from ..errors import FormatError, StreamcodeError
-from .clip import WHOLE, Clip, Span, tidy_name
-from .columns import Columns, find_columns, is_column_name, plain
+from ...audio.problems import reading
+from ...audio.reader import read_format
+from ...errors import FormatError, StreamcodeError
+from ..clip import SPLITS, WHOLE, Clip, Span, split_named, tidy_name
+from .columns import Columns, find_columns
+from .header import is_column_name, plain
 from .layout import Layout
 from .matching import Matcher
-from .splits import SPLITS, split_named
+from .spans import Spans
 from .tables import Row, read_table
 
 log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ def _clips_of(
 ) -> Iterator[tuple[int, Clip]]:
     of_table = split_named(table.stem) if "split" not in layout.columns else ""
     first_rows: dict[tuple[str, Span], Row] = {}
-    rate_of = cache(partial(_rate_hz, matcher.folder))
+    spans, rate_of = Spans(columns), cache(partial(_rate_hz, matcher.folder))
     for row in columns.rows:
         name = columns.cell(row, "file")
         label, speaker = (tidy_name(columns.cell(row, role)) for role in ("label", "speaker"))
@@ -83,14 +84,14 @@ def _clips_of(
             problems.append(f"{table}: line {row.line} has no label")
         else:
             try:
-                span = _span(columns, row, partial(rate_of, min(found)))
+                span = spans.of(row, partial(rate_of, min(found)))
             except _Unreadable as error:
                 problems.append(str(error))
                 continue
             if span[0] == span[1]:
                 problems.append(f"{table}: line {row.line} marks a moment, not a stretch of sound")
                 continue
-            columns.check_repeat(first_rows.setdefault((min(found), span), row), row)
+            spans.check_repeat(first_rows.setdefault((min(found), span), row), row)
             split = _split(columns, row) or (of_table if of_table in SPLITS else "")
             yield row.line, Clip(min(found), label, speaker, split, span)
 
@@ -109,19 +110,3 @@ def _rate_hz(folder: Path, name: str) -> int:
 def _split(columns: Columns, row: Row) -> str:
     split = split_named(tidy_name(columns.cell(row, "split")))
     return f"fold{split}" if split.isdecimal() and plain(columns.name("split")) == "fold" else split
-
-
-def _span(columns: Columns, row: Row, rate_hz: Callable[[], int]) -> Span:
-    """Raven's times run on through its files. The offset is where the start lies in its own."""
-    roles = ("start", "end", "duration", "offset")
-    start_s, end_s, duration_s, offset_s = (columns.seconds(row, role, rate_hz) for role in roles)
-    if "offset" in columns.places and None in (start_s, offset_s):
-        raise FormatError(f"line {row.line} lacks its Begin Time or its File Offset")
-    start_s = start_s or 0.0
-    if end_s is None:
-        end_s = float("inf") if duration_s is None else start_s + duration_s
-    if end_s < start_s:
-        raise FormatError(f"line {row.line}: its end, {end_s:g} s, is before its start")
-    return (
-        (start_s, end_s) if offset_s is None else (offset_s, round(offset_s + end_s - start_s, 9))
-    )

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable
 
-from ..errors import FormatError
+from ...errors import FormatError
 from .tables import Row
 
 ClipsNamed = Callable[[str], set[str]]

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import StreamcodeError
-from .clip import tidy_name
+from ...errors import StreamcodeError
+from ..clip import tidy_name
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,6 @@ from numpy import inf
 
 from streamcode import StreamcodeError
 from streamcode.datasets.labels import find_clips
-from streamcode.datasets.layout import Layout
 
 NUMBERED = ("0.wav", "1.wav", "2.wav")
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\t"
@@ -23,7 +22,7 @@ def found(tmp_path):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_bytes(text.encode())
         tables = {"tables": (tmp_path / "t.csv",)} if "t.csv" in (files or {}) else {}
-        found.clips, found.problems = find_clips(tmp_path, Layout(**tables | layout))
+        found.clips, found.problems = find_clips(tmp_path, **tables | layout)
         return [(clip.name, clip.label, *clip.span) for clip in found.clips]
 
     return found
