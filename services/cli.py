@@ -4,6 +4,7 @@ import importlib
 import os
 import pkgutil
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
 import click
@@ -11,6 +12,9 @@ import click
 from streamcode.errors import SettingError, StreamcodeError
 
 from . import commands, terminal
+
+_OPEN_FILES = 10_240
+"""macOS allows no more."""
 
 
 class _Commands(click.Group):
@@ -43,6 +47,7 @@ def main() -> None:
     # Our matrices are small: a pool of BLAS threads would only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.set_up()
+    _allow_many_files()
     try:
         status = streamcode(prog_name="streamcode", standalone_mode=False)
         sys.stdout.flush()
@@ -63,6 +68,17 @@ def main() -> None:
         _fail(f"{subject}{error.strerror or error}", 1)
     except MemoryError:
         _fail("there is not enough memory for this", 1)
+
+
+def _allow_many_files() -> None:
+    """Each of 1024 channels may keep several files open, and the usual limit is 1024 in all."""
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit.
+        import resource
+
+        usual, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= usual < _OPEN_FILES:
+            wanted = _OPEN_FILES if most == resource.RLIM_INFINITY else min(most, _OPEN_FILES)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
 
 
 def _fail(message: str, status: int) -> NoReturn:

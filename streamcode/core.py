@@ -26,7 +26,7 @@ from .packet import Packet, join
 from .rules import rule_named
 from .rules.base import Rule, fire
 from .rules.learner import Learner, Options
-from .rules.shared_readout import SharedReadouts
+from .rules.shared_readout import SharedReadouts, Updates
 from .shape import FilterbankShape
 
 
@@ -169,9 +169,9 @@ class Core(Exclusive):
         for channel, outcome in enumerate(control.end_segment()):
             segment = self._segment.bands[channel], self._segment.steps[channel]
             rule.end_segment(channel, *segment)
-            if self.options.learn:
-                self._learners[channel].end_segment(rule, control, channel, segment, *outcome)
-        if self.options.learn:
+            if (learner := self._learners[channel]).is_learning:
+                learner.end_segment(rule, control, channel, segment, *outcome)
+        if any(learner.is_learning for learner in self._learners):
             self._readouts.follow(rule, frame)
         return True
 
@@ -257,6 +257,22 @@ class Core(Exclusive):
     @exclusive
     def model(self, channel: int) -> Model:
         return self._learners[channel].model(self._rule, self.control, channel)
+
+    @property
+    def next_frame(self) -> int:
+        return self._segment.clock["frame"].item()
+
+    @property
+    def queued_updates(self) -> Updates:
+        return self._readouts.queued
+
+    def is_learning(self, channel: int) -> bool:
+        return self._learners[channel].is_learning
+
+    @exclusive
+    def set_learning(self, channel: int, learn: bool) -> None:
+        self._learners[channel].is_learning = learn
+        self._learners[channel].set_pace(self._rule, self.control, channel)
 
     def first_model(self, channel: int) -> Model:
         return self._learners[channel].first_model

@@ -3,30 +3,33 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .base.exclusive import Exclusive, exclusive
-from .base.limits import MAX_FRAME, MAX_STREAMS, check_range, stream_name, whole_number
+from .base.fixed import FixedSettings
+from .base.limits import MAX_SKIPPED_FRAMES, MAX_STREAMS, check_range, stream_name, whole_number
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
 from .core import Core, are_alike
 from .errors import SettingError
 from .frontend.filterbank import one_channel
 from .model import Model, model_or_default
-from .packet import Packet
+from .packet import Packet, ReadoutUpdate
 from .rules.learner import Options
 from .shape import FilterbankShape
 
 
-class Encoder:
+class Encoder(FixedSettings):
     """Turns samples into spikes, and learns as it goes.
 
     The same samples and seed give the same spikes, however the samples are split into calls. A
     frame's spikes never depend on later samples. A copy that is made with `copy`, pickle or joblib
     continues as the original would. Threads may share an encoder; their calls then run one at a
-    time.
+    time. Of the arguments, only `learn` can be changed later. For another spike rate, make
+    `Encoder(encoder.model(), spike_rate=...)`.
 
     Args:
         model: The weights to start from. By default, the shipped model of the `error` rule.
@@ -54,6 +57,16 @@ class Encoder:
         options = _options(**rates, learn=learn, max_drift=max_drift, seed=seed)
         self._core = Core([model_or_default(model)], [""], options)
         self._channel, self._is_in_array = 0, False
+
+    @property
+    def learn(self) -> bool:
+        """Whether the weights are learning. A change takes effect with the next frame."""
+        return self._core.is_learning(self._channel)
+
+    @learn.setter
+    def learn(self, learn: bool) -> None:
+        if "_core" in vars(self):  # A subclass may note its arguments before it calls our __init__.
+            self._core.set_learning(self._channel, bool(learn))
 
     @property
     def shape(self) -> FilterbankShape:
@@ -107,7 +120,15 @@ class Encoder:
     def reset(self) -> None:
         """Start a new run, from the model that the encoder was given."""
         core = self._own_core()
-        self._core = Core([core.first_model(0)], [""], core.options)
+        self._core = Core([core.first_model(0)], [""], replace(core.options, learn=self.learn))
+
+    def settle(self) -> tuple[ReadoutUpdate, ...]:
+        # Programs for streamcode 0.2 may call this, for the updates that lead the next packet.
+        return self._core.queued_updates.get(self._channel, ())
+
+    @property
+    def _fixed(self) -> dict[str, Any]:  # type: ignore[override]
+        return _fixed_options(self._core.options) if "_core" in vars(self) else {}
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
@@ -120,7 +141,7 @@ class Encoder:
         return self._core
 
 
-class ArrayEncoder(Exclusive):
+class ArrayEncoder(Exclusive, FixedSettings):
     """Encodes several channels on one clock, each with a network and a gain of its own.
 
     `process`, `skip` and `flush` return a list with a packet for each channel. The channels are
@@ -157,6 +178,19 @@ class ArrayEncoder(Exclusive):
         else:
             self.encoders = [Encoder(model, **options) for model in models]
         self._first_encoders = self.encoders.copy()
+        self._unfinished_from: list[int] = []
+        """Each channel's frame at the start of a call for one after another, until it is done."""
+        self._fixed = {**self.encoders[0]._fixed, "name": name, "channels": len(models)}
+
+    @property
+    def learn(self) -> bool:
+        """Whether any channel is learning. Setting it sets `Encoder.learn` in every channel."""
+        return any(encoder.learn for encoder in self.encoders)
+
+    @learn.setter
+    def learn(self, learn: bool) -> None:
+        for encoder in getattr(self, "encoders", ()):
+            encoder.learn = learn
 
     @property
     def shape(self) -> FilterbankShape:
@@ -184,8 +218,9 @@ class ArrayEncoder(Exclusive):
     @exclusive
     def skip(self, frames: int) -> list[Packet]:
         """Mark `frames` frames as a gap in every channel."""
+        frames = _gap_frames(frames, len(self.encoders))
         if core := self._common_core():
-            return core.skip(_gap_frames(frames)).packets()
+            return core.skip(frames).packets()
         return self._one_by_one(lambda encoder, _: encoder.skip(frames))
 
     @exclusive
@@ -206,18 +241,33 @@ class ArrayEncoder(Exclusive):
         return core if fits else None
 
     def _one_by_one(self, step: Callable[[Encoder, int], Packet]) -> list[Packet]:
+        self._rejoin_clocks()
+        self._unfinished_from = [encoder._core.next_frame for encoder in self.encoders]
         packets = [step(encoder, channel) for channel, encoder in enumerate(self.encoders)]
+        self._unfinished_from = []
         for packet, stream in zip(packets, self.streams, strict=True):
             packet.stream = stream
         return packets
+
+    def _rejoin_clocks(self) -> None:
+        """After Ctrl-C, let all channels skip to just beyond the one that had come furthest."""
+        starts = list(zip(self.encoders, self._unfinished_from, strict=False))
+        done = [encoder._core.next_frame - start for encoder, start in starts]
+        for (encoder, _), frames in zip(starts, done, strict=True):
+            encoder.skip(max(done) + 1 - frames)
 
 
 def _options(*, max_drift: float | None = DEFAULT_MAX_DRIFT, **others: Any) -> Options:
     return Options(max_drift=math.inf if max_drift is None else max_drift, **others)
 
 
-def _gap_frames(frames: int) -> int:
-    check_range("frames", frames, 1, MAX_FRAME)
+def _fixed_options(options: Options) -> dict[str, Any]:
+    fixed = {name: getattr(options, name) for name in ("spike_rate", "steady_rate", "seed")}
+    return fixed | {"model": None, "max_drift": options.max_drift}
+
+
+def _gap_frames(frames: int, channels: int = 1) -> int:
+    check_range("the frames of one gap", frames, 1, MAX_SKIPPED_FRAMES // channels)
     return whole_number("frames", frames)
 
 

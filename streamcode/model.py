@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from .base.limits import (
     MAX_WEIGHTS,
     MIN_SPIKE_RATE,
     check_range,
+    check_seed,
+    whole_number,
 )
 from .base.storage import replacing
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_SPIKE_RATE
@@ -66,7 +69,7 @@ class Tuning:
         return f"{hashlib.sha256(data).hexdigest()[:12]}-{spike_rate:g}"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model:
     """A network's weights, and the filterbank that they are for.
 
@@ -85,6 +88,24 @@ class Model:
     """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
     shape: FilterbankShape = DEFAULT_SHAPE
     """The filterbank whose bands the network encodes."""
+
+    def __init__(
+        self,
+        rule: str,
+        tunings: tuple[Tuning, ...],
+        age_frames: int,
+        learnt: Tuning | None = None,
+        tethered_to: Tuning | None = None,
+        shape: FilterbankShape = DEFAULT_SHAPE,
+        *,
+        anchor: Any = ...,
+    ) -> None:
+        vars(self).update(rule=rule, tunings=tunings, age_frames=age_frames, learnt=learnt)
+        vars(self).update(tethered_to=tethered_to if anchor is ... else anchor, shape=shape)
+
+    @property
+    def anchor(self) -> Tuning | None:
+        return self.tethered_to  # The name that streamcode 0.2 had, as in the constructor.
 
     @property
     def neuron_count(self) -> int:
@@ -138,6 +159,8 @@ class Model:
     ) -> "Model":
         """Return a model with random weights. An encoder learns fast from them at first."""
         check_shape(shape)
+        check_seed(seed)
+        neurons = whole_number("neurons", neurons)
         most = min(rule_named(rule).max_neurons, MAX_WEIGHTS // shape.band_count)
         check_range(f"neurons of the {rule} rule with {shape.band_count} bands", neurons, 1, most)
         mel_weights(shape)  # It refuses a shape with empty bands.
@@ -148,7 +171,11 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a `.npz` file. If that fails, an earlier file there stays intact."""
         with replacing(Path(path)) as scratch:
-            scratch.write_bytes(model_bytes(self))
+            self.write(scratch)
+
+    def write(self, path: Path) -> None:
+        # Unlike `save`, this overwrites in place, so it is for a scratch file.
+        path.write_bytes(_file_content(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
@@ -177,8 +204,7 @@ def model_or_default(model: Model | None) -> Model:
     return model or Model.shipped()
 
 
-def model_bytes(model: Model) -> bytes:
-    """Return the content of a model's file."""
+def _file_content(model: Model) -> bytes:
     tunings = [*model.tunings, *filter(None, (model.tethered_to, model.learnt))]
     code_ids = [tuning.code_id(tuning.spike_rate, model.shape) for tuning in tunings]
     if model.learnt:
@@ -206,8 +232,14 @@ def model_bytes(model: Model) -> bytes:
 
 def find_model(name: str | os.PathLike[str]) -> Model:
     """The model in a file or, if there is no such file, the shipped model of that name."""
-    shipped = str(name) in SHIPPED and not Path(name).is_file()
-    return Model.shipped(str(name)) if shipped else Model.load(name)
+    if str(name) in SHIPPED and not Path(name).is_file():
+        return Model.shipped(str(name))
+    if str(name).isalnum() and not os.path.lexists(name):
+        raise StreamcodeError(
+            f"{name}: there is no such file, and no shipped model of that name. "
+            f"The shipped models are, in lower case: {', '.join(SHIPPED)}"
+        )
+    return Model.load(name)
 
 
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:

@@ -115,6 +115,11 @@ class Packet:
     """Whether the receiver holds the encoder's present readout. After a loss, this is false until
     the next snapshot comes."""
 
+    @classmethod
+    def ending(cls, frame: int, neuron_count: int) -> "Packet":
+        # Programs for streamcode 0.2 may call this.
+        return empty_packet(frame, 0, neuron_count, DEFAULT_SHAPE, last=True)
+
     @property
     def frames(self) -> int:
         """The number of frames."""

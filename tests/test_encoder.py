@@ -76,6 +76,32 @@ def test_a_frozen_encoder_keeps_its_weights(rule):
         np.testing.assert_array_equal(encoder.model().learnt.weights[name], weights)
 
 
+@pytest.mark.parametrize("rule", RULES)
+def test_learning_can_be_switched_off_and_on(rule):
+    model = Model.untrained(rule=rule)
+    for learn in (False, True):
+        edited = Encoder(model, learn=not learn)
+        edited.learn = learn
+        expected = Encoder(model, learn=learn).process(speech(3)).events
+        np.testing.assert_array_equal(edited.process(speech(3)).events, expected)
+    array = ArrayEncoder(2, model=model)
+    array.process(samples := np.column_stack([speech(3)] * 2))
+    array.encoders[0].learn = False
+    frozen, learning = (len(packet.readouts) for packet in array.process(samples))
+    assert frozen <= 1 < learning
+    array.learn = False
+    assert not array.encoders[1].learn
+
+
+@pytest.mark.parametrize("make", [Encoder, lambda: ArrayEncoder(2)])
+@pytest.mark.parametrize("name", ["spike_rate", "steady_rate", "seed", "max_drift", "model"])
+def test_an_edit_that_would_do_nothing_is_refused(make, name):
+    encoder = make()
+    encoder.spike_rate, encoder.note = 400, "no change, and the user's own attribute"
+    with pytest.raises(AttributeError, match=f"make a new one with {name}=100"):
+        setattr(encoder, name, 100)
+
+
 def test_both_ends_finish_with_the_same_readout():
     encoder, decoder = Encoder(Model.untrained()), Decoder()
     packets = [encoder.process(speech(10)), encoder.flush()]
@@ -151,6 +177,12 @@ def test_dense_bins_are_fixed_whatever_the_packets(cut, bin_us):
         (lambda: Encoder("error"), "must be a Model"),
         (lambda: Model.shipped("best"), "shipped models are"),
         (lambda: Model.untrained(neurons=5000), "from 1 to 4096"),
+        (lambda: Model.untrained(neurons=2.5), "neurons must be a whole number"),
+        (lambda: Model.untrained(seed=-1), "seed"),
+        (lambda: Encoder(Model.shipped("paper"), seed=1.5), "seed"),
+        (lambda: Encoder(spike_rate="400"), "spike_rate must be a number"),
+        (lambda: Encoder().skip(2**40), "frames of one gap"),
+        (lambda: ArrayEncoder(64).skip(2**30), "frames of one gap"),
         (lambda: Encoder().flush().dense(bin_us=0), "bin_us"),
     ],
 )

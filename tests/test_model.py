@@ -1,6 +1,7 @@
 """Model and state files, and training."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -76,3 +77,14 @@ def test_train_makes_a_model_that_codes_other_speech(rule, least_db, tmp_path):
     assert "100%" in run("train", *SPEECH[2:], *options, "-o", tmp_path / "model.npz").stderr
     encoder = Encoder(Model.load(tmp_path / "model.npz"), learn=False)
     assert figures(encoder, speech(10), 9)[0] > least_db
+
+
+def test_the_tethered_weights_keep_their_earlier_name(tmp_path):
+    model = Model.shipped()
+    tuning = model.tunings[0]
+    Model(model.rule, model.tunings, model.age_frames, tuning, anchor=tuning).save(tmp_path / "s")
+    state = Model.load(tmp_path / "s")
+    assert state.anchor.code_id(400) == state.tethered_to.code_id(400) == tuning.code_id(400)
+    assert (
+        replace(state, anchor=None).tethered_to is replace(state, tethered_to=None).anchor is None
+    )

@@ -1,6 +1,8 @@
 """The Python API in notebooks, threads and worker processes."""
 
 import copy
+import inspect
+import itertools
 import pickle
 import subprocess
 import sys
@@ -71,6 +73,47 @@ def test_ctrl_c_is_a_keyboard_interrupt_and_the_encoder_goes_on(work):
         print(packet.frames, streamcode.snr_db(packet.bands[200:], estimate[200:]) > 14)
     """)
     assert printed == "1600 True"
+
+
+def interrupt_at(call, work):
+    """Do some work, with a Ctrl-C as its Python call of that number starts.
+
+    Return whether the Ctrl-C came, and whether it was raised.
+    """
+    calls = itertools.count()
+
+    def trace(frame, *_):
+        if not frame.f_code.co_flags & inspect.CO_GENERATOR and next(calls) == call:
+            raise KeyboardInterrupt
+
+    try:
+        sys.settrace(trace)
+        work()
+    except KeyboardInterrupt:
+        return True, True
+    finally:
+        sys.settrace(None)
+    return next(calls) > call, False
+
+
+@pytest.mark.parametrize("is_gap", [False, True])
+def test_wherever_ctrl_c_comes_it_is_raised_and_unlike_channels_keep_one_clock(is_gap):
+    models, block = [Model.shipped(), Model.shipped("small")], speech(1.03).reshape(-1, 2)[:-1]
+    array = ArrayEncoder(models)
+
+    def work():
+        garbage.clear()
+        return array.skip(3) if is_gap else array.process(block)
+
+    for call in itertools.count():
+        garbage = [Decoder()]
+        first, second = array.process(block)
+        assert (first.start_frame, first.frames) == (second.start_frame, second.frames)
+        has_come, is_raised = interrupt_at(call, work)
+        assert has_come == is_raised
+        if not has_come:
+            break
+    assert call > 20
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -79,7 +79,6 @@ def train(
     from streamcode.base.storage import check_writable, refuse_overwrite
     from streamcode.formats.kinds import MODEL
     from streamcode.formats.outputs import Output
-    from streamcode.model import model_bytes
 
     shape, files = options.take_shape(given) or DEFAULT_SHAPE, find_audio(audio)
     refuse_overwrite([output], files)
@@ -102,5 +101,5 @@ def train(
             scratch=output.resolve().parent,
         )
     with destination.replacing() as scratch:
-        scratch.write_bytes(model_bytes(model))
+        model.write(scratch)
     log.info("Wrote %s. Use it with: streamcode encode --model %s", output, output)

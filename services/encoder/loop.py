@@ -43,7 +43,9 @@ class Loop:
         blocks: Iterable[Block] = self._source.blocks(stop, self._idle)
         if self._settings.duration:
             blocks = limited(blocks, self._settings.duration, self._channels.shape)
-        try:
+        with ExitStack() as ending:  # Its steps run from the last to the first.
+            ending.push(self._save_states)
+            ending.callback(self._finish)
             if not stop:
                 self._start_recording(self._channels)
             started()
@@ -57,8 +59,6 @@ class Loop:
                 )
                 raise StreamcodeError(f"{names}: empty input: there are no samples to encode")
             self._whole = not stop and self._source.repeatable
-        finally:
-            self._finish()
 
     def totals(self) -> Figures:
         heard_s = self._seconds(self._frames - self._gap_frames) * len(self._channels)
@@ -75,8 +75,6 @@ class Loop:
         for channel in channels:
             if self._broadcast:
                 self._broadcast.add(channel.name, partial(self._about, channel))
-            if channel.state:
-                channel.state.save(channel.model)
 
     def _start_recording(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
@@ -96,17 +94,17 @@ class Loop:
 
     def _encode(self, block: Block) -> None:
         self._fit_channels(block)
+        self._heard = self._heard or len(block.samples) > 0
         samples = block.samples if block.samples.ndim == 2 else block.samples[:, None]
         for group in self._channels.groups:
             if frames := block.gap_frames:
                 self._deliver(group, group.core.skip(frames))
             else:
                 frames = self._encode_samples(group, samples[:, group.columns], block.unix_us)
-        if self._settings.state:
+        if self._settings.state and self._heard:
             for channel in self._channels:
                 if channel.state:
                     channel.state.keep_current(channel.model)
-        self._heard = self._heard or len(block.samples) > 0
         self._notifier.feed_watchdog()  # For a gap too: a restart might open another microphone.
         self._count(frames, block.gap_frames)
 
@@ -166,10 +164,15 @@ class Loop:
                 steps.callback(self._close_recording, channel)
             for group in reversed(self._channels.groups):
                 steps.callback(self._end_streams, group)
-            for channel in self._channels:
-                if channel.state:
-                    steps.callback(channel.state.save, channel.model)
             steps.callback(self._notifier.stopping)
+
+    def _save_states(self, failure: object, *_: object) -> None:
+        """Keep what was learnt, unless the run failed and can simply be made again."""
+        if self._heard and not (failure and self._source.repeatable):
+            with ExitStack() as steps:
+                for channel in self._channels:
+                    if channel.state:
+                        steps.callback(channel.state.save, channel.model)
 
     def _end_streams(self, group: Group) -> None:
         self._deliver(group, group.core.without_spikes(last=True))

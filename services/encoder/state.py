@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamcode import Model
-from streamcode.base.storage import remove_scratch, try_lock, writing
+from streamcode.base.storage import check_writable, remove_scratch, try_lock, writing
 from streamcode.errors import FormatError, StreamcodeError
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,7 @@ class StateFile:
             if not try_lock(self._lock):
                 raise StreamcodeError(f"{path}: another encoder is using this state")
             remove_scratch(path)
+        check_writable(path)
 
     def keep_current(self, model: Callable[[], Model]) -> None:
         """Start a save in the background, if one is due."""

@@ -11,7 +11,8 @@ from typing import Any, Self, TypeVar, cast
 from ..errors import raise_interruption
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-_instances: "weakref.WeakSet[Exclusive]" = weakref.WeakSet()
+_instances: "set[weakref.ref[Exclusive]]" = set()
+"""A `WeakSet` runs Python code when a member is collected, and that code would swallow a Ctrl-C."""
 
 
 class Exclusive:
@@ -22,7 +23,7 @@ class Exclusive:
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         instance = super().__new__(cls)
         instance._lock = threading.RLock()
-        _instances.add(instance)
+        _instances.add(weakref.ref(instance, _instances.discard))
         return instance
 
     def __getstate__(self) -> bytes:
@@ -52,8 +53,9 @@ def exclusive(method: Method) -> Method:
 
 def _renew_locks() -> None:
     """A thread that held a lock does not exist in a forked child."""
-    for instance in _instances:
-        instance._lock = threading.RLock()
+    for reference in list(_instances):
+        if (instance := reference()) is not None:
+            instance._lock = threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):

@@ -3,6 +3,8 @@
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..errors import SettingError
 
 MAX_NEURONS = 4096
@@ -17,6 +19,8 @@ MAX_SPIKES = 100_000
 """Spikes in one message, or in one record of a file."""
 MAX_GAP_FRAMES = 120_000
 """The longest run of lost frames that a decoder fills in: ten minutes, at 5 ms a frame."""
+MAX_SKIPPED_FRAMES = 1 << 30
+"""In one call of `skip`, for all channels together. Their gains take 4 GB."""
 MAX_FRAME = 1 << 40
 """The latest frame of a run: 174 years, and its microseconds are exact in a double."""
 MAX_UNIX_US = 1 << 57
@@ -31,8 +35,20 @@ MAX_MODEL_BYTES = 1 << 30
 
 def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its range, NaN included."""
-    if not low <= value <= high:
+    try:
+        is_within = bool(low <= value <= high)
+    except (TypeError, ValueError):
+        raise SettingError(f"{name} must be a number, not {value!r}") from None
+    if not is_within:
         raise SettingError(f"{name} must be from {low} to {high}, not {value}")
+
+
+def check_seed(seed: Any) -> None:
+    """Refuse what NumPy's random generator does not take."""
+    try:
+        np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SettingError(f"seed must be a whole number from 0 up, not {seed!r}") from None
 
 
 def whole_number(name: str, value: Any) -> int:

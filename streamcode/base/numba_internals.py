@@ -6,7 +6,10 @@ may in a new numba, plain numba takes their place, with a warning. The results s
 
 import logging
 import operator
-from contextlib import suppress
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +39,7 @@ def keep_on_disk(compiled: Any) -> None:
         _warn_once("its cache has changed, so kernels may be compiled at every start")
         return
 
+    @_keeping_interruptions()
     def compile_with_care(signature: Any) -> Any:
         if files:
             drop_if_damaged(files)
@@ -49,6 +53,31 @@ def keep_on_disk(compiled: Any) -> None:
         return compile_or_load(signature)
 
     compiled.compile = compile_with_care
+
+
+@contextmanager
+def _keeping_interruptions() -> Iterator[None]:
+    """Raise a Ctrl-C that came during one of llvmlite's finalisers or callbacks.
+
+    Python cannot pass an exception on from there, and would only print it.
+    """
+    usual, interruptions = sys.unraisablehook, []
+
+    def keep(lost: Any) -> None:
+        if isinstance(lost.exc_value, KeyboardInterrupt | SystemExit):
+            interruptions.append(lost.exc_value)
+        else:
+            usual(lost)
+
+    if threading.current_thread() is threading.main_thread():  # No other runs signal handlers.
+        sys.unraisablehook = keep
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is keep:
+            sys.unraisablehook = usual
+    if interruptions:
+        raise interruptions[0]
 
 
 def _enable_cache(compiled: Any) -> Path | None:

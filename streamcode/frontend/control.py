@@ -34,6 +34,7 @@ RATE_EXPONENT = 0.9
 _FAST_MS, _SLOW_MS = 15, 100  # Time constants of each band's two averages.
 _FLOOR_SEGMENTS = 4  # A band's floor is the least slow average in so many segments.
 _MARGIN = 0.2  # The contrast counts what is over the floor by more than this share: 5.3 dB.
+_LEAST_FLOOR = 0.09  # A share of the highest floor: -70 dB. A pure tone's leakage varies below it.
 _ONSET_CONTRAST = 0.3
 _LONGEST_HOLD_MS = 1000
 
@@ -190,7 +191,8 @@ class Control(PerChannel):
         else:  # A short clip may hold no pause. With so low a floor, all of it counts as sound.
             floor = np.percentile(bands, 5, axis=0)
         state.floors[channel] = state.lows[channel, 0] = floor
-        contrasts = np.maximum(bands / (floor + _TINY) - constants.margin, 0).sum(axis=1)
+        ratios = bands / (np.maximum(floor, _LEAST_FLOOR * floor.max()) + _TINY)
+        contrasts = np.maximum(ratios - constants.margin, 0).sum(axis=1)
         contrasts *= constants.contrast_scale
         if contrasts.max() > _ONSET_CONTRAST:
             above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_SIZE
@@ -270,9 +272,11 @@ def _follow_bands(
 @helper
 def _contrast(fast: Floats, floors: Floats, margin: np.float32) -> float:
     """Return how far the bands, in sum, stand over their floors."""
-    contrast = 0.0
+    contrast, least = 0.0, np.float32(0)
+    for band in range(len(floors)):
+        least = max(least, np.float32(_LEAST_FLOOR) * floors[band])
     for band in range(len(fast)):
-        floor = floors[band] + np.float32(_TINY)
+        floor = max(floors[band], least) + np.float32(_TINY)
         contrast += float(max(fast[band] / floor - margin, np.float32(0)))
     return contrast
 

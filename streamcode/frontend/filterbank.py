@@ -41,7 +41,7 @@ class Filterbank(Exclusive):
 
     def __init__(self, shape: FilterbankShape = DEFAULT_SHAPE) -> None:
         check_shape(shape)
-        self._shape, self._state = shape, FilterbankState.at_rest(shape, 1)
+        self._shape, self.state = shape, FilterbankState.at_rest(shape, 1)
 
     @property
     def shape(self) -> FilterbankShape:
@@ -64,8 +64,8 @@ class Filterbank(Exclusive):
         bands = np.empty((1, most, self._shape.band_count), np.float32)
         for start in range(0, len(column), _PIECE_SAMPLES):
             piece = column[start : start + _PIECE_SAMPLES].astype(np.float32, "C")
-            done += filter_block(self._state, piece, bands, done)
-        self._state.warn_if_too_loud()
+            done += filter_block(self.state, piece, bands, done)
+        self.state.warn_if_too_loud()
         return bands[0, :done]
 
 

@@ -41,14 +41,16 @@ class Learner:
     def __init__(self, model: Model, options: Options) -> None:
         self.first_model = self._model = model
         self._options, self._age_frames = options, model.age_frames
+        self.is_learning = options.learn
         self._mature_frames = mature_frames(model.shape)
         trained = model.trained_for(options.spike_rate, options.max_drift)
         self._start = model.learnt or trained
         self._hold_to(trained, alert=self._start is not trained)
+        self._may_have_drifted = model.learnt is not None and not self._is_young
 
     @property
     def max_drift(self) -> float | None:
-        if not self._options.learn and (self._model.learnt is None or self._is_young):
+        if not self.is_learning and not self._may_have_drifted:
             return 0.0
         return float(self._options.max_drift) if self._tether else None
 
@@ -72,7 +74,8 @@ class Learner:
 
     def set_pace(self, rule: Rule, control: Control, channel: int) -> None:
         """Set the plasticity that suits the network's age and its tether."""
-        if not self._options.learn:
+        self._may_have_drifted |= self.is_learning
+        if not self.is_learning:
             plasticity = 0.0
         elif self._is_young:
             youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Integers, stacked
 from ..base.compiled import helper, inlined
+from ..base.limits import check_seed
 from ..frontend.control import SEGMENT_S
 from ..networks import Dynamics, FeedforwardRule, RecurrentRule
 from ..networks._checks import check_finite
@@ -75,6 +76,7 @@ class LocalRule(Rule):
         self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
     ) -> None:
         super().__init__(weights, shape, seed)
+        check_seed(seed)
         channels, (neurons, bands) = len(weights), weights[0]["readout"].shape
         steps_per_frame = math.ceil(shape.frame_us / round(1e6 * self.dynamics.step_s))
         dynamics = replace(self.dynamics, step_s=shape.frame_us / steps_per_frame / 1e6)

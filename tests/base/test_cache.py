@@ -11,6 +11,8 @@ from harness import CLIP, PATIENCE_S, run
 
 import streamcode
 from streamcode import Encoder, read_audio, read_spikes
+from streamcode.base.cache import LONGEST_NAME, cache_folder
+from streamcode.base.numba_internals import _keeping_interruptions
 
 INNER = "from .base.compiled import inlined\n@inlined\ndef inner(): return {}"
 OUTER = """
@@ -59,6 +61,39 @@ def test_a_damaged_cache_is_made_anew(package):
         path.write_bytes(change(path.read_bytes()))
         assert call(package) == (1, 0)
     assert call(package) == (1, 1)
+
+
+def test_no_kernels_path_is_longer_than_the_one_that_is_tried():
+    Encoder().process(read_audio(CLIP))
+    names = [str(path.relative_to(cache_folder())) for path in cache_folder().rglob("*.nbc")]
+    assert max(map(len, names)) + len(".tmp.0123456789abcdef") + 1 <= LONGEST_NAME
+
+
+@pytest.mark.slow
+@pytest.mark.posix
+def test_a_place_whose_path_is_too_long_gives_way_and_with_none_left_there_is_a_warning(package):
+    deep = Path(package.parent, *["deep" * 25] * 50)
+    deep = Path(str(deep)[: os.pathconf("/", "PC_PATH_MAX") - 100])
+    deep.mkdir(parents=True)
+    options = {"cwd": package.parent, "capture_output": True, "text": True, "timeout": PATIENCE_S}
+    options["env"] = os.environ | {"NUMBA_CACHE_DIR": str(deep), "XDG_CACHE_HOME": str(deep)}
+    command = [sys.executable, "-Bc", "from streamcode.outer import outer; print(outer())"]
+    done = subprocess.run(command, **options)
+    assert (done.stdout, done.stderr) == ("1\n", "")
+    assert list((package / "__pycache__").rglob("*outer*.nbc"))
+    shutil.rmtree(package / "__pycache__")
+    (package / "__pycache__").touch()
+    done = subprocess.run(command, **options)
+    assert (done.stdout, done.stderr.count("Set NUMBA_CACHE_DIR")) == ("1\n", 1)
+
+
+def test_a_ctrl_c_in_a_finaliser_while_a_kernel_loads_is_not_lost():
+    class Finalised:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), _keeping_interruptions():
+        Finalised()
 
 
 @pytest.mark.slow

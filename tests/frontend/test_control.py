@@ -55,6 +55,13 @@ def test_steady_sound_costs_at_most_the_steady_rate_at_any_level(rule, kind, ste
         assert packet.spike_count / 10 <= 1.03 * (100 if steady_rate is None else steady_rate)
 
 
+@pytest.mark.parametrize(("hz", "harmonics"), [(50.03, 19), (59.97, 19), (120.05, 4), (7000.2, 1)])
+def test_a_hum_or_a_tone_with_no_noise_beneath_it_is_steady(hz, harmonics):
+    phases = 2 * np.pi * hz * np.arange(12 * 16_000) / 16_000
+    tone = sum(0.1 / k * np.sin(k * phases) for k in range(1, harmonics + 1))
+    assert Encoder(steady_rate=0).process(tone).cut(1000, 2400).spike_count == 0
+
+
 def test_the_full_steady_rate_codes_a_loud_steady_sound_like_any_other():
     packet = Encoder(steady_rate=400).process(scaled(noise("pink", 20), -25))
     assert 300 < packet.cut(2000, 4000).spike_count / 10 < 410

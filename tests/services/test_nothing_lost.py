@@ -34,6 +34,28 @@ def test_a_state_resumes_and_serves_as_a_model(tmp_path):
     assert read_spikes(tmp_path / "out").header["neuron_count"] == 9
 
 
+def test_a_failed_run_neither_leaves_nor_changes_a_state(tmp_path):
+    assert "empty" in refusal("encode", "-", "-o", "out", "--state", "new", cwd=tmp_path, input=b"")
+    assert not (tmp_path / "new").exists()
+    Model.shipped().save(tmp_path / "old")
+    before = (tmp_path / "old").read_bytes()
+    (tmp_path / "cut.flac").write_bytes(CLIP.read_bytes()[:20_000] + bytes(20_000))
+    run("encode", CLIP, "cut.flac", "-o", "out", "--state", "old", cwd=tmp_path, status=1)
+    assert (tmp_path / "old").read_bytes() == before
+
+
+@pytest.mark.posix
+def test_many_channels_get_more_open_files_than_the_usual_limit(tmp_path):
+    def few_files():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_NOFILE, (40, 1000))
+
+    arguments = ("-", "--raw-channels=30", "--each-channel", "-o", "out", "--state", "state")
+    run("encode", *arguments, cwd=tmp_path, input=bytes(48_000), preexec_fn=few_files)
+    assert read_spikes(tmp_path / "out-30").whole().frames == 10
+
+
 def test_two_encoders_cannot_share_a_state(start, tmp_path):
     arguments = ("encode", CLIP, "--state", tmp_path / "state", "--publish", ANY_PORT)
     start(*arguments, "--wait-for", 1).endpoint()

@@ -21,6 +21,7 @@ from streamcode_services.cli import streamcode
         ("encode clip.flac -o gone/out", "out: cannot write", 1),
         ("encode clip.flac -o clip.flac", "also an input", 1),
         pytest.param("encode clip.flac -o link", "also an input", 1, marks=pytest.mark.posix),
+        ("encode clip.flac -o out --model SMALL", "shipped models are, in lower case", 1),
         ("encode clip.flac -o out --state out", "also another output", 1),
         ("encode clip.flac -o out --model notes.txt", "not a streamcode model", 1),
         ("encode clip.flac --publish localhost", "is no endpoint", 2),
