@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from streamcode import Packet
-from streamcode.audio.reader import check_audio, find_audio, read_blocks
+from streamcode.audio.conditioner import Intake
+from streamcode.audio.parts import find_parts
+from streamcode.audio.reader import check_audio, read_joined
 from streamcode.base.arrays import Floats
 from streamcode.frontend.filterbank import Filterbank
 from streamcode.shape import DEFAULT_SHAPE
@@ -23,7 +25,7 @@ class Reference:
     _warned: bool
 
     def __init__(self, names: Sequence[Path], channel: int | None) -> None:
-        self.files, self._channel = find_audio(names), channel
+        self.files, self._channel = find_parts(names), channel
         self._shape = DEFAULT_SHAPE
         for path in self.files:
             check_audio(path, channel)
@@ -62,6 +64,5 @@ class Reference:
         self._held = np.empty((0, self._shape.band_count), np.float32)
 
     def _read(self) -> Generator[Floats, None, None]:
-        filterbank = Filterbank(self._shape)
-        for path in self.files:
-            yield from map(filterbank.process, read_blocks(path, self._channel, shape=self._shape))
+        blocks = read_joined(self.files, Intake(self._channel, self._shape))
+        yield from map(Filterbank(self._shape).process, blocks)

@@ -168,7 +168,8 @@ class _Loop:
         if packet.last:
             outputs.end_run()
         if self._reporter.is_due(packet.end_us - packet.start_us):
-            self._reporter.progress(self.tally.progress() | {"malformed": source.malformed})
+            lag = {"lag_s": round(source.lag_s, 3)} if isinstance(source, Subscription) else {}
+            self._reporter.progress(self.tally.progress() | {"malformed": source.malformed} | lag)
 
     def close(self) -> None:
         if self._reference:

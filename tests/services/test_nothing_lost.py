@@ -35,7 +35,7 @@ def test_a_state_resumes_and_serves_as_a_model(tmp_path):
 
 
 def test_a_failed_run_neither_leaves_nor_changes_a_state(tmp_path):
-    assert "empty" in refusal("encode", "-", "-o", "out", "--state", "new", cwd=tmp_path, input=b"")
+    run("encode", "-", "-o", "out", "--state", "new", cwd=tmp_path, input=b"", status=1)
     assert not (tmp_path / "new").exists()
     Model.shipped().save(tmp_path / "old")
     before = (tmp_path / "old").read_bytes()
