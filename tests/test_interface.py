@@ -1,7 +1,6 @@
 """All that a release offered to programs is still there. scripts/interface.py makes the lists."""
 
 import json
-import re
 import runpy
 
 import pytest
@@ -9,11 +8,6 @@ from harness import FROZEN, ROOT
 
 listed = runpy.run_path(str(ROOT / "scripts/interface.py"))["listed"]
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in FROZEN.glob("interface-*")}
-NOT_YET = re.compile(
-    r"(Model|Encoder|Filterbank|Packet|(Dale)?Network)\b.*"
-    r"\b(anchor|write|settle|state|ending|views|parts|check_finite)\b"
-)
-"""Names of 0.2 that 0.3 lost, and that have yet to be restored."""
 
 
 def gone(part):
@@ -24,8 +18,7 @@ def gone(part):
         for subject, words in interface[part].items():
             for word in set(words.split()) - set(now.get(subject, "").split()):
                 missing.setdefault(f"{subject}: {word}", []).append(release)
-    lines = (f"{what} ({', '.join(releases)})" for what, releases in missing.items())
-    return "\n".join(line for line in lines if not NOT_YET.match(line))
+    return "\n".join(f"{what} ({', '.join(releases)})" for what, releases in missing.items())
 
 
 @pytest.mark.parametrize(

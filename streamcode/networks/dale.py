@@ -82,12 +82,12 @@ class DaleNetwork(Network):
         super().reset(seed=seed)
         self._relays = Inputs.at_rest(self._relays.weights)
 
-    def _kernel_arguments(self, plasticity: float) -> tuple[Any, ...]:
+    def parts(self, plasticity: float) -> tuple[Any, ...]:
         # The relay weights are a view of the recurrent ones. Copying a network cuts that tie.
         split = len(self.excitatory)
         self._relays = self._relays._replace(weights=self._synapses.weights[:split, split:])
         relay = self._equation2("relay_rule", plasticity)
-        return *super()._kernel_arguments(plasticity), self._relays, relay
+        return *super().parts(plasticity), self._relays, relay
 
     @staticmethod
     def _fits(feedforward: Floats, size: int) -> bool:

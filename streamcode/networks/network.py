@@ -151,10 +151,10 @@ class Network(Exclusive):
         # Room for two populations; pages that stay unused are never touched.
         spikes = np.empty((2, 2 * len(current) * self._constants.spikes_per_step), np.int64)
         recordings = np.empty((3, len(current), len(recorded)), np.float32)
-        arguments = self._kernel_arguments(plasticity)
+        arguments = self.parts(plasticity)
         count = self._kernel(current, self._clock, (spikes, recorded, recordings), *arguments)
         self._clock += len(current)
-        check_finite(self._cells.voltages)
+        self.check_finite()
         recordings[1:] /= self._constants.step_s
         activity = Activity(
             dynamics=self._dynamics,
@@ -169,8 +169,16 @@ class Network(Exclusive):
         self._traces = activity._traces_after()
         return activity
 
-    def _kernel_arguments(self, plasticity: float) -> tuple[Any, ...]:
-        """Return the state and the settings, as the network's kernel takes them."""
+    # The next three are left out of the reference, but programs for streamcode 0.2 may call them.
+    def views(self) -> dict[str, Floats]:
+        weights = {"feedforward": self._inputs.weights.T, "recurrent": self._synapses.weights.T}
+        return weights | {"thresholds": self._cells.thresholds}
+
+    def check_finite(self) -> None:
+        check_finite(self._cells.voltages)
+
+    def parts(self, plasticity: float) -> tuple[Any, ...]:
+        # The state and the settings, as the network's kernel takes them.
         settings = (
             self._constants,
             Equation1.of(self._rule("recurrent_rule", RecurrentRule), plasticity),
