@@ -24,6 +24,7 @@ nav:
       - docs/filterbanks.md
       - docs/channels.md
       - docs/python.md
+      - docs/experiments.md
       - docs/simulators.md
       - docs/datasets.md
       - docs/training.md

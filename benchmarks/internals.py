@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 CASES = ("all", "without packing", "with reference counts", "also without vectors")
@@ -22,7 +23,7 @@ def measure(audio: Path, case: str) -> None:
     from streamcode.base import numba_internals as internals
 
     if case == "without packing":
-        internals.packed = internals._PlainPacked
+        internals.bind = lambda kernel, arrays: partial(kernel, internals._PlainPacked(arrays))
     if case in CASES[2:]:
         internals.UNCOUNTED.clear()
     if case == "also without vectors":

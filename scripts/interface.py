@@ -76,6 +76,7 @@ def instances(public, folder, stack):
         "ArrayEncoder": lambda make: make(2),
         "DaleNetwork": lambda kind: kind.random(2, 8),
         "FeedforwardRule": lambda make: make(alpha=0.2),
+        "LearningRule": lambda make: make(np.ones((2, 3)), 0.9, 10),
         "SpikeDataset": lambda make: make(FROZEN / "dataset-v1.h5"),
         "Window": lambda _: next(streamcode.windows([packet], window_us=100_000)),
         "publish": lambda call: stack.enter_context(call(ANY_PORT, encoder)),

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[1]
 PATTERNS = (
     *("README.md", "LICENSE", "CITATION.cff", "docs/*.*", "docs/images/*", "systemd/config.toml"),
     *("examples/*.py", "examples/node/*.js", "examples/*/README.md"),
-    *("recordings/README.md", "streamcode/models/README.md"),
+    *("recordings/README.md", "streamcode/models/README.md", "streamcode/**/plain.py"),
 )
 
 

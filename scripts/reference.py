@@ -14,6 +14,7 @@ SECTIONS = {
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
     "preferred_frequencies frequency_order",
     "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
+    "Experiments on the network": "probes.Probes weights.Weights LearningRule",
     "Publishing and recording": "publish stream.publisher.Publisher record "
     "formats.recorder.Recorder",
     "Decoding": "Decoder Synthesiser snr_db",
@@ -31,7 +32,9 @@ NOT_PROMISED = {
     "Recording": "is_sound undecodable_frames clock",
 }
 """Members that have a docstring for our own use."""
-MADE_BY_US = "Subscription Recording Clock Packet Window Model Publisher Recorder Activity"
+MADE_BY_US = (
+    "Probes Weights Subscription Recording Clock Packet Window Model Publisher Recorder Activity"
+)
 INTRODUCTION = """# Python reference
 
 These are the public names of streamcode, which keep working in later releases. They are in the

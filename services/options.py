@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from streamcode.base.limits import (
 )
 from streamcode.base.units import DEFAULT_SPIKE_RATE
 from streamcode.errors import SettingError
+from streamcode.rules import RULES
 from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
 
 
@@ -66,6 +68,21 @@ class Assignment(click.ParamType):
         if key not in self._keys or not text:
             self.fail(f"give one of {', '.join(self._keys)}, then = and a value.", param, ctx)
         return key, text
+
+
+class Neurons(click.ParamType):
+    """Numbers and ranges, such as 3,7,10-12."""
+
+    name = "neurons"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, tuple):
+            return value
+        spans = [re.fullmatch(r" *(\d{1,4})(?:-(\d{1,4}))? *", part) for part in value.split(",")]
+        ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+        if not all(spans) or not all(ranges):
+            self.fail(f"give numbers of neurons, such as 3,7 or 0-9, not {value!r}.", param, ctx)
+        return tuple(neuron for each in ranges for neuron in each)
 
 
 class Name(click.ParamType):
@@ -134,6 +151,12 @@ model = click.option(
     metavar="FILE",
     help="A model or state file, or a shipped model: error, paper, dale, small, large or voice.",
 )
+rule = click.option(
+    "--rule",
+    metavar=f"{'|'.join(RULES)}|FILE.py:CLASS",
+    help="The learning rule: one of ours, or your own subclass of streamcode.LearningRule.  "
+    "[default: error]",
+)
 reference = click.option(
     "--reference",
     type=Path,
@@ -156,6 +179,15 @@ def _shape_option(field: str, flag: str, metavar: str, text: str) -> Decorator:
     shown = "95% of half the sample rate" if field == "high_hz" else f"{usual:g}"
     text = f"{text}  [default: {shown}]"
     return click.option(flag, field, type=type(usual), metavar=metavar, help=text)
+
+
+def own_rule(rule: str | None) -> type | None:
+    """Return the class that --rule names, unless it names one of our rules."""
+    if rule is None or rule in RULES:
+        return None
+    from streamcode.rules.own import find_rule
+
+    return find_rule(rule)
 
 
 def take_shape(given: dict[str, Any]) -> FilterbankShape | None:

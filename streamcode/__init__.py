@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .frontend.filterbank import Filterbank
     from .model import Model
     from .packet import Packet
+    from .rules.plain import LearningRule
     from .shape import FRAME_RATE_HZ, SAMPLE_RATE_HZ, FilterbankShape
     from .stream.publisher import publish
     from .stream.subscriber import subscribe
@@ -36,6 +37,7 @@ __all__ = [
     "Encoder",
     "Filterbank",
     "FilterbankShape",
+    "LearningRule",
     "Model",
     "Packet",
     "StreamcodeError",
@@ -67,6 +69,7 @@ _HOMES = {
     "Encoder": "encoder",
     "Filterbank": "frontend.filterbank",
     "FilterbankShape": "shape",
+    "LearningRule": "rules.plain",
     "Model": "model",
     "Packet": "packet",
     "StreamcodeError": "errors",

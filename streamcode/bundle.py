@@ -3,23 +3,25 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from .base.arrays import Floats, Integers
 from .packet import Packet, ReadoutUpdate
-from .shape import FilterbankShape
+from .probes import Probes, combined, part_of, probe_key
 
 
 @dataclass(slots=True, eq=False)
 class Bundle:
-    """What the core gives for a block, and what one `channels` message carries.
+    """What the coder gives for a block, and what one `channels` message carries.
 
     Attributes that a `Packet` has too mean the same here.
     """
 
     streams: Sequence[str]
-    shape: FilterbankShape
+    shape: Any
+    """That of the frames, as in a packet."""
     neuron_count: int
     start_frame: int
     gains: Floats
@@ -37,6 +39,8 @@ class Bundle:
     gap: bool = False
     last: bool = False
     heard_unix_us: int | None = None
+    probes: Probes | None = None
+    """Its readings have the channel as their first axis."""
 
     @classmethod
     def of(cls, packets: Sequence[Packet]) -> "Bundle":
@@ -56,6 +60,7 @@ class Bundle:
             gap=first.gap,
             last=first.last,
             heard_unix_us=first.heard_unix_us,
+            probes=combined([packet.probes for packet in packets], np.stack),
         )
 
     @property
@@ -82,6 +87,8 @@ class Bundle:
                 self.streams[channel],
             )
             packet.heard_unix_us = self.heard_unix_us
+            if self.probes:
+                packet.probes = part_of(self.probes, channel)
             packets.append(packet)
         return packets
 
@@ -96,4 +103,5 @@ class Bundle:
 def bundle_key(packet: Packet) -> tuple:
     """Return all that the packets of one bundle have in common."""
     marks = packet.gap, packet.last, packet.heard_unix_us, packet.bands is None
-    return packet.start_frame, packet.frames, packet.neuron_count, packet.shape, *marks
+    sizes = packet.frames, packet.neuron_count, packet.shape, probe_key(packet.probes)
+    return packet.start_frame, *sizes, *marks

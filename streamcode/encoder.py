@@ -13,13 +13,16 @@ from .base.exclusive import Exclusive, exclusive
 from .base.fixed import FixedSettings
 from .base.limits import MAX_SKIPPED_FRAMES, MAX_STREAMS, check_range, stream_name, whole_number
 from .base.units import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
-from .core import Core, are_alike
 from .errors import SettingError
 from .frontend.filterbank import one_channel
+from .learner import Options
 from .model import Model, model_or_default
 from .packet import Packet, ReadoutUpdate
-from .rules.learner import Options
+from .run import Run, start_runs
 from .shape import FilterbankShape
+from .weights import Weights
+
+_LARGEST_BAND = 1e4
 
 
 class Encoder(FixedSettings):
@@ -41,6 +44,9 @@ class Encoder(FixedSettings):
             of their length. With None, there is no bound. An untrained network has no bound until
             it has heard ten minutes of active sound.
         seed: Seeds the noise of the `paper` and `dale` rules.
+        probe: The neurons whose voltages each packet shall have. Probes change no spike.
+        rule: Your own subclass of `LearningRule`. It starts from the readout of `model`, which
+            must be of the `error` rule.
     """
 
     def __init__(
@@ -52,26 +58,28 @@ class Encoder(FixedSettings):
         learn: bool = True,
         max_drift: float | None = DEFAULT_MAX_DRIFT,
         seed: int = 0,
+        probe: Sequence[int] = (),
+        rule: type | None = None,
     ) -> None:
-        rates: dict[str, Any] = {"spike_rate": spike_rate, "steady_rate": steady_rate}
-        options = _options(**rates, learn=learn, max_drift=max_drift, seed=seed)
-        self._core = Core([model_or_default(model)], [""], options)
+        given: dict[str, Any] = {"spike_rate": spike_rate, "steady_rate": steady_rate, "seed": seed}
+        options = _options(**given, learn=learn, max_drift=max_drift, probe=probe, rule=rule)
+        self._run = Run([model_or_default(model)], options)
         self._channel, self._is_in_array = 0, False
 
     @property
     def learn(self) -> bool:
         """Whether the weights are learning. A change takes effect with the next frame."""
-        return self._core.is_learning(self._channel)
+        return self._run.learners[self._channel].is_learning
 
     @learn.setter
     def learn(self, learn: bool) -> None:
-        if "_core" in vars(self):  # A subclass may note its arguments before it calls our __init__.
-            self._core.set_learning(self._channel, bool(learn))
+        if "_run" in vars(self):  # A subclass may note its arguments before it calls our __init__.
+            self._run.set_learning(self._channel, bool(learn))
 
     @property
     def shape(self) -> FilterbankShape:
         """The model's filterbank. Samples must have its `sample_rate_hz`."""
-        return self._core.shape
+        return self._run.shape
 
     @property
     def code_id(self) -> str:
@@ -90,7 +98,7 @@ class Encoder(FixedSettings):
         The keys are `rule`, `neuron_count`, `spike_rate`, `code_id` and `max_drift`. A model that
         does not have the default shape adds `filterbank`.
         """
-        return self._core.about(self._channel)
+        return self._run.about(self._channel)
 
     def process(self, samples: ArrayLike) -> Packet:
         """Encode some samples, and return the packet of the frames that they complete.
@@ -99,46 +107,79 @@ class Encoder(FixedSettings):
             samples: Floats from -1 to 1, of shape (n,), (n, 1) or (1, n), at the model's sample
                 rate. That is 16 kHz for all shipped models.
         """
-        core = self._own_core() if self._is_in_array else self._core
-        return core.process_one(one_channel(samples))
+        run = self._own_run() if self._is_in_array else self._run
+        return run.process(one_channel(samples))[0]
+
+    def process_frames(self, frames: ArrayLike) -> Packet:
+        """Encode frames from your own front end, in place of samples.
+
+        Given the `bands` of the packets that `process` returns, it gives the very same spikes.
+
+        Args:
+            frames: Numbers from 0 up, of shape (n, bands), at the model's frame rate. For speech,
+                our filterbank's values are near 1.
+        """
+        block, bands = np.asarray(frames), self.shape.band_count
+        if block.shape[1:] != (bands,) or block.dtype.kind not in "iuf":
+            raise SettingError(
+                f"frames must be numbers of shape (n, {bands}), "
+                f"not {block.dtype} of shape {block.shape}"
+            )
+        if block.size and not 0 <= block.min() <= block.max() <= _LARGEST_BAND:
+            raise SettingError(
+                f"frames must be from 0 to {_LARGEST_BAND:g}, "
+                f"but these go from {block.min():g} to {block.max():g}"
+            )
+        return self._own_run().process(block, True)[0]
+
+    def silence(self, neurons: Sequence[int]) -> None:
+        """Keep these neurons from firing, from the next frame on, and free all others.
+
+        `silence([])` frees all neurons, and so does `reset`.
+        """
+        self._run.silence(self._channel, neurons)
+
+    def weights(self) -> Weights:
+        """Return a copy of F, Ω, the thresholds and the readout, as they are now."""
+        return self._run.weights(self._channel)
 
     def skip(self, frames: int) -> Packet:
         """Return a packet that marks `frames` frames as a gap, in which nothing was heard.
 
         The network forgets the sound before the gap, but keeps its weights.
         """
-        return self._own_core().skip(_gap_frames(frames)).packets()[0]
+        return self._own_run().skip(_gap_frames(frames)).packets()[0]
 
     def flush(self) -> Packet:
         """Return the run's last packet, which holds no frames."""
-        return self._own_core().without_spikes(last=True).packets()[0]
+        return self._own_run().without_spikes(last=True).packets()[0]
 
     def model(self) -> Model:
         """Return all that has been learnt so far, to save or to start another encoder from."""
-        return self._core.model(self._channel)
+        return self._run.model(self._channel)
 
     def reset(self) -> None:
         """Start a new run, from the model that the encoder was given."""
-        core = self._own_core()
-        self._core = Core([core.first_model(0)], [""], replace(core.options, learn=self.learn))
+        run = self._own_run()
+        self._run = Run([run.learners[0].first_model], replace(run.options, learn=self.learn))
 
     def settle(self) -> tuple[ReadoutUpdate, ...]:
         # Programs for streamcode 0.2 may call this, for the updates that lead the next packet.
-        return self._core.queued_updates.get(self._channel, ())
+        return self._run.readouts.queued.get(self._channel, ())
 
     @property
     def _fixed(self) -> dict[str, Any]:  # type: ignore[override]
-        return _fixed_options(self._core.options) if "_core" in vars(self) else {}
+        return _fixed_options(self._run.options) if "_run" in vars(self) else {}
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
-    def _own_core(self) -> Core:
+    def _own_run(self) -> Run:
         """A channel of an `ArrayEncoder` that is driven by itself leaves the array's clock."""
         if self._is_in_array:
-            self._core = self._core.take_out(self._channel)
+            self._run = self._run.take_out(self._channel)
             self._channel, self._is_in_array = 0, False
-        return self._core
+        return self._run
 
 
 class ArrayEncoder(Exclusive, FixedSettings):
@@ -172,11 +213,8 @@ class ArrayEncoder(Exclusive, FixedSettings):
         if len({model.shape for model in models}) > 1:
             raise SettingError("the models of all channels must have the same filterbank shape")
         self.streams = [stream_name(name, channel + 1) for channel in range(len(models))]
-        self._core = Core(models, self.streams, _options(**options)) if are_alike(models) else None
-        if self._core:
-            self.encoders = [_channel_of(self._core, channel) for channel in range(len(models))]
-        else:
-            self.encoders = [Encoder(model, **options) for model in models]
+        self._run, *_ = runs = start_runs(models, self.streams, _options(**options))
+        self.encoders = [_channel_of(run, at) for run in runs for at in range(len(run.learners))]
         self._first_encoders = self.encoders.copy()
         self._unfinished_from: list[int] = []
         """Each channel's frame at the start of a call for one after another, until it is done."""
@@ -211,23 +249,23 @@ class ArrayEncoder(Exclusive, FixedSettings):
                 f"samples must be floats of shape (samples, {len(self.encoders)}), "
                 f"not {block.dtype} of shape {block.shape}"
             )
-        if core := self._common_core():
-            return core.process(block)
+        if run := self._common_run():
+            return run.process(block)
         return self._one_by_one(lambda encoder, channel: encoder.process(block[:, channel]))
 
     @exclusive
     def skip(self, frames: int) -> list[Packet]:
         """Mark `frames` frames as a gap in every channel."""
         frames = _gap_frames(frames, len(self.encoders))
-        if core := self._common_core():
-            return core.skip(frames).packets()
+        if run := self._common_run():
+            return run.skip(frames).packets()
         return self._one_by_one(lambda encoder, _: encoder.skip(frames))
 
     @exclusive
     def flush(self) -> list[Packet]:
         """End the run of every channel."""
-        if core := self._common_core():
-            return core.without_spikes(last=True).packets()
+        if run := self._common_run():
+            return run.without_spikes(last=True).packets()
         return self._one_by_one(lambda encoder, _: encoder.flush())
 
     @exclusive
@@ -235,14 +273,14 @@ class ArrayEncoder(Exclusive, FixedSettings):
         """Return what each channel has learnt. To resume, give this list as `channels`."""
         return [encoder.model() for encoder in self.encoders]
 
-    def _common_core(self) -> Core | None:
-        core, is_unchanged = self._core, self.encoders == self._first_encoders
-        fits = core and core.is_whole and is_unchanged and core.streams == tuple(self.streams)
-        return core if fits else None
+    def _common_run(self) -> Run | None:
+        run, is_unchanged = self._run, self.encoders == self._first_encoders
+        fits = run.is_whole and is_unchanged and run.coder.streams == tuple(self.streams)
+        return run if fits else None
 
     def _one_by_one(self, step: Callable[[Encoder, int], Packet]) -> list[Packet]:
         self._rejoin_clocks()
-        self._unfinished_from = [encoder._core.next_frame for encoder in self.encoders]
+        self._unfinished_from = [encoder._run.coder.next_frame for encoder in self.encoders]
         packets = [step(encoder, channel) for channel, encoder in enumerate(self.encoders)]
         self._unfinished_from = []
         for packet, stream in zip(packets, self.streams, strict=True):
@@ -252,7 +290,7 @@ class ArrayEncoder(Exclusive, FixedSettings):
     def _rejoin_clocks(self) -> None:
         """After Ctrl-C, let all channels skip to just beyond the one that had come furthest."""
         starts = list(zip(self.encoders, self._unfinished_from, strict=False))
-        done = [encoder._core.next_frame - start for encoder, start in starts]
+        done = [encoder._run.coder.next_frame - start for encoder, start in starts]
         for (encoder, _), frames in zip(starts, done, strict=True):
             encoder.skip(max(done) + 1 - frames)
 
@@ -262,8 +300,7 @@ def _options(*, max_drift: float | None = DEFAULT_MAX_DRIFT, **others: Any) -> O
 
 
 def _fixed_options(options: Options) -> dict[str, Any]:
-    fixed = {name: getattr(options, name) for name in ("spike_rate", "steady_rate", "seed")}
-    return fixed | {"model": None, "max_drift": options.max_drift}
+    return {name: each for name, each in vars(options).items() if name != "learn"} | {"model": None}
 
 
 def _gap_frames(frames: int, channels: int = 1) -> int:
@@ -271,7 +308,7 @@ def _gap_frames(frames: int, channels: int = 1) -> int:
     return whole_number("frames", frames)
 
 
-def _channel_of(core: Core, channel: int) -> Encoder:
+def _channel_of(run: Run, channel: int) -> Encoder:
     encoder = Encoder.__new__(Encoder)
-    encoder._core, encoder._channel, encoder._is_in_array = core, channel, True
+    encoder._run, encoder._channel, encoder._is_in_array = run, channel, True
     return encoder

@@ -33,7 +33,6 @@ from .frontend.mel import mel_weights
 from .packet import TAPS
 from .readout import plain_smoothing
 from .rules import RULES, rule_named
-from .rules.tether import Tether
 from .shape import (
     DEFAULT_SHAPE,
     FilterbankShape,
@@ -42,6 +41,7 @@ from .shape import (
     read_shape,
     shape_fields,
 )
+from .tether import Tether
 
 SHIPPED = (*RULES, "small", "large", "voice")
 _MATURE_S = 600
@@ -51,10 +51,11 @@ _FORMAT = "streamcode model"
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """Weights for one spike rate, with the step that gives that rate on ordinary speech."""
+    """Weights for one spike rate, and what goes with them."""
 
     spike_rate: float
     step: float
+    """The spike size, which is the inverse of the gain, that gives the rate on ordinary speech."""
     smoothing: Floats
     weights: Mapping[str, Floats]
 
@@ -251,23 +252,34 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     }
 
 
-def _check_useful(tuning: Tuning, rule: str) -> None:
-    """The limits are far from any that learning reaches."""
-    inputs = tuning.weights[rule_named(rule).tethered[0]]
+def checked_weights(
+    rule: str, weights: Mapping[str, Any], shape: FilterbankShape
+) -> dict[str, Floats]:
+    """Return a copy of a rule's weights. The limits are far from any that learning reaches."""
+    kind, bands = rule_named(rule), shape.band_count
+    neurons = len(np.atleast_1d(weights["readout"]))
+    if not 1 <= neurons <= (most := min(MAX_NEURONS, MAX_WEIGHTS // bands)):
+        raise FormatError(f"the model has {neurons} neurons; the limit is {most}")
+    template = kind.random_weights(neurons, bands, 0)
+    arrays = {name: _checked(name, weights[name], like.shape) for name, like in template.items()}
     with np.errstate(over="ignore"):
-        lengths = np.linalg.norm(inputs, axis=1)
-        passed = np.trace(tuning.smoothing.sum(axis=0)) / tuning.smoothing.shape[1]
+        lengths = np.linalg.norm(arrays[kind.tethered[0]], axis=1)
     if not np.any((lengths > 0.01) & (lengths < 30)):
         cause = "every neuron's weights are too small or too large"
-    elif any(np.abs(weights).max() > 1e4 for weights in tuning.weights.values()):
+    elif any(np.abs(each).max() > 1e4 for each in arrays.values()):
         cause = "some weights are over 10000"
-    elif "thresholds" in tuning.weights and tuning.weights["thresholds"].min() <= 0:
+    elif "thresholds" in arrays and arrays["thresholds"].min() <= 0:
         cause = "a threshold is not above 0"
-    elif not 0.5 < passed < 2:
-        cause = "its smoothing does not let a steady signal through"
     else:
-        return
-    raise FormatError(f"the model cannot encode sound: {cause}")
+        return arrays
+    raise FormatError(f"the model cannot encode: {cause}")
+
+
+def _checked(name: str, values: Any, sizes: tuple[int, ...]) -> Floats:
+    array = np.asarray(values)
+    if array.shape != sizes or array.dtype.kind not in "iuf" or not (abs(array) < 1e38).all():
+        raise FormatError(f"the model's {name} must be finite numbers, of shape {sizes}")
+    return array.astype(np.float32, "C")
 
 
 def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
@@ -275,27 +287,19 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
     if about["format"] != _FORMAT:
         raise FormatError("not a streamcode model")
     shape = read_shape(about["version"], about, "model format")
-    neurons, bands = len(arrays["0/weights/readout"]), shape.band_count
-    if not 1 <= neurons <= (most := min(MAX_NEURONS, MAX_WEIGHTS // bands)):
-        raise FormatError(f"the model has {neurons} neurons; the limit is {most}")
-    template = rule_named(about["rule"]).random_weights(neurons, bands, 0)
-
-    def checked(name: str, sizes: tuple[int, ...]) -> Floats:
-        array = arrays[name]
-        if array.shape != sizes or array.dtype != np.float32 or not np.isfinite(array).all():
-            raise FormatError(f"the model is damaged: {name} must be finite float32, {sizes}")
-        return np.ascontiguousarray(array)
-
-    tunings = []
+    bands, tunings = shape.band_count, []
     for index, entry in enumerate(about["tunings"]):
         check_range("spike_rate", entry["spike_rate"], MIN_SPIKE_RATE, MAX_SPIKE_RATE)
         check_range("step", entry["step"], 1 / MAX_GAIN, MAX_GAIN)
-        weights = {
-            name: checked(f"{index}/weights/{name}", like.shape) for name, like in template.items()
-        }
-        smoothing = checked(f"{index}/smoothing", (TAPS, bands, bands))
+        folder = f"{index}/weights/"
+        stored = {name.removeprefix(folder): each for name, each in arrays.items()}
+        weights = checked_weights(about["rule"], stored, shape)
+        if weights["readout"].shape != arrays["0/weights/readout"].shape:
+            raise FormatError("the model is damaged: its sets of weights differ in size")
+        smoothing = _checked("smoothing", arrays[f"{index}/smoothing"], (TAPS, bands, bands))
+        if not 0.5 < np.trace(smoothing.sum(axis=0, dtype=float)) / bands < 2:
+            raise FormatError("the model's smoothing does not let a steady signal through")
         tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
-        _check_useful(tunings[-1], about["rule"])
     learnt = tunings.pop() if about["has_learnt"] else None
     tethered_to = tunings.pop() if learnt and about.get("has_anchor") else None
     check_range("tunings", len(tunings), 1, math.inf)

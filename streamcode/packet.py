@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .base.arrays import Floats, Integers
 from .base.limits import whole_number
 from .errors import SettingError
+from .probes import Probes, combined, part_of
 from .shape import DEFAULT_SHAPE, FilterbankShape
 
 EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
@@ -114,6 +115,8 @@ class Packet:
     in_step: bool = True
     """Whether the receiver holds the encoder's present readout. After a loss, this is false until
     the next snapshot comes."""
+    probes: Probes | None = field(default=None, repr=False)
+    """What the encoder's probes have read, or None. Recordings do not keep it."""
 
     @classmethod
     def ending(cls, frame: int, neuron_count: int) -> "Packet":
@@ -143,6 +146,11 @@ class Packet:
     def spike_count(self) -> int:
         """The number of spikes."""
         return len(self.spike_frames)
+
+    @property
+    def voltages(self) -> Floats | None:
+        """The probed neurons' voltages over their thresholds, (frames, probes), or None."""
+        return None if self.probes is None else self.probes.voltages
 
     @property
     def events(self) -> NDArray[np.void]:
@@ -189,6 +197,7 @@ class Packet:
                 and (stop == self.frames or update.frame < self.start_frame + stop)
             ),
             bands=None if self.bands is None else self.bands[start:stop],
+            probes=part_of(self.probes, slice(start, stop)),
             last=self.last and stop == self.frames,
             joined=self.joined and start == 0,
             lost_frames=self.lost_frames if start == 0 else 0,
@@ -249,5 +258,6 @@ def join(packets: Sequence[Packet], *, bands: bool = False) -> Packet:
         spike_neurons=np.concatenate([packet.spike_neurons for packet in packets]),
         readouts=tuple(update for packet in packets for update in packet.readouts),
         bands=np.concatenate([packet.bands for packet in packets]) if bands else None,
+        probes=combined([packet.probes for packet in packets], np.concatenate),
         last=packets[-1].last,
     )

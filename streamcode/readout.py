@@ -24,18 +24,18 @@ def integrate(
     estimate: Floats,
     retention: float,
     readout: Floats,
-    steps: Floats,
+    sizes: Floats,
     spike_frames: Integers,
     spike_neurons: Integers,
 ) -> Floats:
-    """Advance `estimate` by one frame for each step. Return its values, (frames, bands)."""
-    out = np.empty((len(steps), len(estimate)), np.float32)
+    """Advance `estimate` by one frame for each spike size. Return its values, (frames, bands)."""
+    out = np.empty((len(sizes), len(estimate)), np.float32)
     spike = 0
-    for frame in range(len(steps)):
+    for frame in range(len(sizes)):
         leak(estimate, retention)
         while spike < len(spike_frames) and spike_frames[spike] == frame:
             for band in range(len(estimate)):
-                estimate[band] += steps[frame] * readout[spike_neurons[spike], band]
+                estimate[band] += sizes[frame] * readout[spike_neurons[spike], band]
             spike += 1
         for band in range(len(estimate)):
             out[frame, band] = estimate[band]

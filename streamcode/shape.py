@@ -1,4 +1,4 @@
-"""The shape of a filterbank: which bands a sound is split into, and how often."""
+"""The shape of frames: how many values each has, how often they come, and what they stand for."""
 
 import math
 from collections.abc import Mapping
@@ -16,8 +16,34 @@ _LONGEST_WINDOW_MS = 200
 _MOST_FRAMES_PER_WINDOW = 50
 
 
+class FrameShape:
+    """All that the coder and the decoder know of frames: their dimension, and their rate."""
+
+    band_count: int
+    frame_ms: float
+
+    @cached_property
+    def frame_us(self) -> int:
+        """The length of a frame in microseconds. Spike times are multiples of it."""
+        return round(1000 * self.frame_ms)
+
+    @cached_property
+    def frame_rate_hz(self) -> float:
+        """Frames per second."""
+        return 1e6 / self.frame_us
+
+    def frames_in(self, seconds: float) -> int:
+        """Return the whole number of frames that is nearest to a time, but at least 1."""
+        return max(round(seconds * self.frame_rate_hz), 1)
+
+
+def retention(leak_hz: float, shape: FrameShape) -> float:
+    """Return the share of an estimate that is left after one frame of leak."""
+    return math.exp(-leak_hz / shape.frame_rate_hz)
+
+
 @dataclass(frozen=True, kw_only=True)
-class FilterbankShape:
+class FilterbankShape(FrameShape):
     """The settings of a mel filterbank. A model is trained for one shape, and keeps it.
 
     Args:
@@ -52,16 +78,6 @@ class FilterbankShape:
         self._check()
 
     @cached_property
-    def frame_us(self) -> int:
-        """The length of a frame in microseconds. Spike times are multiples of it."""
-        return round(1000 * self.frame_ms)
-
-    @cached_property
-    def frame_rate_hz(self) -> float:
-        """Frames per second."""
-        return 1e6 / self.frame_us
-
-    @cached_property
     def frame_samples(self) -> int:
         """Samples from one frame to the next. librosa calls this `hop_length`."""
         return round(self.frame_us * self.sample_rate_hz / 1e6)
@@ -75,10 +91,6 @@ class FilterbankShape:
     def fft_size(self) -> int:
         """The smallest power of two that holds a window. librosa calls this `n_fft`."""
         return 1 << (self.window_samples - 1).bit_length()
-
-    def frames_in(self, seconds: float) -> int:
-        """Return the whole number of frames that is nearest to a time, but at least 1."""
-        return max(round(seconds * self.frame_rate_hz), 1)
 
     def __str__(self) -> str:
         return (

@@ -12,14 +12,15 @@ from .audio.reader import find_audio, read_blocks
 from .base.arrays import Floats
 from .base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
 from .base.spool import Spool
-from .base.units import DEFAULT_NEURONS, DEFAULT_SPIKE_RATE
+from .base.units import DEFAULT_NEURONS, DEFAULT_SPIKE_RATE, SEGMENT_S
+from .coder import Coder
 from .errors import SettingError, StreamcodeError, raise_interruption
-from .frontend.control import SEGMENT_S, Control
-from .frontend.filterbank import Filterbank
+from .frontend.filterbank import Filterbank, gain_control
 from .model import Model, Tuning, mature_frames
 from .readout import SmoothingFit, integrate
-from .rules import rule_named
-from .rules.base import Rule
+from .rules import new_network, rule_named
+from .rules.base import RuleNetwork
+from .rules.own import check_rule
 from .shape import DEFAULT_SHAPE, FilterbankShape
 
 _SHORTEST_PASS_S = 120
@@ -32,7 +33,7 @@ Progress = Callable[[int, int], None]
 def train(
     audio: Audio | Iterable[Audio],
     *,
-    rule: str = "error",
+    rule: str | type = "error",
     neurons: int = DEFAULT_NEURONS,
     spike_rates: Sequence[float] = (50, 100, 200, 400, 800, 1600),
     shape: FilterbankShape = DEFAULT_SHAPE,
@@ -48,7 +49,8 @@ def train(
     Args:
         audio: A file, a folder, or an array of one channel's floats at the shape's sample rate;
             or a list of those.
-        rule: "error", "paper" or "dale".
+        rule: "error", "paper" or "dale". Or a subclass of `LearningRule`, which then trains a
+            model of the `error` rule.
         neurons: The size of the network.
         spike_rates: The rates to tune weights for. The model also runs at other rates.
         shape: The filterbank, which the model keeps.
@@ -60,12 +62,13 @@ def train(
         raise SettingError(f"spike_rates must be a list of one or more rates, not {spike_rates!r}")
     for spike_rate in spike_rates:
         check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
-    model, kind = (
-        Model.untrained(rule=rule, neurons=neurons, seed=seed, shape=shape),
-        rule_named(rule),
-    )
+    if not isinstance(name := rule, str):
+        check_rule(rule)
+        name = "error"
+    model = Model.untrained(rule=name, neurons=neurons, seed=seed, shape=shape)
+    first = rule_named(name).schedule
     rates = sorted(set(spike_rates), key=lambda rate: abs(math.log(rate / DEFAULT_SPIKE_RATE)))
-    schedules = [kind.schedule, *[kind.schedule[len(kind.schedule) // 2 :]] * (len(rates) - 1)]
+    schedules = [first, *[first[len(first) // 2 :]] * (len(rates) - 1)]
     passes, tunings = sum(len(each) + 1 for each in schedules), list[Tuning]()
     try:
         with Spool(
@@ -74,9 +77,9 @@ def train(
             trainer = _Trainer(spool, _read(audio, shape, spool), shape, seed, passes, progress)
             for spike_rate, schedule in zip(rates, schedules, strict=True):
                 start = model.nearest(spike_rate)
-                network = kind([start.weights], shape, seed)
+                network = new_network(rule, [start.weights], shape, seed)
                 tunings.append(trainer.tune(network, start, spike_rate, schedule))
-                model = Model(rule, tuple(tunings), mature_frames(shape), shape=shape)
+                model = Model(name, tuple(tunings), mature_frames(shape), shape=shape)
     except SystemError as error:
         raise_interruption(error)
     return model
@@ -119,38 +122,36 @@ class _Trainer:
         self._progress, self._done, self._total = progress, 0, passes * len(spool) * repeats
 
     def tune(
-        self, rule: Rule, start: Tuning, spike_rate: float, schedule: Sequence[float]
+        self, network: RuleNetwork, start: Tuning, spike_rate: float, schedule: Sequence[float]
     ) -> Tuning:
-        """Learn through the schedule; then, frozen, measure the step and fit the smoothing."""
-        step, fit = start.step_for(spike_rate), SmoothingFit(self._shape.band_count)
-        for plasticity in schedule:
-            rule.set_plasticity(0, plasticity)
-            step = self._pass(rule, step, spike_rate, None)
-        rule.set_plasticity(0, 0.0)
-        step = self._pass(rule, step, spike_rate, fit)
-        return Tuning(float(spike_rate), step, fit.smoothing(), rule.weights(0))
+        """Learn by the schedule; then, frozen, measure the spike size and fit the smoothing."""
+        size, fit = start.step_for(spike_rate), SmoothingFit(self._shape.band_count)
+        for plasticity in (*schedule, 0.0):
+            network.set_plasticity(0, plasticity)
+            control = gain_control(self._shape, 1, spike_rate)
+            control.set_size(0, size)
+            control.set_calibrating(0, True, self._least_active)
+            size = self._pass(Coder(network, control), None if plasticity else fit)
+        return Tuning(float(spike_rate), size, fit.smoothing(), network.weights(0))
 
-    def _pass(self, rule: Rule, step: float, spike_rate: float, fit: SmoothingFit | None) -> float:
-        """Go through all recordings once. Return the typical step of the later half."""
-        control, retention = Control(self._shape, 1, spike_rate), rule.retention(self._shape)
-        control.set_step(0, step)
-        control.set_calibrating(0, True, self._least_active)
-        estimate, log_steps, shares = np.zeros(self._shape.band_count, np.float32), [], []
+    def _pass(self, coder: Coder, fit: SmoothingFit | None) -> float:
+        """Go through all recordings once. Return the typical spike size of the later half."""
+        estimate, log_sizes, shares = np.zeros(self._shape.band_count, np.float32), [], []
+        network = coder.network
         for bands in self._segments():
-            steps = np.reciprocal(control.gains(0, bands))
-            frames, neurons = rule.run(bands, steps)
-            control.count(0, frames)
-            shares += [share for share, _ in control.end_segment() if share]
-            rule.end_segment(0, bands, steps)
-            rule.adopt(0, readout := rule.readout(0))
+            spikes = coder.encode(bands)[0]
+            [(_, sizes)] = coder.end_segment()
+            network.adopt(0, readout := network.readout(0))
             if fit:
-                fit.add(integrate(estimate, retention, readout, steps, frames, neurons), bands)
-            log_steps.append(math.log(control.step(0)))
+                fired = spikes.spike_frames, spikes.spike_neurons
+                fit.add(integrate(estimate, network.retention, readout, sizes, *fired), bands)
+            shares.append(coder.control.last_segment(0)[0])
+            log_sizes.append(math.log(coder.control.size(0)))
             self._done += len(bands)
             if self._progress:
                 self._progress(self._done, self._total)
-        self._least_active = float(np.percentile(shares or [1], 80))
-        return math.exp(np.mean(log_steps[len(log_steps) // 2 :]))
+        self._least_active = float(np.percentile([each for each in shares if each] or [1], 80))
+        return math.exp(np.mean(log_sizes[len(log_sizes) // 2 :]))
 
     def _segments(self) -> Iterator[Floats]:
         """Yield the recordings in a random order, joined and cut into segments."""

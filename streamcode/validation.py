@@ -80,6 +80,10 @@ def checked_for_sending(
         packet.bands, bands = np.asarray(packet.bands, np.float32), shape.band_count
         if packet.bands.shape != (packet.frames, bands) or not np.isfinite(packet.bands).all():
             raise SettingError(f"a packet's bands must be None, or finite and (frames, {bands})")
+    if (probes := packet.probes) is not None:
+        sizes = [(packet.frames, kinds, len(probes.neurons)) for kinds in (1, 3)]
+        if probes.readings.shape not in sizes or not np.isfinite(probes.readings).all():
+            raise SettingError("a packet's probes must be None, or as the encoder made them")
     if (heard := packet.heard_unix_us) is not None:
         if not isinstance(heard, Real) or not 0 <= float(heard) <= MAX_UNIX_US:
             raise SettingError(f"heard_unix_us must be microseconds since 1970, not {heard!r}")

@@ -1,4 +1,4 @@
-"""What the core promises: channels apart, reading that changes nothing, and updates given once."""
+"""What a run promises: channels apart, reading that changes nothing, and updates given once."""
 
 import copy
 import pickle
@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamcode import ArrayEncoder, Encoder, Model, StreamcodeError
-from streamcode.core import Core
+from streamcode.learner import Options
 from streamcode.rules import RULES
-from streamcode.rules.learner import Options
+from streamcode.run import Run
 
 
 def several(channels, seconds):
@@ -86,14 +86,14 @@ def test_a_copy_of_an_array_goes_on_as_the_original(fork):
 
 
 def test_a_segment_is_learnt_from_in_one_explicit_step():
-    core = Core([Model.untrained()], [""], Options())
-    bundle, left = core.encode(speech(0.7)[:, None])
+    run = Run([Model.untrained()], Options())
+    bundle, left = run.encode(speech(0.7)[:, None])
     assert (bundle.frames, len(left), list(bundle.readouts)) == (100, 3200, [0])
-    before = pickle.dumps(core)
-    core.about(0), core.model(0)
-    assert pickle.dumps(core) == before
-    waiting, still_left = core.encode(left)
+    before = pickle.dumps(run)
+    run.about(0), run.model(0)
+    assert pickle.dumps(run) == before
+    waiting, still_left = run.encode(left)
     assert (waiting.frames, len(still_left), waiting.readouts) == (0, 3200, {})
-    assert [core.finish_segment(), core.finish_segment()] == [True, False]
-    assert [len(core.without_spikes().readouts) for _ in range(2)] == [1, 0]
-    assert core.encode(left)[0].frames == 40
+    assert [run.finish_segment(), run.finish_segment()] == [True, False]
+    assert [len(run.without_spikes().readouts) for _ in range(2)] == [1, 0]
+    assert run.encode(left)[0].frames == 40

@@ -7,7 +7,6 @@ import click
 
 from streamcode.audio.pcm import SAMPLE_FORMATS
 from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
-from streamcode.rules import RULES
 from streamcode.shape import SAMPLE_RATE_HZ
 
 from .. import options
@@ -58,7 +57,7 @@ from ..config import configurable, outranks
 )
 @options.spike_rate
 @options.steady_rate
-@click.option("--rule", type=click.Choice(RULES), help="The learning rule.  [default: error]")
+@options.rule
 @options.model
 @click.option("--untrained", is_flag=True, help="Start from random weights.")
 @click.option(
@@ -68,6 +67,13 @@ from ..config import configurable, outranks
     help=f"The number of neurons, with --untrained.  [default: {DEFAULT_NEURONS}]",
 )
 @options.shape
+@click.option(
+    "--probe",
+    type=options.Neurons(),
+    multiple=True,
+    metavar="N,N",
+    help="Publish the voltages of these neurons, such as 3,7. The monitor draws them.",
+)
 @click.option("--freeze", is_flag=True, help="Do not learn.")
 @click.option(
     "--max-drift",
@@ -158,7 +164,10 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     from ..encoder.settings import Settings
 
     raw = {"rate_hz": raw_rate, "channels": raw_channels, "sample_format": raw_format}
-    run(Settings(raw=raw, shape=shape, **given))
+    if own_rule := options.own_rule(given["rule"]):
+        given["rule"] = "error"
+    given["probe"] = sum(given["probe"], ())
+    run(Settings(raw=raw, shape=shape, own_rule=own_rule, **given))
 
 
 def _choose(given: dict[str, Any], first: str, second: str, complaint: str) -> None:

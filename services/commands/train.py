@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from streamcode.base.units import DEFAULT_NEURONS
-from streamcode.rules import RULES
 from streamcode.shape import DEFAULT_SHAPE
 
 from .. import options, terminal
@@ -26,13 +25,7 @@ log = logging.getLogger(__name__)
     metavar="FILE",
     help="The model to write.",
 )
-@click.option(
-    "--rule",
-    type=click.Choice(RULES),
-    default="error",
-    show_default=True,
-    help="The learning rule.",
-)
+@options.rule
 @click.option(
     "--neurons",
     type=options.NEURONS,
@@ -57,7 +50,7 @@ log = logging.getLogger(__name__)
 def train(
     audio: tuple[Path, ...],
     output: Path,
-    rule: str,
+    rule: str | None,
     neurons: int,
     spike_rates: tuple[float, ...],
     force: bool,
@@ -92,7 +85,7 @@ def train(
 
         model = training.train(
             tqdm(files, desc="reading", unit="file", leave=False),
-            rule=rule,
+            rule=options.own_rule(rule) or rule or "error",
             neurons=neurons,
             spike_rates=spike_rates,
             shape=shape,

@@ -1,23 +1,23 @@
-"""Each channel's model, state file and recording, and the core that encodes them."""
+"""Each channel's model, state file and recording, and the run that encodes them."""
 
 import logging
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamcode import FilterbankShape, Model
 from streamcode.audio.conditioner import EACH
 from streamcode.base.limits import stream_name
 from streamcode.base.storage import check_output, refuse_overwrite
 from streamcode.base.units import DEFAULT_NEURONS
-from streamcode.core import Core, are_alike
 from streamcode.errors import SettingError
 from streamcode.formats.kinds import RECORDING, STATE
 from streamcode.formats.outputs import Output
 from streamcode.formats.recorder import Recorder
+from streamcode.learner import Options
 from streamcode.model import find_model
-from streamcode.rules.learner import Options
+from streamcode.run import Run, start_runs
 
 from .. import terminal
 from .settings import Settings
@@ -31,9 +31,9 @@ _GOLDEN = 0.618
 class Channel:
     """`phase`, from 0 to 1, keeps its writing to disk apart from that of other channels."""
 
-    core: Core
+    run: Run
     index: int
-    """Its place in the core."""
+    """Its place in the run."""
 
     def __init__(
         self, name: str, model: Model, state: StateFile | None, output: Output | None, phase: float
@@ -43,23 +43,15 @@ class Channel:
         self._output, self._phase = output, phase
 
     def about(self) -> dict[str, Any]:
-        return self.core.about(self.index)
+        return self.run.about(self.index)
 
     def model(self) -> Model:
-        return self.core.model(self.index)
+        return self.run.model(self.index)
 
-    def start_recording(self, run: str, *, live: bool) -> None:
+    def start_recording(self, run_id: str, *, live: bool) -> None:
         if self._output:
-            options = {"stream": self.name, "run": run, "live": live, "phase": self._phase}
+            options = {"stream": self.name, "run": run_id, "live": live, "phase": self._phase}
             self.recorder = Recorder(self._output, **options, **self.about())  # type: ignore[arg-type]
-
-
-class Group(NamedTuple):
-    """The channels of one core. That is all, unless their states are of different models."""
-
-    core: Core
-    channels: list[Channel]
-    columns: slice
 
 
 class Channels:
@@ -67,7 +59,8 @@ class Channels:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._all = settings, list[Channel]()
-        self.groups: list[Group] = []
+        self.runs: list[Run] = []
+        """One for all channels, unless their states are of different models."""
         self.inputs: list[Path | None] = [settings.model, settings.key, *settings.allow]
         """No output may overwrite these."""
 
@@ -76,6 +69,9 @@ class Channels:
 
     def __len__(self) -> int:
         return len(self._all)
+
+    def __getitem__(self, name: str) -> Channel:
+        return self._named[name]
 
     @cached_property
     def shape(self) -> FilterbankShape:
@@ -92,8 +88,8 @@ class Channels:
         ]
         refuse_overwrite([path for pair in paths for path in pair], self.inputs)
         self._all += [self._open(index, *paths[index]) for index in range(before, count)]
-        size = count if are_alike([channel.first_model for channel in self._all]) else 1
-        self.groups = [self._group(slice(at, at + size)) for at in range(0, count, size)]
+        self._named = {channel.name: channel for channel in self._all}
+        self._start_runs()
         for channel in self._all[before:]:
             if channel.model().tethered_to not in (None, channel.first_model.tethered_to):
                 log.warning(
@@ -107,19 +103,22 @@ class Channels:
         output = self._settings.output
         return f"{self._numbered(output, 1)}" + (" and so on" * (self._settings.channel == EACH))
 
-    def _group(self, columns: slice) -> Group:
-        settings, channels = self._settings, self._all[columns]
+    def _start_runs(self) -> None:
+        settings = self._settings
         options = Options(
             spike_rate=settings.spike_rate,
             steady_rate=settings.steady_rate,
             learn=not settings.freeze,
             max_drift=settings.max_drift,
             seed=settings.seed,
+            probe=settings.probe,
+            rule=settings.own_rule,
         )
-        core = Core([each.first_model for each in channels], [e.name for e in channels], options)
-        for index, channel in enumerate(channels):
-            channel.core, channel.index = core, index
-        return Group(core, channels, columns)
+        models = [channel.first_model for channel in self._all]
+        self.runs = start_runs(models, [channel.name for channel in self._all], options)
+        places = ((run, index) for run in self.runs for index in range(len(run.learners)))
+        for channel, place in zip(self._all, places, strict=True):
+            channel.run, channel.index = place
 
     def _numbered(self, path: Path | None, number: int) -> Path | None:
         if path is None or self._settings.channel != EACH:

@@ -8,6 +8,7 @@ from functools import partial
 from streamcode.base.arrays import Floats
 from streamcode.bundle import Bundle
 from streamcode.errors import StreamcodeError
+from streamcode.run import Run
 from streamcode.stream.broadcast import Broadcast
 
 from .. import terminal
@@ -16,7 +17,7 @@ from ..reports import Figures, Reporter, rate
 from ..sound.microphone import Microphone
 from ..stopping import Stop
 from .blocks import Block, limited
-from .channels import Channel, Channels, Group
+from .channels import Channel, Channels
 from .inputs import Inputs
 from .settings import Settings
 
@@ -35,7 +36,7 @@ class Loop:
         self._broadcast, self._reporter, self._notifier = broadcast, reporter, notifier
         self._frames = self._spikes = self._gap_frames = 0
         self._reported, self._heard, self._stalled, self._whole = (0, 0), False, False, False
-        self._run = broadcast.run if broadcast else secrets.token_hex(8)
+        self._run_id = broadcast.run if broadcast else secrets.token_hex(8)
         self._enrol(channels)
 
     def run(self, stop: Stop, started: Callable[[], None]) -> None:
@@ -78,7 +79,7 @@ class Loop:
 
     def _start_recording(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
-            channel.start_recording(self._run, live=not self._source.repeatable)
+            channel.start_recording(self._run_id, live=not self._source.repeatable)
 
     def _about(self, channel: Channel) -> Figures:
         return channel.about() | {
@@ -96,11 +97,14 @@ class Loop:
         self._fit_channels(block)
         self._heard = self._heard or len(block.samples) > 0
         samples = block.samples if block.samples.ndim == 2 else block.samples[:, None]
-        for group in self._channels.groups:
+        runs = self._channels.runs
+        width = samples.shape[1] // len(runs)
+        for at, run in enumerate(runs):
             if frames := block.gap_frames:
-                self._deliver(group, group.core.skip(frames))
+                self._deliver(run.skip(frames))
             else:
-                frames = self._encode_samples(group, samples[:, group.columns], block.unix_us)
+                own = samples[:, at * width : (at + 1) * width]
+                frames = self._encode_samples(run, own, block.unix_us)
         if self._settings.state and self._heard:
             for channel in self._channels:
                 if channel.state:
@@ -108,18 +112,18 @@ class Loop:
         self._notifier.feed_watchdog()  # For a gap too: a restart might open another microphone.
         self._count(frames, block.gap_frames)
 
-    def _encode_samples(self, group: Group, samples: Floats, unix_us: int) -> int:
+    def _encode_samples(self, run: Run, samples: Floats, unix_us: int) -> int:
         """Encode, then send, then learn, so that no spike waits. Return the number of frames."""
-        core, frames = group.core, 0
+        frames = 0
         while len(samples):
-            bundle, samples = core.encode(samples)
+            bundle, samples = run.encode(samples)
             bundle.heard_unix_us, frames = unix_us, frames + bundle.frames
-            self._deliver(group, bundle)
-            if core.finish_segment():
-                self._deliver(group, core.without_spikes())
+            self._deliver(bundle)
+            if run.finish_segment():
+                self._deliver(run.without_spikes())
         return frames
 
-    def _deliver(self, group: Group, bundle: Bundle) -> None:
+    def _deliver(self, bundle: Bundle) -> None:
         """Send a bundle, and then record it."""
         self._spikes += len(bundle.spike_frames)
         if self._settings.no_bands:
@@ -129,9 +133,10 @@ class Loop:
         elif self._broadcast:
             self._broadcast.send_updates(bundle)
         if self._settings.output:
-            for channel, packet in zip(group.channels, bundle.packets(), strict=True):
-                if channel.recorder and (packet.frames or packet.readouts or packet.last):
-                    channel.recorder.write(packet)
+            for packet in bundle.packets():
+                recorder = self._channels[packet.stream].recorder
+                if recorder and (packet.frames or packet.readouts or packet.last):
+                    recorder.write(packet)
 
     def _fit_channels(self, block: Block) -> None:
         count = block.samples.shape[1] if block.samples.ndim == 2 else len(self._channels)
@@ -162,8 +167,8 @@ class Loop:
         with ExitStack() as steps:
             for channel in self._channels:
                 steps.callback(self._close_recording, channel)
-            for group in reversed(self._channels.groups):
-                steps.callback(self._end_streams, group)
+            for run in reversed(self._channels.runs):
+                steps.callback(self._end_streams, run)
             steps.callback(self._notifier.stopping)
 
     def _save_states(self, failure: object, *_: object) -> None:
@@ -174,8 +179,8 @@ class Loop:
                     if channel.state:
                         steps.callback(channel.state.save, channel.model)
 
-    def _end_streams(self, group: Group) -> None:
-        self._deliver(group, group.core.without_spikes(last=True))
+    def _end_streams(self, run: Run) -> None:
+        self._deliver(run.without_spikes(last=True))
 
     def _close_recording(self, channel: Channel) -> None:
         if channel.recorder and (self._frames or self._heard):

@@ -9,7 +9,7 @@ import numpy as np
 from streamcode import FilterbankShape
 from streamcode.audio.conditioner import EACH, Intake
 from streamcode.base.numba_internals import IS_COMPILING
-from streamcode.core import Core
+from streamcode.run import Run
 
 from ..notify import Notifier
 from ..reports import Reporter
@@ -71,12 +71,12 @@ def _source(settings: Settings, shape: FilterbankShape) -> Inputs | Microphone:
 
 
 def _compile(channel: Channel) -> None:
-    """Run every kernel once, in a core of its own, so that no sound has to wait for one."""
+    """Run every kernel once, in a run of its own, so that no sound has to wait for one."""
     if not IS_COMPILING:
         return
-    shape = channel.core.shape
+    shape = channel.run.shape
     times_s = np.arange(7 * shape.sample_rate_hz)[:, None] / shape.sample_rate_hz
     tone = np.sin(2 * np.pi * (0.9 * shape.low_hz + 0.1 * shape.high_hz) * times_s)
     bursts = 0.1 * tone * (0.01 + (times_s % 0.25 < 0.125))
-    Core([channel.first_model], [""], channel.core.options).process(bursts)
+    Run([channel.first_model], channel.run.options).process(bursts)
     gc.freeze()  # A full collection of numba's objects would stall the loop for 50 ms.

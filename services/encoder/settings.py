@@ -27,6 +27,8 @@ class Settings(Publishing):
     spike_rate: float
     steady_rate: float | None
     rule: str | None
+    own_rule: type | None
+    probe: tuple[int, ...]
     model: Path | None
     untrained: bool
     neurons: int | None

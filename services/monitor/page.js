@@ -1,5 +1,5 @@
 // Fetches the monitor's view, again and again, and shows it. Text is only ever set as text.
-import { drawBands, drawCurve, drawRaster, drawReadout } from "./panels.js";
+import { drawBands, drawCurrents, drawCurve, drawRaster, drawReadout, drawVoltages } from "./panels.js";
 
 const FRAME_MS = 50;
 const RETRY_MS = 500;
@@ -38,6 +38,11 @@ function show(view) {
   setText("lost", view.lost_frames);
   setText("restarts", view.restarts);
   setText("malformed", view.malformed);
+  for (const section of document.querySelectorAll(".probed")) section.hidden = !view.probes.length;
+  if (view.probes.length) {
+    drawVoltages(element("voltages"), view);
+    drawCurrents(element("currents"), view);
+  }
   drawBands(element("signal"), view, view.signal);
   drawBands(element("estimate"), view, view.estimate);
   drawRaster(element("raster"), view);

@@ -102,6 +102,40 @@ export function drawReadout(canvas, view) {
   pen.drawImage(image(view.readout, SIGNED, bands, view.neurons, (x, y) => y * bands + x), 0, 0, width, height);
 }
 
+/** Gives each probed neuron a lane, in which it draws the curves that `colours` names. */
+function drawLanes(canvas, view, colours) {
+  const count = view.probes.length;
+  const labels = view.probes.map((probe, lane) => [(lane + 0.5) / count, String(probe.neuron)]);
+  const { pen, width, height } = axes(canvas, timeTicks(view), labels, "neuron");
+  const y = (lane, share) => height * (1 - (lane + 0.05 + 0.9 * share) / count);
+  view.probes.forEach((probe, lane) => {
+    for (const [name, colour] of Object.entries(colours)) {
+      const shades = atob(probe[name] ?? "");
+      pen.beginPath();
+      for (let frame = 0; frame < shades.length; frame++) {
+        const x = width * (1 - (view.frames - frame) / view.window_frames);
+        const shade = shades.charCodeAt(frame);
+        if (shade) pen[shades.charCodeAt(frame - 1) ? "lineTo" : "moveTo"](x, y(lane, shade / 255));
+      }
+      pen.strokeStyle = colour;
+      pen.stroke();
+    }
+  });
+  return { pen, width, height, y };
+}
+
+export function drawVoltages(canvas, view) {
+  const { pen, width, y } = drawLanes(canvas, view, { voltage: "#6fd3a0" });
+  pen.fillStyle = "#6b7287";
+  view.probes.forEach((probe, lane) => pen.fillRect(0, y(lane, probe.threshold), width, 1));
+}
+
+export function drawCurrents(canvas, view) {
+  const { pen, width, height } = drawLanes(canvas, view, { excitation: "#ff6e5a", inhibition: "#5aaaff" });
+  if ("excitation" in view.probes[0]) return;
+  pen.fillText("Only the paper and dale rules have currents.", width / 2, height / 2, width);
+}
+
 /** `points` are [seconds, value or null]. The axis reaches at least from 0 to `least`. */
 export function drawCurve(canvas, points, unit, least, colour) {
   const values = points.map(([, value]) => value ?? 0);

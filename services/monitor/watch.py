@@ -6,9 +6,11 @@ import time
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from streamcode import Packet
 from streamcode.frontend.mel import band_ticks
+from streamcode.probes import Probes
 from streamcode.stream.subscriber import Subscription
 from streamcode.views.view import View
 
@@ -17,6 +19,10 @@ _POINTS = 180
 _NOTICE_S = 5.0
 """A loss or a restart stays in the headline for this long."""
 _STALLED_S = 2.0
+_LANES = 8
+_VOLTAGE_RANGE = (-1.5, 1.5)
+_CURRENT_FRAMES = 10
+"""Currents come in pulses, so the page shows their mean over this many frames."""
 
 
 class Watch:
@@ -64,6 +70,7 @@ class Watch:
             "readout": _shades(0.5 + 0.5 * picture.readout / max(strongest, 1e-6)),
             "spike_frames": picture.spike_frames.tolist(),
             "spike_ranks": picture.spike_ranks.tolist(),
+            "probes": _probe_lanes(picture.probes) if picture.probes else [],
             "points": [
                 [round(value, 2) if math.isfinite(value) else None for value in point]
                 for point in self._view.points
@@ -88,6 +95,23 @@ class Watch:
     def _has_next_encoder(self, last: Packet) -> bool:
         """An encoder that has no sound yet sends no packets, but it does send its status."""
         return any(each["run"] != last.run for each in self._subscription.status.values())
+
+
+def _probe_lanes(probes: Probes) -> list[dict[str, Any]]:
+    """The first few neurons. A shade of 0 is a frame without a reading."""
+    low, high = _VOLTAGE_RANGE
+    curves = {"voltage": (probes.voltages[:, :_LANES] - low) / (high - low)}
+    if probes.excitation is not None and probes.inhibition is not None:
+        currents = np.stack([probes.excitation, probes.inhibition])[..., :_LANES]
+        currents = uniform_filter1d(np.nan_to_num(currents), _CURRENT_FRAMES, 1) + 0 * currents
+        peak = np.nan_to_num(currents).max(initial=1e-6)
+        curves |= {"excitation": currents[0] / peak, "inhibition": currents[1] / peak}
+    curves = {name: np.nan_to_num(each.clip(1 / 255, 1)) for name, each in curves.items()}
+    return [
+        {"neuron": neuron, "threshold": (1 - low) / (high - low)}
+        | {name: _shades(each[:, lane]) for name, each in curves.items()}
+        for lane, neuron in enumerate(probes.neurons[:_LANES])
+    ]
 
 
 def _shades(values: np.ndarray) -> str:

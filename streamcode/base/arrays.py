@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Records = NDArray[np.record]
-"""Rows of numbers that a kernel reads and writes by name, as `records[channel].level`."""
+Structs = NDArray[np.record]
+"""Rows of numbers that a kernel reads and writes by name, as `structs[channel].level`."""
 Arrays = TypeVar("Arrays", bound=tuple)
+Owner = TypeVar("Owner")
 
 
-def new_records(count: int, **fields: Any) -> Records:
+def new_structs(count: int, **fields: Any) -> Structs:
     """Each field takes the type of its first value. A kernel is compiled for those types."""
     kinds: Any = tuple((name, type(each)) for name, each in fields.items())
     return np.array([tuple(fields.values())] * count, _layout(kinds))
@@ -44,20 +45,17 @@ def stacked(channels: Sequence[Arrays]) -> Arrays:
     return type(channels[0])(*map(np.stack, zip(*channels, strict=True)))
 
 
-class PerChannel:
-    """A base for objects in which the first axis of every array and list is the channel."""
-
-    def only(self, channel: int) -> Self:
-        """Return an independent copy that holds one of the channels."""
-        clone = copy.copy(self)
-        vars(clone).update({name: _only(each, channel) for name, each in vars(self).items()})
-        return clone
+def only_channel(owner: Owner, channel: int) -> Owner:
+    """Return a copy, for one channel, of an object whose arrays and lists have a channel axis."""
+    clone, copies = copy.copy(owner), dict[int, Any]()
+    vars(clone).update({name: _only(each, channel, copies) for name, each in vars(owner).items()})
+    return clone
 
 
-def _only(value: Any, channel: int) -> Any:
+def _only(value: Any, channel: int, copies: dict[int, Any]) -> Any:
     """Copy one channel of an array, a list or a named tuple of those. All else is shared."""
-    if isinstance(value, np.ndarray | list):
-        return copy.deepcopy(value[channel : channel + 1])
-    if isinstance(value, tuple):
-        return type(value)(*(_only(each, channel) for each in value))
+    if isinstance(value, np.ndarray | list):  # One that is held in two places stays one.
+        return copies.setdefault(id(value), copy.deepcopy(value[channel : channel + 1]))
+    if hasattr(value, "_make"):
+        return value._make(_only(each, channel, copies) for each in value)
     return value

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 
 class FixedSettings:
     """A base for objects on which assigning to a setting would otherwise do nothing, in silence.
@@ -16,7 +18,7 @@ class FixedSettings:
     def __setattr__(self, name: str, value: Any) -> None:
         kind = type(self)
         is_fixed = name in self._fixed and kind.__module__.startswith("streamcode.")
-        if is_fixed and value is not self._fixed[name] and value != self._fixed[name]:
+        if is_fixed and not np.array_equal(value, self._fixed[name]):
             raise AttributeError(
                 f"{name} cannot be changed on an existing {kind.__name__}: "
                 f"make a new one with {name}={value!r}"

@@ -8,8 +8,9 @@ import logging
 import operator
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -191,11 +192,7 @@ def _define_packing() -> None:
         pass
 
     class _Packed(structref.StructRefProxy):  # type: ignore[no-redef]
-        original: Any
-        _numba_type_ = None  # numba asks for it at each call, and the inherited property is slow.
-
-        def __reduce__(self) -> tuple:
-            return packed, (self.original,)
+        pass
 
     structref.define_proxy(_Packed, _PackedType, ["value"])
 
@@ -245,18 +242,23 @@ def _warn_once(cause: str) -> None:
         )
 
 
-def packed(value: Any) -> Any:
-    """Wrap a tuple of many arrays. A kernel finds the very same arrays in its `.value`."""
+def bind(compiled: Any, arrays: tuple) -> Callable[[Floats], Any]:
+    """Return a kernel with its first argument fixed. It finds the very `arrays` in its `.value`.
+
+    A call skips numba's look at the types, so the other argument must be flat, writable float32.
+    """
     if not _ARE_USED:
-        return _PlainPacked(value)
+        return partial(compiled, _PlainPacked(arrays))
     try:
-        result = _pack(value)
-    except SystemError as error:
-        raise_interruption(error)
+        state = _pack(arrays)
     except TypeError as error:  # After Ctrl-C, numba may go on and call the proxy without its type.
         raise (KeyboardInterrupt() if "'mi'" in str(error) else error) from None
-    result.original, result._numba_type_ = value, result._type
-    return result
+    return partial(_machine_code(compiled, state._numba_type_), state)
+
+
+@cache
+def _machine_code(compiled: Any, kind: Any) -> Any:
+    return compiled.compile((kind, numba.float32[::1]))
 
 
 _PackedType: Any

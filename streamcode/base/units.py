@@ -12,3 +12,5 @@ DEFAULT_STEADY_SHARE = 0.25
 """The part of the spike rate that steady sound may cost."""
 DEFAULT_MAX_DRIFT = 0.25
 """How far learning may take a neuron's weights from the trained ones, over their length."""
+SEGMENT_S = 0.5
+"""The gain is corrected, and the readout is published, once in each segment of this length."""

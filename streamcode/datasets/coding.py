@@ -11,12 +11,12 @@ from ..audio.problems import collecting_warnings
 from ..audio.reader import read_audio
 from ..base.arrays import Floats
 from ..base.units import DEFAULT_SPIKE_RATE
-from ..core import Core
 from ..errors import SettingError, raise_interruption
 from ..frontend.filterbank import Filterbank, one_channel
+from ..learner import Options
 from ..model import Model, model_or_default
 from ..packet import Packet
-from ..rules.learner import Options
+from ..run import Run
 from ..shape import FilterbankShape
 
 _BLOCK_SAMPLES = 1 << 16
@@ -45,15 +45,15 @@ def encode_clip(
         seed: As for `Encoder`.
     """
     options = Options(spike_rate=spike_rate, steady_rate=steady_rate, learn=False, seed=seed)
-    core = Core([model_or_default(model)], [""], options)
+    run = Run([model_or_default(model)], options)
     try:
         if isinstance(clip, str | os.PathLike):
-            samples = read_audio(clip, shape=core.shape)
+            samples = read_audio(clip, shape=run.shape)
         else:
-            samples = _conditioned(clip, sample_rate_hz, core.shape)
+            samples = _conditioned(clip, sample_rate_hz, run.shape)
         with collecting_warnings():  # Those of the samples' scale have been given by now.
-            core.control.expect(0, Filterbank(core.shape).process(samples))
-            return replace(core.process(samples[:, None])[0], last=True)
+            run.coder.control.expect(0, Filterbank(run.shape).process(samples))
+            return replace(run.process(samples[:, None])[0], last=True)
     except SystemError as error:
         raise_interruption(error)
 

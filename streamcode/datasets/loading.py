@@ -12,6 +12,7 @@ from ..codes import stated_code
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
 from ..packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
+from ..shape import retention
 from ..spread import spread_in_frames
 from .clip import split_named
 
@@ -118,10 +119,8 @@ class SpikeDataset:
         smoothing = (
             plain_smoothing(shape.band_count) if self._smoothing is None else self._smoothing
         )
-        weights, retention = to_weights(self.readout), rule_named(self._rule).retention(shape)
-        snapshot = ReadoutUpdate(
-            0, np.arange(len(weights)), weights, retention, to_weights(smoothing)
-        )
+        weights, kept = to_weights(self.readout), retention(rule_named(self._rule).leak_hz, shape)
+        snapshot = ReadoutUpdate(0, np.arange(len(weights)), weights, kept, to_weights(smoothing))
         return Packet(
             start_frame=0,
             neuron_count=len(weights),

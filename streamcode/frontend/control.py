@@ -2,36 +2,32 @@
 
 It tracks three things: each band's noise floor, the envelope of the sound, and the usual level of
 recent sounds. A frame is *active* if the bands stand above their floors, or did so just before.
-All other frames are *steady*. The control works with the *step*, the inverse of the gain:
+All other frames are *steady*. The control works with the spike *size*, the gain's inverse:
 
-    active: step = trained step × limiter × loudness
-    steady: step = trained step × limiter × (whatever brings the sound down to the steady rate)
+    active: size = trained size × limiter × loudness
+    steady: size = trained size × limiter × (whatever brings the sound down to the steady rate)
 
-Each kind of frame has a limiter of its own, which raises the step while there are too many spikes.
+Each kind of frame has a limiter of its own, which raises the size while there are too many spikes.
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.arrays import Floats, Integers, PerChannel, Records, new_records
+from ..base.arrays import Floats, Integers, Structs, new_structs
 from ..base.compiled import helper, kernel_in_place
 from ..base.limits import MAX_GAIN
-from ..base.units import DEFAULT_STEADY_SHARE
+from ..base.units import DEFAULT_STEADY_SHARE, SEGMENT_S
 from ..packet import GAINS_PER_OCTAVE
-from ..shape import DEFAULT_SHAPE, FilterbankShape
-from .mel import mel_weights
+from ..shape import DEFAULT_SHAPE, FrameShape
 
-SEGMENT_S = 0.5
-"""The limiters move, and the readout is published, once in each segment of this length."""
 RATE_EXPONENT = 0.9
-"""On speech, the step goes as the spike rate to minus this power."""
+"""On speech, the size goes as the spike rate to minus this power."""
 
 # Noticing a sound.
-_FAST_MS, _SLOW_MS = 15, 100  # Time constants of each band's two averages.
+FAST_MS, _SLOW_MS = 15, 100  # Time constants of each band's two averages.
 _FLOOR_SEGMENTS = 4  # A band's floor is the least slow average in so many segments.
 _MARGIN = 0.2  # The contrast counts what is over the floor by more than this share: 5.3 dB.
 _LEAST_FLOOR = 0.09  # A share of the highest floor: -70 dB. A pure tone's leakage varies below it.
@@ -39,10 +35,10 @@ _ONSET_CONTRAST = 0.3
 _LONGEST_HOLD_MS = 1000
 
 # Following its loudness, which is 1 for ordinary speech, at about -24 dBFS.
-_FLOOR_SHARE = 0.5  # Size is measured above this part of the floor, so noise adds little to it.
-_SPEECH_SIZE = 0.944
+_FLOOR_SHARE = 0.5  # Magnitude counts above this part of the floor, so noise adds little.
+_SPEECH_MAGNITUDE = 0.944
 _ATTACK_MS, _RELEASE_MS, _LEVEL_MS = 10, 700, 1000
-_LEVEL_POWER = 4  # The level is a mean of this power of the size, so vowels count most.
+_LEVEL_POWER = 4  # The level is a mean of this power of the magnitude, so vowels count most.
 _FULL_CONTRAST = 20.0  # A frame with less contrast has less weight in the level.
 _LOWEST_LOUDNESS = 0.085
 
@@ -75,17 +71,24 @@ class _Constants(NamedTuple):
     """Spikes in a segment."""
     steady_budget: float
     steady_factor: float
-    """By which the step must grow to bring the spike rate down to the steady rate."""
+    """By which the size must grow to bring the spike rate down to the steady rate."""
 
     @classmethod
-    def of(cls, shape: FilterbankShape, spike_rate: float, steady_rate: float) -> "_Constants":
-        times_ms = _FAST_MS, _SLOW_MS, _LONGEST_HOLD_MS, _ATTACK_MS, _RELEASE_MS, _LEVEL_MS
+    def of(
+        cls,
+        shape: FrameShape,
+        spike_rate: float,
+        steady_rate: float,
+        filling: int,
+        noisiness: float,
+    ) -> "_Constants":
+        times_ms = FAST_MS, _SLOW_MS, _LONGEST_HOLD_MS, _ATTACK_MS, _RELEASE_MS, _LEVEL_MS
         frames = shape.frames_in(SEGMENT_S)
         return cls._make(
             [
                 *(max(time_ms / shape.frame_ms, 1.0) for time_ms in times_ms),
-                (shape.window_samples - 1) // shape.frame_samples,
-                1 + _MARGIN * max(_fluctuation(shape) / _fluctuation(DEFAULT_SHAPE), 1),
+                filling,
+                1 + _MARGIN * max(noisiness, 1),
                 DEFAULT_SHAPE.band_count / shape.band_count,
                 _AIM * spike_rate * frames / shape.frame_rate_hz,
                 _AIM * steady_rate * frames / shape.frame_rate_hz,
@@ -94,22 +97,10 @@ class _Constants(NamedTuple):
         )
 
 
-@lru_cache(8)
-def _fluctuation(shape: FilterbankShape) -> float:
-    """Estimate how much the fast averages of steady noise vary, but for a constant factor.
-
-    An average is steadier the more independent values it holds, across frequency and over time.
-    """
-    widths_hz = mel_weights(shape).sum(axis=1) * shape.sample_rate_hz / shape.fft_size
-    across_frequency = 1 + 0.75 * widths_hz * shape.window_ms / 1000
-    over_time = 1 + 4 * max(_FAST_MS - shape.frame_ms, 0) / shape.window_ms
-    return math.sqrt(np.mean(1 / (across_frequency * over_time)))
-
-
 class ControlState(NamedTuple):
     """The first axis of each array is the channel."""
 
-    channels: Records
+    channels: Structs
     fast: Floats
     """This and the next two have a value for each band."""
     slow: Floats
@@ -122,27 +113,32 @@ class ControlState(NamedTuple):
     constants: _Constants
 
 
-class Control(PerChannel):
+class Control:
     """Chooses each frame's gain from that frame and those before it, in each channel apart.
 
     Args:
         steady_rate: The most spikes a second that steady sound may cost.
+        filling: How many frames the front end takes to fill at the start.
+        noisiness: How much more steady noise fluctuates in these bands than in the default ones.
     """
 
     def __init__(
         self,
-        shape: FilterbankShape,
+        shape: FrameShape,
         channels: int,
         spike_rate: float,
         steady_rate: float | None = None,
+        filling: int = 0,
+        noisiness: float = 1.0,
     ) -> None:
         steady_rate = DEFAULT_STEADY_SHARE * spike_rate if steady_rate is None else steady_rate
+        steady_rate = max(min(steady_rate, spike_rate), _TINY)
         bands, frames = shape.band_count, shape.frames_in(SEGMENT_S)
         self.state = ControlState(
-            channels=new_records(
+            channels=new_structs(
                 channels,
-                step=1.0,  # The one that gives the spike rate on ordinary speech.
-                calibrating=False,  # That step is not known, so active segments move it.
+                spike_size=1.0,  # The one that gives the spike rate on ordinary speech.
+                calibrating=False,  # That size is not known, so active segments move it.
                 least_active=1.0,  # The share of its frames that makes a segment count for that.
                 limiter=1.0,
                 steady_limiter=1.0,
@@ -160,21 +156,21 @@ class Control(PerChannel):
             lows=np.full((channels, _FLOOR_SEGMENTS, bands), np.inf, np.float32),
             active=np.zeros((channels, frames), np.int64),
             spikes=np.zeros((channels, frames), np.int64),
-            constants=_Constants.of(shape, spike_rate, max(min(steady_rate, spike_rate), _TINY)),
+            constants=_Constants.of(shape, spike_rate, steady_rate, filling, noisiness),
         )
 
-    def step(self, channel: int) -> float:
-        """Return the step for ordinary speech, as the limiter now has it."""
+    def size(self, channel: int) -> float:
+        """Return the size for ordinary speech, as the limiter now has it."""
         own = self.state.channels[channel]
-        return float(own.step * own.limiter)
+        return float(own.spike_size * own.limiter)
 
-    def set_step(self, channel: int, step: float, *, limited: float | None = None) -> None:
-        """Work from a trained step. `limited` is where an earlier run's limiter had taken it."""
+    def set_size(self, channel: int, size: float, limited: float | None = None) -> None:
+        """Work from a trained size. `limited` is where an earlier run's limiter had taken it."""
         own = self.state.channels[channel]
-        own.step, own.limiter = step, np.clip((limited or step) / step, *_LIMITER_RANGE)
+        own.spike_size, own.limiter = size, np.clip((limited or size) / size, *_LIMITER_RANGE)
 
     def set_calibrating(self, channel: int, calibrating: bool, least_active: float = 1.0) -> None:
-        """An untrained network's step is not known, so its active segments move the step itself."""
+        """An untrained network's size is not known, so its active segments move the size itself."""
         own = self.state.channels[channel]
         own.calibrating, own.least_active = calibrating, least_active
 
@@ -195,28 +191,19 @@ class Control(PerChannel):
         contrasts = np.maximum(ratios - constants.margin, 0).sum(axis=1)
         contrasts *= constants.contrast_scale
         if contrasts.max() > _ONSET_CONTRAST:
-            above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_SIZE
+            above = np.maximum(bands - _FLOOR_SHARE * floor, 0) / _SPEECH_MAGNITUDE
             powers = np.square(above).mean(axis=1) ** (_LEVEL_POWER / 2)
             weights = np.minimum(contrasts, _FULL_CONTRAST)
             state.channels[channel].level = np.average(powers, weights=weights)
 
-    def gains(self, channel: int, bands: Floats) -> Floats:
-        """Return the gains for the frames of a segment, from its start."""
-        assert len(bands) <= self.state.active.shape[1]
-        choose_gains(self.state, channel, bands, 0, gains := np.empty(len(bands), np.float32))
-        return gains
-
-    def count(self, channel: int, spike_frames: Integers) -> None:
-        """Take note of the spikes of a whole segment."""
-        self.state.spikes[channel] = np.bincount(spike_frames, None, self.state.spikes.shape[1])
-
-    def end_segment(self) -> list[tuple[float, int]]:
-        """Move the limiters. Return for each channel: the active share, and the spike count."""
+    def end_segment(self) -> None:
+        """Move the limiters."""
         _end_segment(self.state)
-        channels = self.state.channels
-        return list(
-            zip(channels["active_share"].tolist(), channels["spike_count"].tolist(), strict=True)
-        )
+
+    def last_segment(self, channel: int) -> tuple[float, int]:
+        """Return the share of its frames that were active, and its number of spikes."""
+        own: Any = self.state.channels.item(channel)
+        return own[-2:]
 
 
 @kernel_in_place
@@ -234,13 +221,13 @@ def choose_gains(
         own.hold += 1 if contrast > _ONSET_CONTRAST else -1
         own.hold = min(max(own.hold, 0.0), constants.longest_hold)
         state.active[channel, first + frame] = own.hold > 0
-        size = _size(bands[frame], floors, _FLOOR_SHARE)
-        step = own.step * own.limiter * _loudness(own, constants, size, contrast)
+        magnitude = _magnitude(bands[frame], floors, _FLOOR_SHARE)
+        size = own.spike_size * own.limiter * _loudness(own, constants, magnitude, contrast)
         if own.hold == 0:
-            steady_step = own.step * own.steady_limiter * constants.steady_factor
-            step = max(step, steady_step * _size(slow, slow, 0.0))
-        if not 1 / _SLACK < step * own.gain < _SLACK:
-            wanted = min(max(-GAINS_PER_OCTAVE * np.log2(step), -_GAIN_LIMIT), _GAIN_LIMIT)
+            steady_size = own.spike_size * own.steady_limiter * constants.steady_factor
+            size = max(size, steady_size * _magnitude(slow, slow, 0.0))
+        if not 1 / _SLACK < size * own.gain < _SLACK:
+            wanted = min(max(-GAINS_PER_OCTAVE * np.log2(size), -_GAIN_LIMIT), _GAIN_LIMIT)
             own.gain = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
         gains[frame] = own.gain
 
@@ -282,22 +269,22 @@ def _contrast(fast: Floats, floors: Floats, margin: np.float32) -> float:
 
 
 @helper
-def _size(bands: Floats, floors: Floats, share: float) -> float:
+def _magnitude(bands: Floats, floors: Floats, share: float) -> float:
     """The root mean square of the bands above a share of their floors. For speech it is near 1."""
     squares = 0.0
     for band in range(len(bands)):
         squares += max(bands[band] - share * floors[band], 0.0) ** 2
-    return math.sqrt(squares / len(bands)) / _SPEECH_SIZE
+    return math.sqrt(squares / len(bands)) / _SPEECH_MAGNITUDE
 
 
 @helper
-def _loudness(own: Any, constants: _Constants, size: float, contrast: float) -> float:
+def _loudness(own: Any, constants: _Constants, magnitude: float, contrast: float) -> float:
     """The envelope, but no less than the level: a pause or a faint sound is not blown up."""
     released = max(own.envelope * (1 - 1 / constants.release), _LOWEST_LOUDNESS)
-    own.envelope = released + max(size - released, 0.0) / constants.attack
+    own.envelope = released + max(magnitude - released, 0.0) / constants.attack
     if contrast > _ONSET_CONTRAST:
         weight = min(contrast / _FULL_CONTRAST, 1.0) / constants.level
-        own.level += weight * (size**_LEVEL_POWER - own.level)
+        own.level += weight * (magnitude**_LEVEL_POWER - own.level)
     return max(own.envelope, own.level ** (1 / _LEVEL_POWER))
 
 
@@ -316,7 +303,7 @@ def _end_segment(state: ControlState) -> None:
         if not own.calibrating:
             own.limiter = _within_range(own.limiter * change)
         elif own.active_share >= own.least_active or change > 1:
-            own.step = min(max(own.step * change, 1 / MAX_GAIN), MAX_GAIN)
+            own.spike_size = min(max(own.spike_size * change, 1 / MAX_GAIN), MAX_GAIN)
         change = _change(steady_count, state.constants.steady_budget)
         own.steady_limiter = _within_range(own.steady_limiter * change)
         _drop_oldest_lows(state.lows[channel], state.floors[channel])
@@ -324,7 +311,7 @@ def _end_segment(state: ControlState) -> None:
 
 @helper
 def _change(spikes: int, budget: float) -> float:
-    """The factor by which a segment's spikes move a step toward the one that meets the budget."""
+    """The factor by which a segment's spikes move a size toward the one that meets the budget."""
     return math.exp(_LIMITER_SPEED * min(spikes / budget - 1, 4))
 
 

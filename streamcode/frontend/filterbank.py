@@ -1,6 +1,7 @@
 """The streaming filterbank: samples in, compressed mel bands out, for any number of channels."""
 
 import copy
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..audio.survey import warn_of_scale
-from ..base.arrays import Floats, Integers, Records, aligned_zeros, new_records
+from ..base.arrays import Floats, Integers, Structs, aligned_zeros, new_structs
 from ..base.compiled import helper, kernel_in_place
 from ..base.exclusive import Exclusive, exclusive
 from ..base.numba_internals import LANES, load, store
@@ -16,6 +17,8 @@ from ..base.units import COMPRESSION, TOO_LOUD
 from ..errors import SettingError
 from ..shape import DEFAULT_SHAPE, FilterbankShape, check_shape
 from . import fft
+from .base import make_frames
+from .control import FAST_MS, Control
 from .mel import band_centres_hz, mel_weights
 
 _PIECE_SAMPLES = 1 << 16
@@ -65,7 +68,7 @@ class Filterbank(Exclusive):
         for start in range(0, len(column), _PIECE_SAMPLES):
             piece = column[start : start + _PIECE_SAMPLES].astype(np.float32, "C")
             done += filter_block(self.state, piece, bands, done)
-        self.state.warn_if_too_loud()
+        self.state.warn()
         return bands[0, :done]
 
 
@@ -98,13 +101,13 @@ class _Filters(NamedTuple):
 
 
 class FilterbankState(NamedTuple):
-    """What `filter_block` works on. A hop is the samples that are new in one frame."""
+    """The mel front end. A hop is the samples that are new in one frame."""
 
     hops: Floats
     """Recent samples. A hop is a column: number `hop * channels + channel`, from the oldest.
     So the same sample of any eight frames or channels lies side by side, as one vector."""
-    progress: Records
-    """One record: the samples that are waiting in an incomplete hop, and any peak beyond ±16."""
+    progress: Structs
+    """One row: the samples that are waiting in an incomplete hop, and any peak beyond ±16."""
     channels: int
     earlier_hops: int
     """How many a window reaches back, beyond its own."""
@@ -119,10 +122,14 @@ class FilterbankState(NamedTuple):
         earlier_hops = (shape.window_samples - 1) // shape.frame_samples
         columns = (earlier_hops + LANES + 1) * channels + LANES
         hops = aligned_zeros(shape.frame_samples, columns)
-        progress = new_records(1, waiting=0, peak=0.0, has_warned=False)
+        progress = new_structs(1, waiting=0, peak=0.0, has_warned=False)
         sizes = shape.fft_size, shape.fft_size // 2 + 1, shape.band_count
         scratch = (aligned_zeros(size, LANES) for size in sizes)
         return cls(hops, progress, channels, earlier_hops, _filters(shape), *scratch)
+
+    @property
+    def rows_per_frame(self) -> int:
+        return len(self.hops)
 
     def only(self, channel: int) -> "FilterbankState":
         """Return an independent copy that holds one of the channels."""
@@ -130,15 +137,36 @@ class FilterbankState(NamedTuple):
         hops = np.ascontiguousarray(np.pad(own, ((0, 0), (0, LANES))))
         return copy.deepcopy(self._replace(hops=hops, channels=1))
 
-    def forget_sound(self) -> None:
+    def forget(self) -> None:
         self.hops[:] = self.progress["waiting"] = 0
 
-    def warn_if_too_loud(self) -> None:
+    def warn(self) -> None:
         """Warn, once, if samples have been far outside ±1."""
         _, peak, has_warned = self.progress.item()
         if peak and not has_warned:
             self.progress["has_warned"] = True
             warn_of_scale("the sound", peak)
+
+
+def gain_control(
+    shape: FilterbankShape, channels: int, spike_rate: float, steady_rate: float | None = None
+) -> Control:
+    """Return the gain control that suits this filterbank's frames."""
+    filling = (shape.window_samples - 1) // shape.frame_samples
+    noisiness = _fluctuation(shape) / _fluctuation(DEFAULT_SHAPE)
+    return Control(shape, channels, spike_rate, steady_rate, filling, noisiness)
+
+
+@lru_cache(8)
+def _fluctuation(shape: FilterbankShape) -> float:
+    """Estimate how much the control's fast averages of steady noise vary, but for a factor.
+
+    An average is steadier the more independent values it holds, across frequency and over time.
+    """
+    widths_hz = mel_weights(shape).sum(axis=1) * shape.sample_rate_hz / shape.fft_size
+    across_frequency = 1 + 0.75 * widths_hz * shape.window_ms / 1000
+    over_time = 1 + 4 * max(FAST_MS - shape.frame_ms, 0) / shape.window_ms
+    return math.sqrt(np.mean(1 / (across_frequency * over_time)))
 
 
 @lru_cache(8)
@@ -150,8 +178,16 @@ def _filters(shape: FilterbankShape) -> _Filters:
     return _Filters(window, fft.Tables.of(shape.fft_size), spans, np.concatenate(weights))
 
 
+@make_frames.register(FilterbankState)
+def _make_frames(
+    state: FilterbankState, block: Floats, frames: Floats, first: int
+) -> tuple[int, int, bool]:
+    samples = block.reshape((-1, state.channels))[: _samples_for(state, frames.shape[1] - first)]
+    return len(samples), filter_block(state, samples, frames, first), state.progress[0].peak > 0
+
+
 @helper
-def samples_for(state: FilterbankState, frames: int) -> int:
+def _samples_for(state: FilterbankState, frames: int) -> int:
     """Return how many more samples will complete so many frames."""
     return max(frames * len(state.hops) - state.progress[0].waiting, 0)
 
@@ -167,7 +203,7 @@ def filter_block(state: FilterbankState, samples: Floats, bands: Floats, first: 
     _clean(samples.reshape(-1), progress[0])
     taken = done = 0
     while taken < len(samples):
-        count = min(samples_for(state, LANES), len(samples) - taken)
+        count = min(_samples_for(state, LANES), len(samples) - taken)
         complete = _append(hops, earlier_hops, progress[0], samples[taken : taken + count])
         for column in range(0, complete * channels, LANES):
             _cut_windows(hops, column, channels, earlier_hops, filters.window, work)

@@ -14,17 +14,18 @@ from .base import fire
 from .local import (
     NO_CLOCK,
     Feed,
-    LocalRule,
+    LocalRuleNetwork,
     Populations,
     collect_spikes,
     fill_current,
     inputs_of,
     kernel_arguments,
+    read_probes,
     with_rate,
 )
 
 
-class _Networks(NamedTuple):
+class _State(NamedTuple):
     feed: Feed
     populations: Populations
     relays: Inputs
@@ -32,23 +33,23 @@ class _Networks(NamedTuple):
     relay: Equation2
 
 
-@fire.register(_Networks)
+@fire.register(_State)
 def _fire(
-    networks: _Networks, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+    every: _State, channel: int, bands: Floats, sizes: Floats, first: int, spikes: Integers
 ) -> int:
-    feed, populations, split = networks.feed, networks.populations, networks.feed.counts.shape[2]
-    current = feed.current[channel][: fill_current(feed, channel, bands, steps)]
+    feed, populations, split = every.feed, every.populations, every.feed.counts.shape[2]
+    current = feed.current[channel][: fill_current(feed, channel, bands, sizes)]
     outputs, state, settings = kernel_arguments(feed, populations, channel)
-    relays = inputs_of(networks.relays, channel, state[1].weights[:split, split:])
-    relay = with_rate(networks.relay, populations.rates[channel, 2])
+    relays = inputs_of(every.relays, channel, state[1].weights[:split, split:])
+    relay = with_rate(every.relay, populations.rates[channel, 2])
     fired = run_dale(current, NO_CLOCK, outputs, state, settings, relays, relay)
+    read_probes(feed, state[0].thresholds, channel, first, len(bands))
     return collect_spikes(feed, channel, fired, first, spikes)
 
 
-class DaleRule(LocalRule):
-    name = "dale"
+class DaleRuleNetwork(LocalRuleNetwork):
     dynamics = Dynamics(
-        step_s=0.001, leak_hz=LocalRule.leak_hz, spikes_per_step=4, threshold_noise=0.005
+        step_s=0.001, leak_hz=LocalRuleNetwork.leak_hz, spikes_per_step=4, threshold_noise=0.005
     )
     relay_rule = FeedforwardRule(rate=0.00002, input_leak_hz=50)
 
@@ -67,9 +68,9 @@ class DaleRule(LocalRule):
             "readout": np.zeros((neurons, bands), np.float32),
         }
 
-    def _networks(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> _Networks:
+    def _new_state(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> _State:
         split, weights = feed.counts.shape[2], populations.synapses.weights
         for each in weights:
             check_dales_law(each, split)
         relays = stacked([Inputs.at_rest(each[:split, split:].copy()) for each in weights])
-        return _Networks(feed, populations, relays, Equation2.of(self.relay_rule, 0, dynamics))
+        return _State(feed, populations, relays, Equation2.of(self.relay_rule, 0, dynamics))

@@ -2,21 +2,23 @@
 
 With F = Dᵀ and Ω = −F D, neuron k's voltage is D_k · (x − x̂), and its threshold is
 |D_k|²/2 plus the cost of a spike. So a neuron fires just when that lowers error plus cost.
+These kernels are the tuned form of `plain.py`, which is the one to read first.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers, Records, aligned_zeros, new_records
+from ..base.arrays import Floats, Integers, Structs, aligned_zeros, new_structs
 from ..base.compiled import helper, kernel_in_place
 from ..base.numba_internals import LANES, load, store
 from ..readout import leak
-from ..shape import DEFAULT_SHAPE, FilterbankShape
-from .base import Rule, fire
+from ..shape import DEFAULT_SHAPE, FrameShape
+from . import plain
+from .base import RuleNetwork, fire
+from .plain import IDLE_ROUNDS, RECRUITING_RATE
 
-SPIKE_COST = np.float32(0.007)
 LEARNING_RATE = 0.0035
 """For 100 neurons or more. With fewer, it falls as the square of their number. Each then fires
 more often, and meets more error that no neuron can represent, which it must not chase."""
@@ -26,22 +28,20 @@ OTHER_SHAPES_PLASTICITY = 0.3
 """With more bands or shorter frames, lessons vary more, and faster learning only adds noise."""
 DEAD_ZONE = 0.09
 """A tethered neuron stays put if its lessons average within this part of its length of it."""
-RECRUITING_RATE = 0.05
-IDLE_ROUNDS = 10
-"""A neuron is idle once the others have fired this many times each since its last spike."""
 SPIKES_PER_5_MS = 48
 """The most in a frame of this length or less."""
-LONGEST_LESSON = np.float32(2.0)
-"""An error longer than this teaches only its direction, so that no bang can wreck a weight."""
 
+_SPIKE_COST, _LONGEST_LESSON = np.float32(plain.SPIKE_COST), np.float32(plain.LONGEST_LESSON)
 _SWEEP = 4 * LANES
 _STAGGER = 16  # Rows that lie a power of two apart would push each other out of the cache.
 
 
-class _Networks(NamedTuple):
+class _State(NamedTuple):
     feedforward: Floats
-    """Fᵀ, and a last row of −thresholds. Neurons that never fire fill it up to whole sweeps, and
-    `_STAGGER` more columns are not used."""
+    """Fᵀ, and a last row of −thresholds, which are infinite for silenced neurons. Neurons that
+    never fire fill it up to whole sweeps, and `_STAGGER` more columns are not used."""
+    thresholds: Floats
+    silenced: np.ndarray
     learnt: Floats
     """D as it is being learnt, (neurons, bands). F follows it at each `adopt`."""
     estimate: Floats
@@ -52,22 +52,24 @@ class _Networks(NamedTuple):
     """V − T, as one row."""
     last_spikes: Integers
     """The number of each neuron's last spike, and then the count of all spikes."""
-    learning: Records
+    learning: Structs
+    probe: Integers
+    readings: Floats
     retention: float
     spikes_per_frame: int
 
 
-@fire.register(_Networks)
+@fire.register(_State)
 def _fire(
-    networks: _Networks, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+    state: _State, channel: int, bands: Floats, sizes: Floats, first: int, spikes: Integers
 ) -> int:
-    feedforward, learnt = networks.feedforward[channel], networks.learnt[channel]
-    estimate, error = networks.estimate[channel], networks.error[channel]
-    excess, learning, count = networks.excess[channel], networks.learning[channel], 0
+    feedforward, learnt = state.feedforward[channel], state.learnt[channel]
+    estimate, error = state.estimate[channel], state.error[channel]
+    excess, learning, count = state.excess[channel], state.learning[channel], 0
     for frame in range(len(bands)):
-        step, gain = steps[frame], np.float32(1) / steps[frame]
-        leak(estimate, networks.retention)
-        for _ in range(networks.spikes_per_frame):
+        size, gain = sizes[frame], np.float32(1) / sizes[frame]
+        leak(estimate, state.retention)
+        for _ in range(state.spikes_per_frame):
             for band in range(len(error)):
                 error[band] = (bands[frame, band] - estimate[band]) * gain
             _excess(feedforward, error, excess)
@@ -77,11 +79,17 @@ def _fire(
             if learning.rate > 0:
                 _learn_readout(learnt[neuron], error, learning.rate)
                 if learning.recruiting:
-                    _recruit(learnt, networks.last_spikes[channel], neuron, error)
+                    _recruit(state, channel, neuron)
             for band in range(len(estimate)):
-                estimate[band] += step * feedforward[band, np.uint64(neuron)]
+                estimate[band] += size * feedforward[band, np.uint64(neuron)]
             spikes[count, 0], spikes[count, 1] = frame, neuron
             count += 1
+        for column in range(state.probe.shape[1]):
+            neuron, voltage = state.probe[channel, column], np.float32(0)
+            for band in range(len(error)):
+                voltage += feedforward[band, neuron] * (bands[frame, band] - estimate[band]) * gain
+            voltage /= state.thresholds[channel, neuron]
+            state.readings[channel, first + frame, 0, column] = voltage
     return count
 
 
@@ -130,41 +138,45 @@ def _learn_readout(weights: Floats, error: Floats, rate: float) -> None:
     squares = np.float32(0)
     for band in range(len(error)):
         squares += error[band] * error[band]
-    shrink = LONGEST_LESSON / np.sqrt(squares) if squares > LONGEST_LESSON**2 else np.float32(1)
+    shrink = _LONGEST_LESSON / np.sqrt(squares) if squares > _LONGEST_LESSON**2 else np.float32(1)
     for band in range(len(error)):
         weights[band] += np.float32(rate) * (shrink * error[band] - weights[band])
 
 
 @helper
-def _recruit(learnt: Floats, last_spikes: Integers, winner: int, error: Floats) -> None:
+def _recruit(state: _State, channel: int, winner: int) -> None:
     """Each neuron in turn listens in on a spike. If it has long been idle, it learns from it too.
 
     Without this, a new kind of sound would be left to the few neurons that happen to suit it.
     """
+    learnt, last_spikes = state.learnt[channel], state.last_spikes[channel]
     last_spikes[-1] += 1
     last_spikes[winner] = last_spikes[-1]
     neuron = last_spikes[-1] % len(learnt)
-    if last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt):
-        _learn_readout(learnt[neuron], error, RECRUITING_RATE)
+    is_idle = last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt)
+    if is_idle and not state.silenced[channel, neuron]:
+        _learn_readout(learnt[neuron], state.error[channel], RECRUITING_RATE)
 
 
 @kernel_in_place
-def _set_feedforward(readout: Floats, feedforward: Floats) -> None:
+def _set_feedforward(
+    readout: Floats, silenced: np.ndarray, feedforward: Floats, thresholds: Floats
+) -> None:
     """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
     for neuron in range(len(readout)):
-        threshold = SPIKE_COST
+        threshold = _SPIKE_COST
         for band in range(readout.shape[1]):
             feedforward[band, neuron] = weight = readout[neuron, band]
             threshold += weight * weight * np.float32(0.5)
-        feedforward[readout.shape[1], neuron] = -threshold
+        thresholds[neuron] = threshold
+        feedforward[readout.shape[1], neuron] = -np.inf if silenced[neuron] else -threshold
 
 
-class ErrorRule(Rule):
+class ErrorRuleNetwork(RuleNetwork):
     """Spikes are chosen with the readout that decoders hold, so both ends share one estimate."""
 
-    name = "error"
     tethered = ("readout",)
-    leak_hz = 10.0
+    leak_hz = plain.LearningRule.leak_hz
     schedule = (12, 12, 8, 8, 6, 6, 3, 3, 1.5, 1.5, 0.7, 0.3)
 
     @classmethod
@@ -174,36 +186,53 @@ class ErrorRule(Rule):
         return {"readout": readout.astype(np.float32)}
 
     def __init__(
-        self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
+        self, weights: Sequence[Mapping[str, Floats]], shape: FrameShape, seed: int, probe: Any = ()
     ) -> None:
-        super().__init__(weights, shape, seed)
-        learnt = np.stack([each["readout"] for each in weights])
+        super().__init__(weights, shape, seed, probe)
+        self.spikes_per_frame = round(SPIKES_PER_5_MS * max(shape.frame_ms / 5, 1))
+        self.state = self._new_state(np.array([each["readout"] for each in weights], order="C"))
+        for channel in range(len(weights)):
+            self.adopt(channel, self.readout(channel))
+        plasticity = TETHERED_PLASTICITY if shape == DEFAULT_SHAPE else OTHER_SHAPES_PLASTICITY
+        self.tethered_plasticity = plasticity * max(self.neuron_count / 100, 1) ** 0.5
+        self._learning_rate = LEARNING_RATE * min(self.neuron_count / 100, 1) ** 2
+        self.pull_per_spike = DEAD_ZONE * self._learning_rate * self.tethered_plasticity
+
+    def _new_state(self, learnt: Floats) -> Any:
         channels, neurons, bands = learnt.shape
         columns = -(-neurons // _SWEEP) * _SWEEP
-        self.spikes_per_frame = round(SPIKES_PER_5_MS * max(shape.frame_ms / 5, 1))
-        self.networks = _Networks(
+        return _State(
             feedforward=aligned_zeros(channels, bands + 1, columns + _STAGGER),
-            learnt=np.ascontiguousarray(learnt),
+            thresholds=np.zeros((channels, neurons), np.float32),
+            silenced=self.silenced,
+            learnt=learnt,
             estimate=np.zeros((channels, bands), np.float32),
             error=np.zeros((channels, bands), np.float32),
             excess=aligned_zeros(channels, 1, columns),
             last_spikes=np.zeros((channels, neurons + 1), np.int64),
-            learning=new_records(channels, rate=0.0, recruiting=False),
-            retention=self.retention(shape),
+            learning=new_structs(channels, rate=0.0, recruiting=False),
+            probe=self._probed,
+            readings=self.readings,
+            retention=self.retention,
             spikes_per_frame=self.spikes_per_frame,
         )
-        for channel in range(channels):
-            self.adopt(channel, self.readout(channel))
-        plasticity = TETHERED_PLASTICITY if shape == DEFAULT_SHAPE else OTHER_SHAPES_PLASTICITY
-        self.tethered_plasticity = plasticity * max(neurons / 100, 1) ** 0.5
-        self._learning_rate = LEARNING_RATE * min(neurons / 100, 1) ** 2
-        self.pull_per_spike = DEAD_ZONE * self._learning_rate * self.tethered_plasticity
-
-    def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:
-        self.networks.learning[channel] = self._learning_rate * plasticity, recruiting
 
     def views(self, channel: int) -> dict[str, Floats]:
-        return {"readout": self.networks.learnt[channel]}
+        return {"readout": self.state.learnt[channel]}
+
+    def all_weights(self, channel: int) -> dict[str, Floats]:
+        readout = self.readout(channel).copy()
+        thresholds = np.square(readout).sum(axis=1) / 2 + _SPIKE_COST
+        derived = {"feedforward": readout, "recurrent": -readout @ readout.T}
+        return derived | {"thresholds": thresholds, "readout": readout}
 
     def adopt(self, channel: int, readout: Floats) -> None:
-        _set_feedforward(readout, self.networks.feedforward[channel])
+        derived = self.state.feedforward[channel], self.state.thresholds[channel]
+        _set_feedforward(readout, self.silenced[channel], *derived)
+
+    def _apply_plasticity(self, channel: int, plasticity: float, recruiting: bool) -> None:
+        self.state.learning[channel] = self._learning_rate * plasticity, recruiting
+
+    def _apply_silence(self, channel: int) -> None:
+        thresholds = np.where(self.silenced[channel], np.inf, self.state.thresholds[channel])
+        self.state.feedforward[channel, -1, : len(thresholds)] = -thresholds

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
-from ..shape import FilterbankShape
+from ..shape import FrameShape
 
 _BATCH_S = 1.0
 _MEMORY_BATCHES = 200
@@ -18,7 +18,7 @@ class LeastSquaresReadout:
     It only watches the network, and takes no part in its learning.
     """
 
-    def __init__(self, weights: Floats, retention: float, shape: FilterbankShape) -> None:
+    def __init__(self, weights: Floats, retention: float, shape: FrameShape) -> None:
         self.weights, frames = weights.copy(), shape.frames_in(_BATCH_S)
         self._prior = _PRIOR_S * shape.frame_rate_hz
         self._retention = retention
@@ -32,13 +32,13 @@ class LeastSquaresReadout:
         """Drop the evidence for the weights, as they have been replaced."""
         self._gram[:] = 0
 
-    def learn(self, bands: Floats, steps: Floats, counts: Floats, plasticity: float) -> None:
+    def learn(self, bands: Floats, sizes: Floats, counts: Floats, plasticity: float) -> None:
         """`counts` holds the spikes, (frames, neurons).
 
-        Frames count in units of their step, so that loud sound weighs no more than quiet.
+        Frames count in units of their spike size, so that loud sound weighs no more than quiet.
         """
-        traces = _traces(self._trace, self._retention, steps, counts)
-        targets = bands / steps[:, None]
+        traces = _traces(self._trace, self._retention, sizes, counts)
+        targets = bands / sizes[:, None]
         while len(traces):
             count = min(len(traces), len(self._traces) - self._filled)
             rows = slice(self._filled, self._filled + count)
@@ -57,14 +57,14 @@ class LeastSquaresReadout:
 
 
 @kernel
-def _traces(trace: Floats, retention: float, steps: Floats, counts: Floats) -> Floats:
-    """Each neuron's leaky sum of steps, over the present step: (frames, neurons)."""
-    out = np.empty((len(steps), len(trace)), np.float32)
-    for frame in range(len(steps)):
-        step = steps[frame]
+def _traces(trace: Floats, retention: float, sizes: Floats, counts: Floats) -> Floats:
+    """Each neuron's leaky sum of spike sizes, over the present one: (frames, neurons)."""
+    out = np.empty((len(sizes), len(trace)), np.float32)
+    for frame in range(len(sizes)):
+        size = sizes[frame]
         for neuron in range(len(trace)):
             kept = trace[neuron] * np.float32(retention)
             kept = kept if kept > np.float32(1e-9) else np.float32(0)
-            trace[neuron] = kept = kept + step * counts[frame, neuron]
-            out[frame, neuron] = kept / step
+            trace[neuron] = kept = kept + size * counts[frame, neuron]
+            out[frame, neuron] = kept / size
     return out

@@ -11,12 +11,12 @@ import numpy as np
 from ..base.arrays import Floats, Integers, stacked
 from ..base.compiled import helper, inlined
 from ..base.limits import check_seed
-from ..frontend.control import SEGMENT_S
+from ..base.units import SEGMENT_S
 from ..networks import Dynamics, FeedforwardRule, RecurrentRule
 from ..networks._checks import check_finite
 from ..networks._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
-from ..shape import FilterbankShape
-from .base import Rule
+from ..shape import FrameShape
+from .base import RuleNetwork
 from .least_squares import LeastSquaresReadout
 
 NO_CLOCK: Any = np.int64(0)
@@ -37,8 +37,10 @@ class Feed(NamedTuple):
     """Room for the network's spikes: a row of steps, and one of neurons."""
     counts: Floats
     """The segment's published spikes, (frames, neurons)."""
-    unrecorded: Integers
+    probe: Integers
     recordings: Floats
+    """Room for what the probes read in each step: (3, steps, probes)."""
+    readings: Floats
     steps_per_frame: int
     retention: np.float32
     current_per_charge: np.float32
@@ -57,10 +59,11 @@ class Populations(NamedTuple):
     """Each channel's own learning rates, which replace those of the equations."""
 
 
-class LocalRule(Rule):
-    """The network learns by Eq. 1 and Eq. 2 alone. Its current is c = dx/dt + λx, over the step."""
+class LocalRuleNetwork(RuleNetwork):
+    """It learns by Eq. 1 and Eq. 2 alone. Its current is c = dx/dt + λx, times the gain."""
 
     max_neurons = 1024
+    quantities = 3
     leak_hz = 8.0
     schedule = (40, 40, 20, 10, 4, 2, 1, 1)
     tethered = ("feedforward", "recurrent", "thresholds")
@@ -73,9 +76,9 @@ class LocalRule(Rule):
     relay_rule: ClassVar[FeedforwardRule | None] = None
 
     def __init__(
-        self, weights: Sequence[Mapping[str, Floats]], shape: FilterbankShape, seed: int
+        self, weights: Sequence[Mapping[str, Floats]], shape: FrameShape, seed: int, probe: Any = ()
     ) -> None:
-        super().__init__(weights, shape, seed)
+        super().__init__(weights, shape, seed, probe)
         check_seed(seed)
         channels, (neurons, bands) = len(weights), weights[0]["readout"].shape
         steps_per_frame = math.ceil(shape.frame_us / round(1e6 * self.dynamics.step_s))
@@ -88,10 +91,11 @@ class LocalRule(Rule):
             current=np.zeros((channels, frames * steps_per_frame, bands), np.float32),
             fired=np.zeros((channels, 2, 2 * frames * self.spikes_per_frame), np.int64),
             counts=np.zeros((channels, frames, neurons), np.float32),
-            unrecorded=np.zeros((channels, 0), np.int64),
-            recordings=np.zeros((channels, 0, 0, 0), np.float32),
+            probe=self._probed,
+            recordings=np.zeros((channels, 3, frames * steps_per_frame, len(self.probe)), "f4"),
+            readings=self.readings,
             steps_per_frame=steps_per_frame,
-            retention=np.float32(self.retention(shape)),
+            retention=np.float32(self.retention),
             current_per_charge=np.float32(1 / (leaked.sum() * dynamics.step_s)),
         )
         everywhere = np.ones_like(weights[0]["recurrent"])
@@ -109,27 +113,30 @@ class LocalRule(Rule):
             Equation2.of(self.feedforward_rule, 0, dynamics),
             np.zeros((channels, 3), np.float32),
         )
-        self.networks = self._networks(feed, populations, dynamics)
+        self.state = self._new_state(feed, populations, dynamics)
         self._readouts = [
-            LeastSquaresReadout(each["readout"], self.retention(shape), shape) for each in weights
+            LeastSquaresReadout(each["readout"], self.retention, shape) for each in weights
         ]
-        self._plasticity, self._segments = [0.0] * channels, [0] * channels
+        self._segments = [0] * channels
         self._spike_counts = np.zeros((channels, neurons))
 
     @abstractmethod
-    def _networks(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> Any:
+    def _new_state(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> Any:
         """Return the named tuple for which the rule has registered its `fire`."""
 
-    def set_plasticity(self, channel: int, plasticity: float, *, recruiting: bool = False) -> None:
-        self._plasticity[channel] = plasticity
-        self.networks.populations.rates[channel] = (
+    def _apply_silence(self, channel: int) -> None:
+        """A silenced neuron is refractory for ever."""
+        self.state.populations.cells.resting[channel] = np.where(self.silenced[channel], np.inf, 0)
+
+    def _apply_plasticity(self, channel: int, plasticity: float, recruiting: bool) -> None:
+        self.state.populations.rates[channel] = (
             Equation1.of(self.recurrent_rule, plasticity).rate,
             Equation2.of(self.feedforward_rule, plasticity, self.dynamics).rate,
             Equation2.of(self.relay_rule, plasticity, self.dynamics).rate,
         )
 
     def views(self, channel: int) -> dict[str, Floats]:
-        populations = self.networks.populations
+        populations = self.state.populations
         return {
             "feedforward": populations.inputs.weights[channel].T,
             "recurrent": populations.synapses.weights[channel].T,
@@ -141,11 +148,11 @@ class LocalRule(Rule):
         super().load(channel, weights)
         self._readouts[channel].forget()
 
-    def end_segment(self, channel: int, bands: Floats, steps: Floats) -> None:
-        check_finite(self.networks.populations.cells.voltages[channel])
-        counts = self.networks.feed.counts[channel]
-        if plasticity := self._plasticity[channel]:
-            self._readouts[channel].learn(bands, steps, counts[: len(bands)], plasticity)
+    def end_segment(self, channel: int, bands: Floats, sizes: Floats) -> None:
+        check_finite(self.state.populations.cells.voltages[channel])
+        counts = self.state.feed.counts[channel]
+        if plasticity := self._paces[channel][0]:
+            self._readouts[channel].learn(bands, sizes, counts[: len(bands)], plasticity)
             self._spike_counts[channel] += counts.sum(axis=0)
             self._segments[channel] += 1
             if self._segments[channel] % _ADAPT_EVERY_SEGMENTS == 0:
@@ -158,7 +165,7 @@ class LocalRule(Rule):
 def _adapt_thresholds(thresholds: Floats, counts: np.ndarray, plasticity: float) -> None:
     """Raise that of a neuron with twice the mean count, and lower that of one with no spike.
 
-    Their mean stays, as the population's rate is held by the step.
+    Their mean stays, as the population's rate is held by the gain.
     """
     if (mean := counts.mean()) >= 1:
         change = (counts > 2 * mean + 2).astype(np.float32) - (counts == 0)
@@ -167,12 +174,12 @@ def _adapt_thresholds(thresholds: Floats, counts: np.ndarray, plasticity: float)
 
 
 @helper
-def fill_current(feed: Feed, channel: int, bands: Floats, steps: Floats) -> int:
+def fill_current(feed: Feed, channel: int, bands: Floats, sizes: Floats) -> int:
     """Turn bands into the network's input, which is constant in a frame. Return its length."""
     previous, current = feed.previous[channel], feed.current[channel]
     for frame in range(len(bands)):
         for band in range(len(previous)):
-            charge = (bands[frame, band] - feed.retention * previous[band]) / steps[frame]
+            charge = (bands[frame, band] - feed.retention * previous[band]) / sizes[frame]
             previous[band] = bands[frame, band]
             for step in range(frame * feed.steps_per_frame, (frame + 1) * feed.steps_per_frame):
                 current[step, band] = charge * feed.current_per_charge
@@ -192,6 +199,19 @@ def collect_spikes(feed: Feed, channel: int, fired: int, first: int, spikes: Int
     return count
 
 
+@helper
+def read_probes(feed: Feed, thresholds: Floats, channel: int, first: int, frames: int) -> None:
+    """Take each frame's last voltage, and the sums of its currents, over the threshold."""
+    recordings, length = feed.recordings[channel], feed.steps_per_frame
+    for column in range(feed.probe.shape[1]):
+        threshold = thresholds[feed.probe[channel, column]]
+        for frame in range(frames):
+            steps = recordings[:, frame * length : (frame + 1) * length, column]
+            readings = feed.readings[channel, first + frame, :, column]
+            readings[0] = steps[0, -1] / threshold
+            readings[1], readings[2] = steps[1].sum() / threshold, steps[2].sum() / threshold
+
+
 @inlined
 def kernel_arguments(feed: Feed, every: Populations, at: int) -> tuple[Any, Any, Any]:
     """Return the outputs, the state and the settings of the network in channel `at`."""
@@ -202,7 +222,7 @@ def kernel_arguments(feed: Feed, every: Populations, at: int) -> tuple[Any, Any,
     recurrent = Equation1(every.rates[at, 0], first.beta, first.mu, first.limit)
     settings = every.constants, recurrent, with_rate(second, every.rates[at, 1])
     return (
-        (feed.fired[at], feed.unrecorded[at], feed.recordings[at]),
+        (feed.fired[at], feed.probe[at], feed.recordings[at]),
         (cells, synapses, inputs),
         settings,
     )

@@ -12,34 +12,35 @@ from .base import fire
 from .local import (
     NO_CLOCK,
     Feed,
-    LocalRule,
+    LocalRuleNetwork,
     Populations,
     collect_spikes,
     fill_current,
     kernel_arguments,
+    read_probes,
 )
 
 
-class _Networks(NamedTuple):
+class _State(NamedTuple):
     feed: Feed
     populations: Populations
 
 
-@fire.register(_Networks)
+@fire.register(_State)
 def _fire(
-    networks: _Networks, channel: int, bands: Floats, steps: Floats, first: int, spikes: Integers
+    every: _State, channel: int, bands: Floats, sizes: Floats, first: int, spikes: Integers
 ) -> int:
-    feed, populations = networks
-    current = feed.current[channel][: fill_current(feed, channel, bands, steps)]
+    feed, populations = every
+    current = feed.current[channel][: fill_current(feed, channel, bands, sizes)]
     outputs, state, settings = kernel_arguments(feed, populations, channel)
     fired = run_single(current, NO_CLOCK, outputs, state, settings)
+    read_probes(feed, state[0].thresholds, channel, first, len(bands))
     return collect_spikes(feed, channel, fired, first, spikes)
 
 
-class PaperRule(LocalRule):
-    name = "paper"
+class PaperRuleNetwork(LocalRuleNetwork):
     dynamics = Dynamics(
-        step_s=0.0025, leak_hz=LocalRule.leak_hz, spikes_per_step=10, threshold_noise=0.005
+        step_s=0.0025, leak_hz=LocalRuleNetwork.leak_hz, spikes_per_step=10, threshold_noise=0.005
     )
 
     @classmethod
@@ -53,5 +54,5 @@ class PaperRule(LocalRule):
             "readout": np.zeros((neurons, bands), np.float32),
         }
 
-    def _networks(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> _Networks:
-        return _Networks(feed, populations)
+    def _new_state(self, feed: Feed, populations: Populations, dynamics: Dynamics) -> _State:
+        return _State(feed, populations)

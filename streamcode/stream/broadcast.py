@@ -68,7 +68,10 @@ class Broadcast:
 
     def send(self, bundle: Bundle) -> None:
         """Send what follows on from the last bundle of these streams."""
-        for piece in bundle.pieces(bundle.shape.frames_in(_PIECE_S)):
+        frames = bundle.shape.frames_in(_PIECE_S)
+        if bundle.probes and (frame_bytes := bundle.probes.readings[0, :1].nbytes):
+            frames = min(frames, MAX_MESSAGE_BYTES // 4 // frame_bytes)
+        for piece in bundle.pieces(frames):
             self._queue_piece(piece)
             self._flush()  # Spikes go first, so that they never wait for a snapshot or a status.
             if time.monotonic() > self._serve_at and self._first.is_running:

@@ -21,6 +21,7 @@ from ..base.limits import (
 from ..bundle import Bundle
 from ..errors import FormatError
 from ..packet import TAPS, Packet, ReadoutUpdate
+from ..probes import Probes
 from ..shape import FilterbankShape, read_shape
 
 TOPICS = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
@@ -59,6 +60,7 @@ def spikes_fields(packet: Packet, revision: int) -> Fields:
         "heard_unix_us": packet.heard_unix_us,
         "gap": packet.gap,
         "last": packet.last,
+        **_probe_fields(packet.probes),
     }
 
 
@@ -77,7 +79,17 @@ def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int)
         "heard_unix_us": bundle.heard_unix_us,
         "gap": bundle.gap,
         "last": bundle.last,
+        **_probe_fields(bundle.probes),
     }
+
+
+def _probe_fields(probes: Probes | None) -> Fields:
+    if probes is None:
+        return {}
+    kinds = {"voltages": probes.voltages, "excitation": probes.excitation}
+    kinds |= {"inhibition": probes.inhibition}
+    arrays = {key: each.astype("<f4").tobytes() for key, each in kinds.items() if each is not None}
+    return {"probed": probes.neurons, **arrays}
 
 
 def readout_fields(update: ReadoutUpdate, revision: int, shape: FilterbankShape) -> Fields:
@@ -147,7 +159,7 @@ class Message:
             shape=self.shape,
             stream=self.stream,
             run=self.run,
-            **self._marks(),
+            **self._marks(frames),
         )
 
     def bundle(self) -> tuple[Bundle, list[int]]:
@@ -171,7 +183,8 @@ class Message:
         if frames and not 1 / MAX_GAIN <= gains.min() <= gains.max() <= MAX_GAIN:
             raise FormatError(_BAD_GAINS)
         arrays = gains, edges, spike_frames, neurons
-        bundle = Bundle(streams, self.shape, neuron_count, start, *arrays, **self._marks())
+        marks = self._marks(len(streams), frames)
+        bundle = Bundle(streams, self.shape, neuron_count, start, *arrays, **marks)
         return bundle, self._array("revisions", "<u4", len(streams)).tolist()
 
     def readout(self) -> ReadoutUpdate:
@@ -204,13 +217,22 @@ class Message:
             raise FormatError(f"a message spans {frames} frames; the limit is {MAX_FRAMES}")
         return start, frames
 
-    def _marks(self) -> Fields:
+    def _marks(self, *sizes: int) -> Fields:
         is_timed = self.fields.get("heard_unix_us") is not None
         return {
             "gap": self.fields.get("gap") is True,
             "last": self.fields.get("last") is True,
             "heard_unix_us": self._integer("heard_unix_us", 0, _LARGEST) if is_timed else None,
+            "probes": self._probes(*sizes) if "probed" in self.fields else None,
         }
+
+    def _probes(self, *sizes: int) -> Probes:
+        neurons = self._integers("probed", 0, MAX_NEURONS - 1)
+        keys = ["voltages", *["excitation", "inhibition"] * ("excitation" in self.fields)]
+        readings = np.stack([self._array(key, "<f4", *sizes, len(neurons)) for key in keys], -2)
+        if not np.isfinite(readings).all():
+            raise FormatError("what the probes have read must be finite")
+        return Probes(tuple(neurons), readings)
 
     def _integer(self, key: str, low: int, high: int) -> int:
         value = self.fields.get(key)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
 from ..packet import Packet
+from ..probes import Probes, probe_key
 from ..shape import DEFAULT_SHAPE, FilterbankShape
 from .scoring import snr_db
 from .tracking import Tracker
@@ -41,6 +42,8 @@ class Picture(NamedTuple):
     spike_ranks: Integers
     readout: Floats
     """(ranks, bands)."""
+    probes: Probes | None
+    """For the same frames as the estimate, with NaN where there is no reading."""
 
 
 class _Block(NamedTuple):
@@ -49,6 +52,8 @@ class _Block(NamedTuple):
     is_scored: NDArray[np.bool_]
     spike_frames: Integers
     spike_neurons: Integers
+    start_frame: int = 0
+    probes: Probes | None = None
 
 
 class View:
@@ -78,7 +83,7 @@ class View:
             self._heard = self._spikes = 0
 
     def picture(self) -> Picture:
-        signal, estimate, _, frames, neurons = self._latest(self._seconds)
+        signal, estimate, _, frames, neurons, *_ = self._latest(self._seconds)
         start = self.end_frame - len(estimate)
         readout = self._tracker.decoder.readout
         if readout.shape != (self._neuron_count, self.shape.band_count):
@@ -87,7 +92,19 @@ class View:
         shown = (frames >= start) & (frames < self.end_frame) & (neurons < len(order))
         ranks = np.argsort(order)[neurons[shown]]
         spikes = frames[shown] - start, ranks
-        return Picture(self.shape, start, signal, estimate, *spikes, readout[order])
+        probes = self._probes(start)
+        return Picture(self.shape, start, signal, estimate, *spikes, readout[order], probes)
+
+    def _probes(self, start: int) -> Probes | None:
+        if not (latest := self._blocks[-1].probes if self._blocks else None):
+            return None
+        readings = np.full((self.end_frame - start, *latest.readings.shape[1:]), np.nan, "f4")
+        for block in self._blocks:
+            if block.probes and probe_key(block.probes) == probe_key(latest):
+                first = block.start_frame - start
+                rows = block.probes.readings[max(-first, 0) : max(len(readings) - first, 0)]
+                readings[max(first, 0) :][: len(rows)] = rows
+        return Probes(latest.neurons, readings)
 
     def _note_loss(self, packet: Packet) -> None:
         self.lost_frames += packet.lost_frames
@@ -120,7 +137,8 @@ class View:
             return
         some = slice(_MOST_SPIKES_PER_FRAME * packet.frames)
         frames = packet.start_frame + packet.spike_frames[some]
-        self._blocks.append(_Block(signal, estimate, is_scored, frames, packet.spike_neurons[some]))
+        rest = frames, packet.spike_neurons[some], packet.start_frame, packet.probes
+        self._blocks.append(_Block(signal, estimate, is_scored, *rest))
         self._held += len(estimate)
         while self._held - len(self._blocks[0].estimate) >= kept + delay:
             self._held -= len(self._blocks.popleft().estimate)
@@ -134,8 +152,9 @@ class View:
             held += len(block.estimate)
             if held > frames + self._tracker.decoder.delay_frames:
                 break
-        signal, estimate, scored, *spikes = map(np.concatenate, zip(*reversed(blocks), strict=True))
-        return _Block(signal[-frames:], estimate[-frames:], scored[-frames:], *spikes)
+        arrays = zip(*(block[:5] for block in reversed(blocks)), strict=True)
+        signal, estimate, scored, spike_frames, neurons = map(np.concatenate, arrays)
+        return _Block(signal[-frames:], estimate[-frames:], scored[-frames:], spike_frames, neurons)
 
 
 def by_preferred_band(weights: np.ndarray) -> Integers:

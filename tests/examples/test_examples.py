@@ -46,6 +46,12 @@ def test_a_subscriber_does_not_mix_several_streams(name, ipc):
         assert b"several streams" in process.communicate(timeout=PATIENCE_S)[1]
 
 
+@pytest.mark.slow
+def test_the_own_rule_learns():
+    signs, frozen, ours = map(float, re.findall(r"(\S+) dB", example("own_rule.py")))
+    assert min(signs, ours) > 13 > 3 > frozen
+
+
 def test_asyncio(start):
     encoders = {f"mic{k}": start("encode", SPEECH[k], f"--name=mic{k}", *LOSSLESS) for k in (0, 1)}
     lines = example("subscribe_asyncio.py", *(each.endpoint() for each in encoders.values()))

@@ -9,7 +9,7 @@ from harness import FROZEN, figures, sound, speech, spoken_words
 from streamcode import Decoder, Encoder, Model, encode_clip
 from streamcode.model import SHIPPED
 from streamcode.rules import rule_named
-from streamcode.rules.tether import Tether
+from streamcode.tether import Tether
 
 
 def drift(weights, trained):

@@ -4,39 +4,32 @@ import numpy as np
 import pytest
 from harness import speech
 
-from streamcode import Filterbank, FilterbankShape, Model
-from streamcode.rules import error
+from streamcode import Encoder, FilterbankShape, LearningRule, Model
 from streamcode.rules.least_squares import LeastSquaresReadout
 
 
-@pytest.mark.parametrize("plasticity", [0, 1])
-def test_error_rule(plasticity):
-    bands = Filterbank().process(speech(5))
-    steps = np.linspace(0.6, 0.9, len(bands), dtype=np.float32)
-    readout = Model.shipped().nearest(400).weights["readout"]
-    rule, fired = error.ErrorRule([{"readout": readout}], FilterbankShape(), 0), []
-    rule.set_plasticity(0, plasticity, recruiting=True)
-    for start in range(0, len(bands), 100):
-        frames, neurons = rule.run(bands[start : start + 100], steps[start : start + 100])
-        fired += zip(start + frames, neurons, strict=True)
-
-    learnt, estimate, spikes, last = readout.astype(float), np.zeros(25), [], np.zeros(100)
-    thresholds = (readout**2).sum(axis=1) / 2 + error.SPIKE_COST
-    recruited = 0
-    for frame, (signal, step) in enumerate(zip(bands, steps, strict=True)):
-        estimate *= np.exp(-10 * 0.005)
-        while (excess := readout @ (miss := (signal - estimate) / step) - thresholds).max() > 0:
-            k, lesson = excess.argmax(), miss * min(1, 2 / np.linalg.norm(miss))
-            spikes.append((frame, k))
-            estimate += step * readout[k]
-            learnt[k] += plasticity * error.LEARNING_RATE * (lesson - learnt[k])
-            last[k], listener = len(spikes), len(spikes) % 100
-            if len(spikes) - last[listener] > 100 * error.IDLE_ROUNDS:
-                learnt[listener] += plasticity * error.RECRUITING_RATE * (lesson - learnt[listener])
-                recruited += 1
-    assert recruited
-    assert fired == spikes
-    np.testing.assert_allclose(rule.readout(0), learnt, atol=1e-5)
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("error", {}),
+        ("error", {"learn": False}),
+        ("error", {"max_drift": None}),
+        ("small", {"spike_rate": 5000}),
+        ("voice", {}),
+    ],
+)
+def test_the_error_rules_kernels_do_what_its_plain_form_does(model, options):
+    """Without a tether, idle neurons are recruited. At 5000 spikes/s, frames reach their limit."""
+    packets, weights = [], []
+    for rule in (None, LearningRule):
+        encoder = Encoder(Model.shipped(model), rule=rule, probe=[3, 7], **options)
+        encoder.silence([3, 4])
+        packets.append([encoder.process(speech(4)), encoder.skip(7), encoder.process(speech(0.9))])
+        weights.append(encoder.weights().readout)
+    for tuned, plain in zip(*packets, strict=True):
+        np.testing.assert_array_equal(tuned.events, plain.events)
+        np.testing.assert_allclose(tuned.voltages, plain.voltages, atol=0.01)
+    np.testing.assert_allclose(*weights, atol=1e-4)
 
 
 def test_least_squares_readout_finds_the_true_one():

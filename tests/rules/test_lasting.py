@@ -5,8 +5,8 @@ import pytest
 from harness import figures, sound, speech
 
 from streamcode import Encoder, Model
+from streamcode.guard import Guard
 from streamcode.rules import RULES
-from streamcode.rules.guard import Guard
 
 
 @pytest.mark.parametrize("name", ["melody", "chirps"])

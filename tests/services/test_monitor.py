@@ -89,6 +89,17 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
 
 
 @pytest.mark.heavy
+def test_the_page_draws_what_probes_read(page, start, ipc):
+    page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
+    shows(page, "absent")
+    expect(page, "#voltages").to_be_hidden()
+    start("encode", *SPEECH * 9, "--publish", ipc, "--rule=paper", "--probe=3,7")
+    expect(page, "#voltages").to_be_visible()
+    for panel in ("voltages", "currents"):
+        until(lambda panel=panel: page.locator(f"#{panel}").evaluate(BRIGHT_PART) > 0.002)
+
+
+@pytest.mark.heavy
 def test_the_page_tells_of_loss(page, start, ipc):
     page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
     packets = Encoder().process(speech(2)).pieces(20)
@@ -133,13 +144,14 @@ def test_the_raster_is_sorted_by_preferred_frequency():
 
 
 def test_the_view_lines_up_input_and_estimate():
-    view, packet = View(1.5, None), Encoder().process(speech(7))
+    view, packet = View(1.5, None), Encoder(probe=[3, 7]).process(speech(7))
     for piece in packet.pieces(7):
         view.take(piece)
     picture = view.picture()
     np.testing.assert_array_equal(picture.signal, packet.bands[picture.start_frame :][:300])
     shown = packet.cut(picture.start_frame, picture.start_frame + 300)
     np.testing.assert_array_equal(picture.spike_frames, shown.spike_frames)
+    np.testing.assert_array_equal(picture.probes.voltages, shown.voltages)
     assert len(view.points) == 7
     assert view.points[-1].snr_db > 15
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.compiled import kernel_in_place
-from . import rule_named
+from .base.arrays import Floats
+from .base.compiled import kernel_in_place
+from .rules import rule_named
 
 _ROUNDING = 1e-4
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
-from ..base.compiled import kernel
-from ..packet import WEIGHT_UNIT, ReadoutUpdate, Weights, to_weights
-from .base import Rule
+from .base.arrays import Floats, Integers
+from .base.compiled import kernel
+from .bundle import Bundle
+from .packet import WEIGHT_UNIT, ReadoutUpdate, Weights, to_weights
+from .rules.base import RuleNetwork
 
 _FRACTION = 0.04
 """A neuron's readout is published again when it has moved by this part of its length."""
@@ -18,36 +19,38 @@ Updates = dict[int, tuple[ReadoutUpdate, ...]]
 class SharedReadouts:
     """One for each channel. Packets keep the snapshots, so those are replaced and never changed."""
 
-    def __init__(self, rule: Rule, smoothing: Sequence[Floats]) -> None:
+    def __init__(self, network: RuleNetwork, smoothing: Sequence[Floats]) -> None:
         self.snapshots: list[tuple[ReadoutUpdate]] = []
         for channel, taps in enumerate(smoothing):
-            weights, retention = to_weights(rule.readout(channel)), rule.retention(rule.shape)
+            weights, retention = to_weights(network.readout(channel)), network.retention
             neurons = np.arange(len(weights))
             self.snapshots += [(ReadoutUpdate(0, neurons, weights, retention, to_weights(taps)),)]
         self.queued: Updates = dict(enumerate(self.snapshots))
-        self.apply_to(rule)
+        self.apply_to(network)
 
-    def take_updates(self) -> Updates:
-        """Hand over the updates that are queued. Each is handed over once."""
-        queued, self.queued = self.queued, {}
-        return queued
+    def add_to(self, bundle: Bundle) -> Bundle:
+        """Give a bundle the snapshots, and the updates that are queued. Each is given once."""
+        bundle.earlier_readouts = self.snapshots
+        if self.queued:
+            bundle.readouts, self.queued = self.queued, {}
+        return bundle
 
-    def apply_to(self, rule: Rule) -> None:
-        """Have a rule choose its spikes by these weights."""
+    def apply_to(self, network: RuleNetwork) -> None:
+        """Have a network choose its spikes by these weights."""
         for channel, (snapshot,) in enumerate(self.snapshots):
-            rule.adopt(channel, snapshot.weights * WEIGHT_UNIT)
+            network.adopt(channel, snapshot.weights * WEIGHT_UNIT)
 
-    def follow(self, rule: Rule, frame: int) -> None:
-        """Take over what the rule has learnt, for the spikes from this frame on."""
+    def follow(self, network: RuleNetwork, frame: int) -> None:
+        """Take over what the network has learnt, for the spikes from this frame on."""
         self.snapshots = snapshots = self.snapshots.copy()
         for channel, (old,) in enumerate(snapshots):
             weights = old.weights.copy()
-            if len(moved := _copy_moved(rule.readout(channel), weights)):
+            if len(moved := _copy_moved(network.readout(channel), weights)):
                 update = ReadoutUpdate(frame, moved, weights[moved])
                 self.queued[channel] = (*self.queued.get(channel, ()), update)
                 new = ReadoutUpdate(frame, old.neurons, weights, old.retention, old.smoothing)
                 snapshots[channel] = (new,)
-                rule.adopt(channel, weights * WEIGHT_UNIT)
+                network.adopt(channel, weights * WEIGHT_UNIT)
 
     def only(self, channel: int) -> "SharedReadouts":
         """Return an independent copy that holds one of the channels."""

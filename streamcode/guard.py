@@ -10,9 +10,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..readout import integrate
-from .base import Rule
+from .base.arrays import Floats
+from .readout import integrate
+from .rules.base import RuleNetwork
 
 _EVERY_SEGMENTS = 10
 _SPECIALISED_DB = 0.4
@@ -29,8 +29,8 @@ _EVIDENCE_DB = 1.2
 class Guard:
     """Sums the evidence for the trained weights, and never lets it fall below zero (CUSUM)."""
 
-    def __init__(self, trained: Mapping[str, Floats], seed: int, *, alert: bool = False) -> None:
-        self._trained, self._seed = trained, seed
+    def __init__(self, trained: Mapping[str, Floats], *, alert: bool = False) -> None:
+        self._trained = trained
         self._segments = self._unweighed = 0
         self._alert_until = _ALERT_SEGMENTS * alert
         self._evidence_db = self._gained_db = 0.0
@@ -41,7 +41,9 @@ class Guard:
         if self._unweighed >= _ALERT_SEGMENTS:
             self._alert_until = self._segments + _ALERT_SEGMENTS
 
-    def prefers_trained(self, rule: Rule, channel: int, bands: Floats, steps: Floats) -> bool:
+    def prefers_trained(
+        self, network: RuleNetwork, channel: int, bands: Floats, sizes: Floats
+    ) -> bool:
         """Weigh one more segment of active sound."""
         self._segments += 1
         alert = self._evidence_db > 0 or self._segments < self._alert_until
@@ -49,8 +51,8 @@ class Guard:
             return False
         self._unweighed = 0
         now, trained = (
-            _cost_db(type(rule)([weights], rule.shape, self._seed), bands, steps)
-            for weights in (rule.weights(channel), self._trained)
+            _cost_db(network.frozen_with(weights), bands, sizes)
+            for weights in (network.weights(channel), self._trained)
         )
         self._gained_db += 0.1 * (trained - now - self._gained_db)
         if self._gained_db > _SPECIALISED_DB:
@@ -63,11 +65,11 @@ class Guard:
         return True
 
 
-def _cost_db(rule: Rule, bands: Floats, steps: Floats) -> float:
-    frames, neurons = rule.run(bands, steps)
-    at_rest, retention = np.zeros(bands.shape[1], np.float32), rule.retention(rule.shape)
-    estimates = integrate(at_rest, retention, rule.readout(0), steps, frames, neurons)
-    first = rule.shape.frames_in(_WARM_UP_S)
+def _cost_db(network: RuleNetwork, bands: Floats, sizes: Floats) -> float:
+    frames, neurons = network.run(bands, sizes)
+    at_rest = np.zeros(bands.shape[1], np.float32)
+    estimates = integrate(at_rest, network.retention, network.readout(0), sizes, frames, neurons)
+    first = network.shape.frames_in(_WARM_UP_S)
     error = float(np.square(bands - estimates)[first:].sum())
     spikes = len(frames) - np.searchsorted(frames, first)
     return 10 * math.log10(error + 1e-12) + _DB_PER_DECADE * math.log10(spikes + 10)
