@@ -6,16 +6,18 @@ from pathlib import Path
 
 import griffe
 
+import streamcode
+
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs/reference.md"
 SECTIONS = {
-    "Receiving spikes": "subscribe stream.subscriber.Subscription read_spikes "
+    "Receiving spikes": "subscribe stream.receive.subscriber.Subscription read_spikes "
     "formats.spikes.Recording read_clock formats.anchors.Clock Packet",
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
     "preferred_frequencies frequency_order",
     "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
-    "Experiments on the network": "probes.Probes weights.Weights LearningRule",
-    "Publishing and recording": "publish stream.publisher.Publisher record "
+    "Experiments on the network": "spikes.probes.Probes encoding.weights.Weights LearningRule",
+    "Publishing and recording": "publish stream.send.publisher.Publisher record "
     "formats.recorder.Recorder",
     "Decoding": "Decoder Synthesiser snr_db",
     "Reading sound": "read_audio read_blocks Filterbank SAMPLE_RATE_HZ FRAME_RATE_HZ",
@@ -110,8 +112,8 @@ def entry(package, path):
 def page():
     package = griffe.load("streamcode", search_paths=[ROOT])
     listed = " ".join(SECTIONS.values()).split()
-    modules = {"": package, "datasets.": package["datasets"], "networks.": package["networks"]}
-    public = {f"{prefix}{name}" for prefix, module in modules.items() for name in module.exports}
+    modules = {"": streamcode, "datasets.": streamcode.datasets, "networks.": streamcode.networks}
+    public = {f"{prefix}{name}" for prefix, module in modules.items() for name in module.__all__}
     if missing := public - set(listed):
         raise SystemExit(f"{__file__}: SECTIONS lacks {', '.join(sorted(missing))}")
     parts = [INTRODUCTION.rstrip()]

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from streamcode.base.text import decode_text
+from streamcode.base import decode_text
 
 SERVICES = ("encode", "decode", "monitor")
 _LARGEST_FILE = 1 << 20

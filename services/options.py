@@ -9,17 +9,17 @@ from typing import Any
 
 import click
 
-from streamcode.base.limits import (
+from streamcode.base import (
+    DEFAULT_SPIKE_RATE,
     MAX_NAME_LENGTH,
     MAX_NEURONS,
     MAX_SPIKE_RATE,
     MIN_SPIKE_RATE,
     is_name,
 )
-from streamcode.base.units import DEFAULT_SPIKE_RATE
+from streamcode.encoding import RULES
 from streamcode.errors import SettingError
-from streamcode.rules import RULES
-from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
+from streamcode.spikes import DEFAULT_SHAPE, FilterbankShape
 
 
 class FiniteRange(click.FloatRange):
@@ -185,7 +185,7 @@ def own_rule(rule: str | None) -> type | None:
     """Return the class that --rule names, unless it names one of our rules."""
     if rule is None or rule in RULES:
         return None
-    from streamcode.rules.own import find_rule
+    from streamcode.encoding import find_rule
 
     return find_rule(rule)
 
@@ -196,7 +196,7 @@ def take_shape(given: dict[str, Any]) -> FilterbankShape | None:
     chosen = {field: value for field, value in values.items() if value is not None}
     if not chosen:
         return None
-    from streamcode.frontend.mel import mel_weights
+    from streamcode.spikes import mel_weights
 
     try:
         mel_weights(chosen_shape := FilterbankShape(**chosen))

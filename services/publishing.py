@@ -8,10 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from streamcode.errors import SettingError, StreamcodeError
-from streamcode.packet import Packet, join
-from streamcode.stream.broadcast import Broadcast, wait_for_subscribers
-from streamcode.stream.outlet import Outlet
-from streamcode.stream.publisher import curve_of
+from streamcode.spikes import Packet, join
+from streamcode.stream import Broadcast, PublishSocket, curve_of, wait_for_subscribers
 
 from .stopping import Stop
 
@@ -36,7 +34,7 @@ class Publishing:
             if self.wait_for or self.key or self.allow:
                 raise SettingError("--wait-for, --key and --allow need --publish")
             return None
-        outlet = Outlet(
+        socket = PublishSocket(
             self.publish,
             lossless=self.fast,
             several=several,
@@ -44,7 +42,7 @@ class Publishing:
             insecure=self.insecure,
             give_up=lambda: bool(stop),
         )
-        return Broadcast(outlet)
+        return Broadcast(socket)
 
     def wait(
         self, broadcast: Broadcast, stop: Stop, meanwhile: Callable[[], None] = lambda: None
@@ -55,7 +53,7 @@ class Publishing:
 
         if self.wait_for:
             log.info("Waiting for %d subscriber(s) to the spikes", self.wait_for)
-            wait_for_subscribers(broadcast.outlet, broadcast.serve, self.wait_for, is_stopped)
+            wait_for_subscribers(broadcast.socket, broadcast.serve, self.wait_for, is_stopped)
 
 
 class Pacer:

@@ -1,5 +1,7 @@
 """The public names for one's own program, from a file to sound again."""
 
+import pickle
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -22,6 +24,15 @@ def test_every_public_name_loads_and_is_in_the_manual():
 def test_the_subpackages_load_on_first_use():
     code = "import streamcode; streamcode.networks.Network, streamcode.datasets.SpikeDataset"
     assert subprocess.run([sys.executable, "-c", code], timeout=PATIENCE_S).returncode == 0
+
+
+def test_what_an_earlier_release_pickled_still_opens():
+    """The pickles are made here, but with the module names and the fields of streamcode 0.3."""
+    data = pickle.dumps((Encoder().model(), Encoder().process(speech(1))), 0)
+    for folder in (b"spikes", b"encoding"):
+        data = data.replace(b"streamcode." + folder, b"streamcode")
+    model, packet = pickle.loads(re.sub(rb"Vprobes\np\d+\nNs", b"", data))
+    assert Encoder(model).process(speech(1)).spike_count == packet.cut(0, 200).spike_count > 0
 
 
 def test_a_subscriber_does_without_numba():

@@ -17,7 +17,7 @@ from harness import CLIP, PATIENCE_S, decoded, events, speech
 
 import streamcode
 from streamcode import ArrayEncoder, Decoder, Encoder, Model, StreamcodeError, publish, subscribe
-from streamcode.rules import RULES
+from streamcode.encoding.rules import RULES
 
 
 def program(code):

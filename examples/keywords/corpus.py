@@ -8,8 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 import streamcode
-from streamcode import SAMPLE_RATE_HZ as RATE
-from streamcode import StreamcodeError
+from streamcode import SAMPLE_RATE_HZ as RATE, StreamcodeError
 
 BLOCK = RATE // 100
 WORD_PAUSE_BLOCKS, PHRASE_PAUSE_BLOCKS = 25, 110  # The longest pauses within each.

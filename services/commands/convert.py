@@ -114,16 +114,17 @@ def convert(
 
     from tqdm import tqdm
 
-    from streamcode.base.storage import check_writable, refuse_overwrite
+    from streamcode.base import check_writable, refuse_overwrite
     from streamcode.datasets import SpikeDataset
-    from streamcode.datasets.convert import Conversion
-    from streamcode.datasets.job import Job
-    from streamcode.datasets.labels import find_clips
-    from streamcode.datasets.splits import shared_speakers, with_drawn_splits
-    from streamcode.formats.heidelberg import h5py
-    from streamcode.formats.kinds import DATASET
-    from streamcode.formats.outputs import Output
-    from streamcode.model import find_model
+    from streamcode.datasets.convert import (
+        Conversion,
+        Job,
+        find_clips,
+        shared_speakers,
+        with_drawn_splits,
+    )
+    from streamcode.encoding import find_model
+    from streamcode.formats import DATASET, Output, h5py
 
     from ..workers import checked_address, cluster, local
 

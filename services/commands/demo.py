@@ -48,9 +48,9 @@ def demo(
       streamcode demo --monitor --untrained
       streamcode demo --model voice --play
     """
-    from streamcode.base.storage import check_writable
+    from streamcode.base import check_writable
     from streamcode.errors import require
-    from streamcode.formats.kinds import WAV
+    from streamcode.formats import WAV
 
     from ..demo import run
 
@@ -58,7 +58,7 @@ def demo(
     if model and untrained:
         raise click.UsageError("give --model or --untrained, not both")
     if model:
-        from streamcode.model import find_model
+        from streamcode.encoding import find_model
 
         find_model(model)
         encoding.append(f"--model={model.resolve() if model.is_file() else model}")

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from streamcode.audio.pcm import SAMPLE_FORMATS
-from streamcode.base.units import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
-from streamcode.shape import SAMPLE_RATE_HZ
+from streamcode.audio import SAMPLE_FORMATS
+from streamcode.base import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
+from streamcode.spikes import SAMPLE_RATE_HZ
 
 from .. import options
 from ..config import configurable, outranks

@@ -44,7 +44,7 @@ def export(recording: Path, output: Path, force: bool, spread: bool, **given: st
     """
     # pynwb's cache is a pickle, and one that a full disk cuts off breaks every later import.
     os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
-    from streamcode.formats.export import export
+    from streamcode.formats import export
 
     subject = {key: text for key, text in given.items() if text is not None}
     count = export(recording, output, force=force, spread=spread, subject=subject)

@@ -20,7 +20,7 @@ def keys(names: tuple[Path, ...]) -> None:
       streamcode encode --mic --publish 'tcp://*:5556' --key lab.key_secret --allow robot.key
       streamcode decode tcp://LAB:5556 --key robot.key_secret --server-key lab.key
     """
-    from streamcode.stream.keys import make_keys
+    from streamcode.stream import make_keys
 
     for name in names:
         public, secret = make_keys(name)

@@ -35,7 +35,7 @@ def replay(recording: Path, name: str | None, block_ms: int, as_json: bool, **gi
     from dataclasses import replace
 
     from streamcode import read_spikes
-    from streamcode.shape import shape_fields
+    from streamcode.spikes import shape_fields
 
     from ..publishing import Pacer, Publishing, in_blocks
     from ..reports import Reporter, rate

@@ -13,7 +13,7 @@ from streamcode.experiments import FIGURES
 from .. import options, terminal
 
 if TYPE_CHECKING:
-    from streamcode.experiments.runs import Tally
+    from streamcode.experiments import Tally
 
 _DRAWING_PERCENT = 10
 
@@ -60,12 +60,10 @@ def reproduce(
     require("matplotlib", extra="plot", purpose="drawing")
     from tqdm import tqdm
 
-    from streamcode.base.storage import writing
-    from streamcode.experiments.runs import run_figures
-    from streamcode.experiments.sounds import read_speech
-    from streamcode.formats.kinds import PICTURE
-    from streamcode.formats.outputs import Output
-    from streamcode.views.drawing import check_picture_path, save
+    from streamcode.base import writing
+    from streamcode.experiments import read_speech, run_figures
+    from streamcode.formats import PICTURE, Output
+    from streamcode.views import check_picture_path, save
     from streamcode_recordings import SPEECH
 
     paths = {name: output / f"{name}.png" for name in figures or FIGURES}

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from streamcode.base.units import DEFAULT_NEURONS
-from streamcode.shape import DEFAULT_SHAPE
+from streamcode.base import DEFAULT_NEURONS
+from streamcode.spikes import DEFAULT_SHAPE
 
 from .. import options, terminal
 
@@ -67,11 +67,10 @@ def train(
     """
     from tqdm import tqdm
 
-    from streamcode import training
-    from streamcode.audio.reader import find_audio
-    from streamcode.base.storage import check_writable, refuse_overwrite
-    from streamcode.formats.kinds import MODEL
-    from streamcode.formats.outputs import Output
+    from streamcode import train as train_model
+    from streamcode.audio import find_audio
+    from streamcode.base import check_writable, refuse_overwrite
+    from streamcode.formats import MODEL, Output
 
     shape, files = options.take_shape(given) or DEFAULT_SHAPE, find_audio(audio)
     refuse_overwrite([output], files)
@@ -83,7 +82,7 @@ def train(
             bar.total = total
             bar.update(done - bar.n)
 
-        model = training.train(
+        model = train_model(
             tqdm(files, desc="reading", unit="file", leave=False),
             rule=options.own_rule(rule) or rule or "error",
             neurons=neurons,

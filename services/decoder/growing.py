@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode.base.storage import check_writable, free_name, replacing, writing
-from streamcode.formats.kinds import SIGNATURE
-from streamcode.formats.outputs import Output
-from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
+from streamcode.base import check_writable, free_name, replacing, writing
+from streamcode.formats import SIGNATURE, Output
+from streamcode.spikes import DEFAULT_SHAPE, FilterbankShape
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from streamcode.base.arrays import Floats
+from streamcode.base import Floats
 from streamcode.errors import StreamcodeError
-from streamcode.formats.kinds import bands_npy
-from streamcode.formats.outputs import Output
-from streamcode.shape import DEFAULT_SHAPE, FilterbankShape
+from streamcode.formats import Output, bands_npy
+from streamcode.spikes import DEFAULT_SHAPE, FilterbankShape
 
 from ..stopping import Stop
 from .growing import WAV_TRAILER, GrowingFile, npy_header, wav_header
@@ -98,7 +97,7 @@ class Outputs:
 
     def _open_sound(self) -> None:
         if self._play or self._outputs[1]:
-            from streamcode.synthesis.synthesiser import Synthesiser
+            from streamcode.decoding import Synthesiser
 
             self._synthesiser = Synthesiser(self._shape)
             self._synthesiser.flush()  # Compiles it.

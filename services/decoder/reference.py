@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from streamcode import Packet
-from streamcode.audio.conditioner import Intake
-from streamcode.audio.parts import find_parts
-from streamcode.audio.reader import check_audio, read_joined
-from streamcode.base.arrays import Floats
-from streamcode.frontend.filterbank import Filterbank
-from streamcode.shape import DEFAULT_SHAPE
+from streamcode.audio import Intake, check_audio, find_parts, read_joined
+from streamcode.base import Floats
+from streamcode.encoding import Filterbank
+from streamcode.spikes import DEFAULT_SHAPE
 
 log = logging.getLogger(__name__)
 

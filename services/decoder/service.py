@@ -8,16 +8,13 @@ from itertools import takewhile
 from pathlib import Path
 
 from streamcode import Packet, subscribe
-from streamcode.base.storage import refuse_overwrite
+from streamcode.base import refuse_overwrite
+from streamcode.decoding import compile_readout
 from streamcode.errors import SettingError, StreamcodeError
-from streamcode.formats.kinds import WAV, bands_npy
-from streamcode.formats.outputs import Output
-from streamcode.formats.spikes import RecordingReader
-from streamcode.readout import compile_readout
-from streamcode.shape import DEFAULT_SHAPE
-from streamcode.stream.roster import Choice
-from streamcode.stream.subscriber import Subscription
-from streamcode.views.tracking import Decoded, Tracker
+from streamcode.formats import WAV, Output, RecordingReader, bands_npy
+from streamcode.spikes import DEFAULT_SHAPE
+from streamcode.stream import Choice, Subscription
+from streamcode.views import Decoded, Tracker
 
 from .. import terminal
 from ..notify import Notifier

@@ -6,9 +6,8 @@ from collections import deque
 import numpy as np
 
 from streamcode import Packet
-from streamcode.base.arrays import Floats
-from streamcode.views.scoring import Score
-from streamcode.views.tracking import Decoded
+from streamcode.base import Floats
+from streamcode.views import Decoded, Score
 
 from ..reports import Figures, rate
 

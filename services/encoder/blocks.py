@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcode.base.arrays import Floats
-from streamcode.shape import FilterbankShape
+from streamcode.base import Floats
+from streamcode.spikes import FilterbankShape
 
 Idle = Callable[[bool], None]
 """A source calls this often while it waits for sound, and says whether it has stalled."""

@@ -7,17 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from streamcode import FilterbankShape, Model
-from streamcode.audio.conditioner import EACH
-from streamcode.base.limits import stream_name
-from streamcode.base.storage import check_output, refuse_overwrite
-from streamcode.base.units import DEFAULT_NEURONS
+from streamcode.audio import EACH
+from streamcode.base import DEFAULT_NEURONS, check_output, refuse_overwrite, stream_name
+from streamcode.encoding import Options, Run, find_model, start_runs
 from streamcode.errors import SettingError
-from streamcode.formats.kinds import RECORDING, STATE
-from streamcode.formats.outputs import Output
-from streamcode.formats.recorder import Recorder
-from streamcode.learner import Options
-from streamcode.model import find_model
-from streamcode.run import Run, start_runs
+from streamcode.formats import RECORDING, STATE, Output, Recorder
 
 from .. import terminal
 from .settings import Settings

@@ -12,11 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from streamcode.audio.conditioner import EACH, Intake
-from streamcode.audio.parts import find_parts
-from streamcode.audio.pipe import read_pipe
-from streamcode.audio.reader import check_audio, read_joined, read_named_pipe
-from streamcode.base.arrays import Floats
+from streamcode.audio import (
+    EACH,
+    Intake,
+    check_audio,
+    find_parts,
+    read_joined,
+    read_named_pipe,
+    read_pipe,
+)
+from streamcode.base import Floats
 from streamcode.errors import SettingError, StreamcodeError
 
 from ..publishing import Pacer

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 
-from streamcode.base.arrays import Floats
-from streamcode.bundle import Bundle
+from streamcode.base import Floats
+from streamcode.encoding import Run
 from streamcode.errors import StreamcodeError
-from streamcode.run import Run
-from streamcode.stream.broadcast import Broadcast
+from streamcode.spikes import Bundle
+from streamcode.stream import Broadcast
 
 from .. import terminal
 from ..notify import Notifier

@@ -7,7 +7,7 @@ import threading
 import time
 from pathlib import Path
 
-from streamcode.audio.source import BLOCK_BYTES
+from streamcode.audio import BLOCK_BYTES
 
 from ..stopping import Stop
 from .blocks import Idle

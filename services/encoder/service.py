@@ -7,9 +7,9 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from streamcode import FilterbankShape
-from streamcode.audio.conditioner import EACH, Intake
-from streamcode.base.numba_internals import IS_COMPILING
-from streamcode.run import Run
+from streamcode.audio import EACH, Intake
+from streamcode.base import IS_COMPILING
+from streamcode.encoding import Run
 
 from ..notify import Notifier
 from ..reports import Reporter

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from streamcode.audio.conditioner import ChannelChoice
-from streamcode.shape import FilterbankShape
+from streamcode.audio import ChannelChoice
+from streamcode.spikes import FilterbankShape
 
 from ..publishing import Publishing
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamcode import Model
-from streamcode.base.storage import check_writable, remove_scratch, try_lock, writing
+from streamcode.base import check_writable, remove_scratch, try_lock, writing
 from streamcode.errors import FormatError, StreamcodeError
 
 log = logging.getLogger(__name__)

@@ -7,12 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from streamcode import read_spikes
-from streamcode.base.storage import refuse_overwrite
+from streamcode.base import refuse_overwrite
 from streamcode.errors import StreamcodeError
-from streamcode.formats.kinds import PICTURE
-from streamcode.formats.outputs import Output
-from streamcode.views import drawing
-from streamcode.views.view import Picture, Point, View
+from streamcode.formats import PICTURE, Output
+from streamcode.views import (
+    Picture,
+    Point,
+    View,
+    check_picture_path,
+    draw_bands,
+    draw_spikes,
+    draw_weights,
+    new_figure,
+    save,
+)
 
 from .. import terminal
 from ..decoder.reference import Reference
@@ -32,7 +40,7 @@ def run(
 ) -> None:
     reference = Reference(references, channel) if references else None
     refuse_overwrite([output], [recording, *(reference.files if reference else [])])
-    drawing.check_picture_path(output)
+    check_picture_path(output)
     packets = read_spikes(recording)
     view, picture, shape = View(duration_s + 2 * _PIECE_S, None), None, packets.shape
     frames = shape.frames_in(_PIECE_S)
@@ -53,7 +61,7 @@ def run(
 
     header = packets.header
     title = f"{header['stream']}: {header['neuron_count']} neurons, {header['rule']} rule"
-    figure = drawing.new_figure(13, 7.5, title)
+    figure = new_figure(13, 7.5, title)
     grid = figure.subplots(3, 2, width_ratios=(5, 2), height_ratios=(2, 3, 2))
     picture = picture or view.picture()
     span = (start_s, min(start_s + duration_s, length_s))
@@ -64,19 +72,19 @@ def run(
     if np.isnan([point.snr_db for point in view.points]).all():
         grid[0, 1].set_yticks([])
         _note(grid[0, 1], "Too little sound to score" if reference else "Needs --reference")
-    drawing.draw_weights(grid[1, 1], picture.readout, shape=shape)
+    draw_weights(grid[1, 1], picture.readout, shape=shape)
     grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
-    drawing.save(figure, Output(output, PICTURE, force, terminal.inputs_are_intact))
+    save(figure, Output(output, PICTURE, force, terminal.inputs_are_intact))
 
 
 def _draw_stretch(signal: Axes, raster: Axes, estimate: Axes, picture: Picture) -> None:
     shape = picture.shape
     start_s = picture.start_frame / shape.frame_rate_hz
     peak = max(np.nan_to_num(picture.signal).max(), picture.estimate.max(), 1e-6)
-    drawing.draw_bands(signal, picture.signal, peak=peak, start_s=start_s, shape=shape)
-    drawing.draw_bands(estimate, picture.estimate, peak=peak, start_s=start_s, shape=shape)
+    draw_bands(signal, picture.signal, peak=peak, start_s=start_s, shape=shape)
+    draw_bands(estimate, picture.estimate, peak=peak, start_s=start_s, shape=shape)
     times_s = start_s + picture.spike_frames / shape.frame_rate_hz
-    drawing.draw_spikes(raster, times_s, picture.spike_ranks, len(picture.readout))
+    draw_spikes(raster, times_s, picture.spike_ranks, len(picture.readout))
     signal.set_title("Input bands")
     raster.set_title("Spikes, with neurons sorted by preferred frequency")
     estimate.set(title="Rebuilt from the spikes", xlabel="seconds")

@@ -10,10 +10,9 @@ from pathlib import Path
 from aiohttp import web
 
 from streamcode import subscribe
+from streamcode.decoding import compile_readout
 from streamcode.errors import StreamcodeError
-from streamcode.readout import compile_readout
-from streamcode.stream.roster import Choice
-from streamcode.stream.subscriber import Subscription
+from streamcode.stream import Choice, Subscription
 
 from ..notify import Notifier
 from ..reports import Reporter

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from streamcode import Packet
-from streamcode.frontend.mel import band_ticks
-from streamcode.probes import Probes
-from streamcode.stream.subscriber import Subscription
-from streamcode.views.view import View
+from streamcode.spikes import Probes, band_ticks
+from streamcode.stream import Subscription
+from streamcode.views import View
 
 _SHOWN_S = 6
 _POINTS = 180

@@ -4,8 +4,7 @@ import logging
 from contextlib import closing, suppress
 from typing import Any
 
-from streamcode.audio.conditioner import EACH, Intake
-from streamcode.audio.muting import c_stderr_muted
+from streamcode.audio import EACH, Intake, c_stderr_muted
 from streamcode.errors import StreamcodeError
 
 from . import portaudio

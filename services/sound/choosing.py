@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from typing import Any
 
-from streamcode.audio.conditioner import Intake
+from streamcode.audio import Intake
 from streamcode.errors import StreamcodeError
 
 from . import portaudio, server

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from streamcode.base.arrays import Floats
+from streamcode.base import Floats
 
 Deliver = Callable[[Floats, bool], None]
 """Takes a block, (samples, channels), and whether the device overflowed before it. The device

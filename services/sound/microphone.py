@@ -9,10 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamcode.audio.conditioner import EACH, Conditioner, Intake
-from streamcode.audio.problems import reading
-from streamcode.base.arrays import Floats
-from streamcode.base.limits import MAX_FRAMES
+from streamcode.audio import EACH, Conditioner, Intake, reading
+from streamcode.base import MAX_FRAMES, Floats
 from streamcode.errors import SettingError, StreamcodeError
 
 from ..encoder.blocks import Block, Idle

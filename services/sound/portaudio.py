@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
-from streamcode.audio.muting import c_stderr_muted
+from streamcode.audio import c_stderr_muted
 from streamcode.errors import StreamcodeError
 
 Device = dict[str, Any]

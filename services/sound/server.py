@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any, NamedTuple, TypeVar
 
-from streamcode.audio.muting import c_stderr_muted
+from streamcode.audio import c_stderr_muted
 from streamcode.errors import StreamcodeError
 
 from . import libpulse

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import soxr
 
-from streamcode.audio.muting import c_stderr_muted
-from streamcode.base.arrays import Floats
+from streamcode.audio import c_stderr_muted
+from streamcode.base import Floats
 from streamcode.errors import StreamcodeError
 
 from ..stopping import Stop

@@ -8,7 +8,7 @@ import sys
 import time
 from typing import NamedTuple
 
-from streamcode.base.arrays import Floats
+from streamcode.base import Floats
 
 _LATE_S = 0.04
 _STEADY_S = 0.25

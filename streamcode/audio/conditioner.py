@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..errors import SettingError
-from ..shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
 from .mixdown import Mixdown
 from .offset import LEAST_OFFSET, LOUDEST, OffsetRemover
 from .resampling import LiveResampler, SoxrResampler

@@ -9,7 +9,7 @@ import soundfile
 
 from ..base.arrays import Floats
 from ..errors import FormatError, SettingError
-from ..shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
 from . import wav
 from .conditioner import ChannelChoice, Intake, Origin, Piece, check_format, conditioned
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout

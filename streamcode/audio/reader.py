@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..errors import FormatError, StreamcodeError
-from ..shape import DEFAULT_SHAPE, FilterbankShape, check_shape
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, check_shape
 from .conditioner import EACH, ChannelChoice, Intake, Piece, check_format, conditioned
 from .decoding import NOT_AUDIO, decode_content, decode_file, decode_named_pipe, open_decoder
 from .pipe import named

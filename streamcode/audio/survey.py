@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base.units import TOO_LOUD
-from ..shape import FilterbankShape
+from ..base.constants import TOO_LOUD
+from ..spikes.shape import FilterbankShape
 from .problems import warn
 
 _FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.

@@ -10,14 +10,14 @@ from ..audio.conditioner import Intake, Origin, Piece, check_format, conditioned
 from ..audio.problems import collecting_warnings
 from ..audio.reader import read_audio
 from ..base.arrays import Floats
-from ..base.units import DEFAULT_SPIKE_RATE
+from ..base.constants import DEFAULT_SPIKE_RATE
+from ..encoding.frontends.filterbank import Filterbank, one_channel
+from ..encoding.learner import Options
+from ..encoding.model import Model, model_or_default
+from ..encoding.run import Run
 from ..errors import SettingError, raise_interruption
-from ..frontend.filterbank import Filterbank, one_channel
-from ..learner import Options
-from ..model import Model, model_or_default
-from ..packet import Packet
-from ..run import Run
-from ..shape import FilterbankShape
+from ..spikes.packet import Packet
+from ..spikes.shape import FilterbankShape
 
 _BLOCK_SAMPLES = 1 << 16
 

@@ -20,6 +20,11 @@ from .clip import WHOLE, Clip
 from .cutting import cut_clips
 from .job import EncodedClip, Excerpt, Job, WholeFile, one_warning
 from .journal import Journal, journal_at
+from .labels import find_clips
+from .splits import shared_speakers, with_drawn_splits
+
+__all__ = ["Conversion", "Job", "find_clips", "shared_speakers", "with_drawn_splits"]
+"""All that the command uses of this folder."""
 
 
 @dataclass

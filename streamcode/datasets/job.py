@@ -13,8 +13,8 @@ from ..audio.conditioner import Intake
 from ..audio.problems import collecting_warnings
 from ..audio.reader import read_content
 from ..base.arrays import Floats, Integers
-from ..encoder import Encoder
-from ..model import Model, Tuning
+from ..encoding.encoder import Encoder
+from ..encoding.model import Model, Tuning
 from .clip import Span
 from .coding import encode_clip
 from .cutting import Cut, cut_clips

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..codes import stated_code
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
-from ..packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
-from ..shape import retention
-from ..spread import spread_in_frames
+from ..spikes.codes import stated_code
+from ..spikes.packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
+from ..spikes.shape import retention
+from ..spikes.spread import spread_in_frames
 from .clip import split_named
 
 
@@ -105,8 +105,10 @@ class SpikeDataset:
 
         `windows` cuts it into bins, and `decoded_bands` rebuilds its bands.
         """
-        from ..readout import plain_smoothing  # These bring numba, which is not needed until now.
-        from ..rules import rule_named
+        from ..decoding.readout import (
+            plain_smoothing,  # These bring numba, which is not needed until now.
+        )
+        from ..encoding.rules import rule_named
 
         if self.readout is None or self._gains is None:
             raise FormatError(f"{self.location_on_system}: only `convert` keeps a clip's gains")

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.units import DEFAULT_SPIKE_RATE
+from ..base.constants import DEFAULT_SPIKE_RATE
 from ..errors import SettingError
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ..encoding.model import Model
 
 
 class NeuroBenchPreprocessor:

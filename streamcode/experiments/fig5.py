@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from ..shape import FRAME_RATE_HZ
+from ..spikes.shape import FRAME_RATE_HZ
 from ..views.drawing import draw_bands, new_figure
 from . import panels
 from .outcome import LEARNING_OFF, Claim, Outcome, Setup, Verdict, falls, judge, ratio

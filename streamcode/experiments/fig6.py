@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from ..shape import FRAME_RATE_HZ
+from ..spikes.shape import FRAME_RATE_HZ
 from ..views.drawing import draw_bands, draw_weights, new_figure
 from ..views.view import by_preferred_band
 from . import panels

@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..audio.reader import find_audio, read_audio
 from ..base.arrays import Floats
+from ..encoding.frontends.filterbank import Filterbank
 from ..errors import StreamcodeError
-from ..frontend.filterbank import Filterbank
-from ..shape import DEFAULT_SHAPE, FRAME_RATE_HZ
+from ..spikes.shape import DEFAULT_SHAPE, FRAME_RATE_HZ
 
 BANDS = DEFAULT_SHAPE.band_count
 NEW_BANDS = [18, 20]

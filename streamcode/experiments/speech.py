@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Doubles, Floats
 from ..networks import Activity, Dynamics, FeedforwardRule, Network, RecurrentRule
-from ..shape import FRAME_RATE_HZ
+from ..spikes.shape import FRAME_RATE_HZ
 from ..views.scoring import snr_db
 from . import measures, sounds
 from .outcome import Setup

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Integers
 from ..base.limits import MAX_FRAME, MAX_UNIX_US
 from ..errors import SettingError
-from ..packet import Packet
+from ..spikes.packet import Packet
 
 Anchor = tuple[int, int]
 """A frame, and the wall clock at its start, in microseconds."""

@@ -9,8 +9,8 @@ import numpy as np
 from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_GAP_FRAMES
 from ..base.spool import Spool
-from ..packet import EVENT_DTYPE, WEIGHT_UNIT, Packet, latest_snapshot
-from ..views.trains import spread_events
+from ..spikes.packet import EVENT_DTYPE, WEIGHT_UNIT, Packet, latest_snapshot
+from ..spikes.trains import spread_events
 from .spikes import RecordingReader
 
 _GAIN_DTYPE = np.dtype([("time_us", np.int64), ("gain", np.float32)])
@@ -84,7 +84,9 @@ class Frames:
     """The gain and the decoded bands of each frame, from the first packet's `first_frame` on."""
 
     def __init__(self, new_spool: Callable[..., Spool], band_count: int) -> None:
-        from ..decoder import Decoder  # It brings numba, which the other exports do without.
+        from ..decoding.decoder import (
+            Decoder,  # It brings numba, which the other exports do without.
+        )
 
         self.gains, self.bands = new_spool(np.float32), new_spool(np.float32, (band_count,))
         self.first_frame, self._decoder, self._unwanted = 0, Decoder(), 0

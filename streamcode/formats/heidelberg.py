@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Doubles, Floats, Integers
 from ..base.storage import ForgivingFile
 from ..errors import require
-from ..shape import FilterbankShape, format_version, read_shape, shape_fields
+from ..spikes.shape import FilterbankShape, format_version, read_shape, shape_fields
 
 _LONGEST_ROW = 250_000
 

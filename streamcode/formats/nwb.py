@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Doubles, Integers
-from ..codes import stated_code
 from ..errors import SettingError, require
-from ..frontend.mel import band_centres_hz
-from ..shape import shape_fields
-from ..spread import STEP_US
-from ..views.trains import peaks_hz
+from ..spikes.codes import stated_code
+from ..spikes.mel import band_centres_hz
+from ..spikes.shape import shape_fields
+from ..spikes.spread import STEP_US
+from ..spikes.trains import peaks_hz
 from . import heidelberg, kinds
 from .exported import Exported, Frames
 

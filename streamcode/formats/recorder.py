@@ -7,11 +7,11 @@ import time
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
+from ..base.constants import DEFAULT_STREAM
 from ..base.limits import MAX_FRAMES, check_name
 from ..base.storage import move, replacing, try_lock, writing
-from ..base.units import DEFAULT_STREAM
 from ..errors import SettingError, StreamcodeError
-from ..packet import (
+from ..spikes.packet import (
     Packet,
     ReadoutUpdate,
     empty_packet,
@@ -19,8 +19,8 @@ from ..packet import (
     latest_snapshot,
     with_missed_readouts,
 )
-from ..shape import format_version, shape_fields, stated_shape
-from ..validation import checked_for_sending
+from ..spikes.shape import format_version, shape_fields, stated_shape
+from ..spikes.validation import checked_for_sending
 from .anchors import Anchoring
 from .kinds import RECORDING
 from .outputs import Output

@@ -12,8 +12,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
 from ..errors import FormatError
-from ..packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
-from ..shape import FilterbankShape
+from ..spikes.packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
+from ..spikes.shape import FilterbankShape
 from . import rice
 from .anchors import Anchor, is_anchor
 

@@ -12,10 +12,10 @@ import msgpack
 import numpy as np
 
 from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
-from ..codes import check_code_id, require_code, stated_code
 from ..errors import FormatError, StreamcodeError
-from ..packet import Packet, empty_packet, join
-from ..shape import FilterbankShape, read_shape
+from ..spikes.codes import check_code_id, require_code, stated_code
+from ..spikes.packet import Packet, empty_packet, join
+from ..spikes.shape import FilterbankShape, read_shape
 from .anchors import Clock
 from .framing import Records, bits_apart
 from .records import MAGIC, RecordCoder

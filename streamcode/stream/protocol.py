@@ -18,11 +18,11 @@ from ..base.limits import (
     MAX_STREAMS,
     is_name,
 )
-from ..bundle import Bundle
 from ..errors import FormatError
-from ..packet import TAPS, Packet, ReadoutUpdate
-from ..probes import Probes
-from ..shape import FilterbankShape, read_shape
+from ..spikes.bundle import Bundle
+from ..spikes.packet import TAPS, Packet, ReadoutUpdate
+from ..spikes.probes import Probes
+from ..spikes.shape import FilterbankShape, read_shape
 
 TOPICS = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
     b"spikes",

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Floats
-from ..decoder import Decoder
+from ..decoding.decoder import Decoder
 from ..errors import SettingError
-from ..packet import Packet
-from ..shape import FilterbankShape
+from ..spikes.packet import Packet
+from ..spikes.shape import FilterbankShape
 from .windowing import Window
 
 

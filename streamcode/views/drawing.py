@@ -12,8 +12,8 @@ from ..base.storage import check_writable
 from ..errors import SettingError
 from ..formats.kinds import PICTURE, SIGNATURE
 from ..formats.outputs import Output
-from ..frontend.mel import band_ticks
-from ..shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.mel import band_ticks
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
 
 _SIGNED: dict[str, dict[str, Any]] = {
     ".png": {"metadata": {"Software": SIGNATURE}},

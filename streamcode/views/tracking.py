@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
-from ..decoder import Decoder
-from ..packet import TAPS, Packet
+from ..decoding.decoder import Decoder
+from ..spikes.packet import TAPS, Packet
 
 _SETTLED_SHARE = 0.01
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
-from ..packet import Packet
-from ..probes import Probes, probe_key
-from ..shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.packet import Packet
+from ..spikes.probes import Probes, probe_key
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
 from .scoring import snr_db
 from .tracking import Tracker
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_GAP_FRAMES, whole_number
 from ..errors import SettingError
-from ..packet import Packet
-from ..shape import DEFAULT_SHAPE, FilterbankShape
-from ..validation import check_type
+from ..spikes.packet import Packet
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.validation import check_type
 
 _GAP, _LOST = 0, 1
 _LEAD_S = 1.0

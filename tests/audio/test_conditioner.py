@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import soxr
 from audio_samples import join, match_db, noise, speech, tone
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from streamcode import Filterbank
 from streamcode.audio.conditioner import Conditioner

@@ -9,7 +9,7 @@ from streamcode import read_audio
 from streamcode.audio.conditioner import Intake
 from streamcode.audio.parts import find_parts
 from streamcode.audio.reader import read_joined
-from streamcode.shape import DEFAULT_SHAPE
+from streamcode.spikes.shape import DEFAULT_SHAPE
 
 
 def save(folder, sounds, rate_hz):

@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 from audio_samples import SPEECH, ffmpeg, match_db, noise, speech, tone
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from streamcode import StreamcodeError, read_audio, read_blocks
 from streamcode.audio.reader import check_audio

@@ -11,7 +11,7 @@ import pytest
 from harness import PATIENCE_S, speech
 
 from streamcode.base import numba_internals
-from streamcode.frontend import fft
+from streamcode.encoding.frontends import fft
 
 
 def test_the_installed_numba_is_known():

@@ -12,7 +12,7 @@ from streamcode.datasets.clip import Clip
 
 @pytest.fixture
 def load(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.syspath_prepend(ROOT)
     return importlib.import_module
 
 
@@ -26,14 +26,14 @@ def load(monkeypatch):
 )
 def test_a_rival_code_answers_a_pulse_as_worked_out(load, name, setting, ups, downs):
     pulse = np.array([0, 4.5, 4.5, 4.5, 4.5, 4.5, 4.5, 0, 0, 0], np.float32)[:, None]
-    events = getattr(load("rival_codes"), name)(pulse, 1.0, setting)
+    events = getattr(load("benchmarks.common.rival_codes"), name)(pulse, 1.0, setting)
     assert [np.flatnonzero(channel).tolist() for channel in events.T] == [ups, downs]
 
 
 @pytest.mark.heavy
 def test_the_folds_are_the_official_ones_and_keep_speakers_apart(load):
     def held(*clips):
-        folds = load("compare_codes").folds_of(list(clips))
+        folds = load("benchmarks.words.compare_codes").folds_of(list(clips))
         assert not any((known & held).any() for known, held in folds.values())
         return {name: np.flatnonzero(held).tolist() for name, (_, held) in folds.items()}
 
@@ -51,7 +51,7 @@ def test_the_folds_are_the_official_ones_and_keep_speakers_apart(load):
 def test_the_compiled_neurons_have_the_spikes_and_gradients_of_a_plain_loop(load):
     import torch
 
-    classifier = load("spiking_classifier")
+    classifier = load("benchmarks.words.spiking_classifier")
     currents, weights = torch.randn(2, 3, 20, 64, generator=torch.Generator().manual_seed(0))
     voltage, fired = 0, []
     for current in currents.requires_grad_().unbind(dim=1):

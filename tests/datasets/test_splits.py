@@ -5,8 +5,7 @@ from collections import Counter
 
 import pytest
 from harness import CLIP, refusal, run
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from streamcode import StreamcodeError
 from streamcode.datasets import SpikeDataset

@@ -10,7 +10,7 @@ from harness import CLIP, LOSSLESS, PATIENCE_S, run
 from manual import blocks, run_block
 
 import streamcode
-from streamcode.formats.export import export
+from streamcode.formats.exporting import export
 
 pytestmark = [pytest.mark.heavy, pytest.mark.posix]
 

@@ -8,7 +8,7 @@ import pytest
 from harness import CLIP, FROZEN, run, speech
 
 from streamcode import Encoder, StreamcodeError, read_clock, read_spikes
-from streamcode.formats.export import export
+from streamcode.formats.exporting import export
 from streamcode.formats.recorder import Recorder
 
 START_US = 1_800_000_000_000_000

@@ -10,7 +10,7 @@ from harness import decoded, refusal, run, speech, tonic_dataset
 
 from streamcode import Encoder, preferred_frequencies, read_spikes, record, spread_events
 from streamcode.datasets import SpikeDataset
-from streamcode.formats.export import export
+from streamcode.formats.exporting import export
 from streamcode.formats.recorder import Recorder
 
 

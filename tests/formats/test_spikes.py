@@ -7,8 +7,7 @@ import msgpack
 import numpy as np
 import pytest
 from harness import FROZEN, decoded, events, speech
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged
 
 from streamcode import Encoder, Model, StreamcodeError, read_spikes

@@ -17,9 +17,9 @@ from streamcode_recordings import FOLDER
 @pytest.mark.posix
 def test_kills_at_random_moments():
     """The script itself opens every file that is left. Lost work, being a time, is not judged."""
-    command = [sys.executable, ROOT / "benchmarks/kills.py", FOLDER, "--kills", "40", "20", "3"]
-    lines = subprocess.check_output(command, timeout=4 * PATIENCE_S).splitlines()
-    encoders, decoders, conversions = map(json.loads, lines)
+    command = [sys.executable, "-m", "benchmarks.robustness.kills", FOLDER, "--kills"]
+    lines = subprocess.check_output([*command, "40", "20", "3"], cwd=ROOT, timeout=4 * PATIENCE_S)
+    encoders, decoders, conversions = map(json.loads, lines.splitlines())
     assert max(encoders["lost_s"], decoders["lost_s"]) < 1
     assert conversions["kills"] == 3
 

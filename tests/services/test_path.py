@@ -24,7 +24,7 @@ from harness import (
 )
 
 from streamcode import Encoder, Filterbank, Model, read_audio, read_spikes, snr_db
-from streamcode.rules import RULES
+from streamcode.encoding.rules import RULES
 from streamcode.stream import protocol
 
 

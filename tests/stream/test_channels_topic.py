@@ -9,16 +9,15 @@ import numpy as np
 import pytest
 import zmq
 from harness import FROZEN, PATIENCE_S, decoded, events, message, speech, until
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged
 
 import streamcode
 from streamcode import ArrayEncoder
 from streamcode.base.limits import MAX_MESSAGE_BYTES
-from streamcode.bundle import Bundle
+from streamcode.spikes.bundle import Bundle
 from streamcode.stream import protocol
-from streamcode.stream.assembler import Assembler
+from streamcode.stream.receive.assembler import Assembler
 from streamcode.views.tracking import Tracker
 
 SAMPLES = np.resize(speech(), (3, 19_200)).T

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from streamcode.packet import empty_packet
-from streamcode.shape import DEFAULT_SHAPE
-from streamcode.stream import lag
+from streamcode.spikes.packet import empty_packet
+from streamcode.spikes.shape import DEFAULT_SHAPE
+from streamcode.stream.receive import lag
 
 EPOCH_S = 1.7e9
 TIMES_S = [0.02 * count for count in range(500)]

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 import zmq
 from harness import ANY_PORT, CLIP, FROZEN, PATIENCE_S, decoded, events, message, speech
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged
 
 from streamcode import Encoder, Model
 from streamcode.base import limits
 from streamcode.stream import protocol
-from streamcode.stream.assembler import Assembler
+from streamcode.stream.receive.assembler import Assembler
 from streamcode.views.tracking import Tracker
 from streamcode.views.view import View
 

@@ -14,7 +14,7 @@ import pytest
 from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, events, refusal, run, speech, until
 
 from streamcode import Encoder, Model, StreamcodeError, publish, read_spikes, subscribe
-from streamcode.packet import join
+from streamcode.spikes.packet import join
 from streamcode_services.publishing import in_blocks
 
 LOSSLESS = ("--fast", "--wait-for", 1)

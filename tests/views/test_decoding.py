@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from harness import decoded, speech
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from streamcode import Encoder, Model, StreamcodeError, decoded_bands, encode_clip, windows
 

@@ -7,8 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 import pytest
 from harness import CLIP, LOSSLESS, PATIENCE_S, speech
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from streamcode import Encoder, StreamcodeError, read_spikes, subscribe, windows
 

@@ -8,8 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 from harness import CLIP, run
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from malformed import damaged
 
 from streamcode import StreamcodeError, encode_clip, read_audio

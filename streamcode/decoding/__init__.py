@@ -1,0 +1,5 @@
+"""From spikes back to frames, and to sound."""
+
+from lazy_loader import attach_stub
+
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

@@ -1,0 +1,128 @@
+"""From spikes to an estimate of the bands: the leaky sum x̂ = D r, and its smoothing."""
+
+import numpy as np
+
+from ..base.arrays import Floats, Integers
+from ..base.compiled import inlined, kernel
+from ..base.numba_internals import LANES, load, store
+from ..spikes.packet import LOOK_AHEAD, TAPS
+
+_NEGLIGIBLE = np.float32(1e-12)  # Left to leak, an estimate would turn denormal, and slow.
+_SWEEP = 4 * LANES
+
+
+@inlined
+def leak(estimate: Floats, retention: float) -> None:
+    """Apply one frame of leak."""
+    for band in range(len(estimate)):
+        kept = estimate[band] * np.float32(retention)
+        estimate[band] = kept if abs(kept) > _NEGLIGIBLE else np.float32(0)
+
+
+@kernel
+def integrate(
+    estimate: Floats,
+    retention: float,
+    readout: Floats,
+    sizes: Floats,
+    spike_frames: Integers,
+    spike_neurons: Integers,
+) -> Floats:
+    """Advance `estimate` by one frame for each spike size. Return its values, (frames, bands)."""
+    out = np.empty((len(sizes), len(estimate)), np.float32)
+    spike = 0
+    for frame in range(len(sizes)):
+        leak(estimate, retention)
+        while spike < len(spike_frames) and spike_frames[spike] == frame:
+            for band in range(len(estimate)):
+                estimate[band] += sizes[frame] * readout[spike_neurons[spike], band]
+            spike += 1
+        for band in range(len(estimate)):
+            out[frame, band] = estimate[band]
+    return out
+
+
+class Smoother:
+    """Applies a smoothing filter, (taps, from, to)."""
+
+    def __init__(self, smoothing: Floats) -> None:
+        bands = smoothing.shape[2]
+        self._rows = np.zeros((TAPS * bands, -(-bands // _SWEEP) * _SWEEP), np.float32)
+        self._rows[:, :bands] = smoothing.reshape(-1, bands)
+
+    def __call__(self, estimates: Floats) -> Floats:
+        """out[t] = max(0, sum over j of estimates[t + j] @ smoothing[j]), for each whole window."""
+        return _smooth(estimates, self._rows)
+
+
+@kernel
+def _smooth(estimates: Floats, rows: Floats) -> Floats:
+    """`rows` has one for each tap and band, filled up to whole sweeps of four vectors."""
+    bands, values = estimates.shape[1], estimates.reshape(-1)
+    out = np.empty((max(len(estimates) - TAPS + 1, 0), bands), np.float32)
+    total = np.empty((1, rows.shape[1]), np.float32)
+    for frame in range(len(out)):
+        window = values[frame * bands :]
+        for first in range(0, rows.shape[1], _SWEEP):
+            a = b = c = d = load(rows, 0, 0) * np.float32(0)
+            for row in range(len(rows)):
+                a = a + load(rows, row, first) * window[row]
+                b = b + load(rows, row, first + LANES) * window[row]
+                c = c + load(rows, row, first + 2 * LANES) * window[row]
+                d = d + load(rows, row, first + 3 * LANES) * window[row]
+            store(total, 0, first, a)
+            store(total, 0, first + LANES, b)
+            store(total, 0, first + 2 * LANES, c)
+            store(total, 0, first + 3 * LANES, d)
+        for band in range(bands):
+            out[frame, band] = total[0, band] if total[0, band] > 0 else 0
+    return out
+
+
+def compile_readout() -> None:
+    """Compile the kernels now, so that a stream's first packet need not wait for them."""
+    none, row = np.empty(0, np.int64), np.zeros(1, np.float32)
+    Smoother(plain_smoothing(1))(integrate(row, 1.0, np.zeros((1, 1), "f4"), row, none, none))
+
+
+def plain_smoothing(bands: int) -> Floats:
+    """Return a filter for any readout: each band is averaged with its own neighbours in time."""
+    return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(bands)).astype(np.float32)
+
+
+class SmoothingFit:
+    """The least-squares filter that lets a steady estimate through unchanged, from running sums.
+
+    That constraint keeps a filter fitted on speech from colouring other sounds.
+    """
+
+    _CENTRE = TAPS - 1 - LOOK_AHEAD
+
+    def __init__(self, bands: int) -> None:
+        self._others = [tap for tap in range(TAPS) if tap != self._CENTRE]
+        size = len(self._others) * bands
+        self._gram, self._cross = np.zeros((size, size)), np.zeros((size, bands))
+        self._estimates = self._bands = np.empty((0, bands))
+
+    def add(self, estimates: Floats, bands: Floats) -> None:
+        """Take the next frames."""
+        joined, truth = np.vstack([self._estimates, estimates]), np.vstack([self._bands, bands])
+        self._estimates, self._bands = joined[1 - TAPS :], truth[1 - TAPS :]
+        if len(joined) >= TAPS:
+            windows = np.lib.stride_tricks.sliding_window_view(joined, TAPS, axis=0).swapaxes(1, 2)
+            centre = windows[:, self._CENTRE]
+            changes = (windows[:, self._others] - centre[:, None]).reshape(len(windows), -1)
+            self._gram += changes.T @ changes
+            self._cross += changes.T @ (truth[self._CENTRE :][: len(windows)] - centre)
+
+    def smoothing(self) -> Floats:
+        """Return the filter, (taps, bands, bands)."""
+        bands = self._cross.shape[1]
+        prior = plain_smoothing(bands)[self._others].reshape(-1, bands)
+        ridge = 0.02 * np.trace(self._gram) / len(prior) + 1e-9
+        held = self._gram + ridge * np.eye(len(prior))
+        fitted = np.linalg.solve(held, self._cross + ridge * prior)
+        smoothing = np.empty((TAPS, bands, bands), np.float32)
+        smoothing[self._others] = fitted.reshape(-1, bands, bands)
+        smoothing[self._CENTRE] = np.eye(bands) - smoothing[self._others].sum(axis=0)
+        return smoothing

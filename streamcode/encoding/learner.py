@@ -1,0 +1,153 @@
+"""A network over its whole life: how fast it learns, what holds it, and what its code is called."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..base.arrays import Floats
+from ..base.constants import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE
+from ..base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from ..errors import SettingError
+from ..spikes.shape import shape_fields
+from .coder import Coder
+from .guard import Guard
+from .model import Model, Tuning, mature_frames
+from .rules import rule_named
+from .rules.own import check_rule
+from .tether import Tether
+
+_YOUTH_S = 90
+"""The time constant with which an untrained network's extra plasticity fades."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `Encoder`. Without a bound, `max_drift` is infinite."""
+
+    spike_rate: float = DEFAULT_SPIKE_RATE
+    steady_rate: float | None = None
+    learn: bool = True
+    max_drift: float = DEFAULT_MAX_DRIFT
+    seed: int = 0
+    probe: Any = ()
+    rule: type | None = None
+
+    def __post_init__(self) -> None:
+        check_range("spike_rate", self.spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        check_range("steady_rate", self.steady_rate or 0, 0, MAX_SPIKE_RATE)
+        check_range("max_drift", self.max_drift, 0, math.inf)
+        if self.rule is not None:
+            check_rule(self.rule)
+
+
+class Learner:
+    """Decides how one channel learns. Its weights and its gain lie in a `Coder`."""
+
+    def __init__(self, model: Model, options: Options) -> None:
+        if options.rule and model.rule != "error":
+            raise SettingError(f"your own rule needs a model of the error rule, not {model.rule}")
+        self.first_model = self._model = model
+        self._options, self._age_frames = options, model.age_frames
+        self.is_learning = options.learn
+        self._mature_frames = mature_frames(model.shape)
+        trained = model.trained_for(options.spike_rate, options.max_drift)
+        self._start = model.learnt or trained
+        self._hold_to(trained, alert=self._start is not trained)
+        self._may_have_drifted = model.learnt is not None and not self._is_young
+
+    @property
+    def max_drift(self) -> float | None:
+        if not self.is_learning and not self._may_have_drifted:
+            return 0.0
+        return float(self._options.max_drift) if self._tether else None
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return {
+            "rule": self._options.rule.__name__ if self._options.rule else self._model.rule,
+            "neuron_count": self._model.neuron_count,
+            "spike_rate": float(self._options.spike_rate),
+            "code_id": self.code_id,
+            "max_drift": self.max_drift,
+            **shape_fields(self._model.shape),
+        }
+
+    def first_weights(self) -> dict[str, Floats]:
+        return self._within_bound({name: each.copy() for name, each in self._start.weights.items()})
+
+    def start(self, coder: Coder, channel: int) -> None:
+        rate = self._options.spike_rate
+        coder.control.set_size(channel, self.trained.step_for(rate), self._start.step_for(rate))
+        self.set_pace(coder, channel)
+
+    def set_pace(self, coder: Coder, channel: int) -> None:
+        """Set the plasticity that suits the network's age and its tether."""
+        self._may_have_drifted |= self.is_learning
+        if not self.is_learning:
+            plasticity = 0.0
+        elif self._is_young:
+            youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S))
+            plasticity = 1 + (coder.network.schedule[0] - 1) * youth
+        else:
+            plasticity = coder.network.tethered_plasticity if self._tether else 1.0
+        coder.network.set_plasticity(channel, plasticity, recruiting=self._tether is None)
+        coder.control.set_calibrating(channel, self._is_young)
+
+    def model(self, coder: Coder, channel: int) -> Model:
+        """Return all that has been learnt so far."""
+        learnt = replace(
+            self.trained,
+            spike_rate=float(self._options.spike_rate),
+            step=coder.control.size(channel),
+            weights=self._within_bound(coder.network.weights(channel)),
+        )
+        is_known = self._is_young or self.trained in self._model.tunings
+        return replace(
+            self._model,
+            age_frames=self._age_frames,
+            learnt=learnt,
+            tethered_to=None if is_known else self.trained,
+        )
+
+    def end_segment(self, coder: Coder, channel: int, bands: Floats, sizes: Floats) -> None:
+        """Pull the weights back, and then guard against forgetting or grow older."""
+        active_share, spike_count = coder.control.last_segment(channel)
+        network, was_active = coder.network, active_share == 1
+        if self._tether:
+            share = spike_count / self._model.neuron_count
+            self._tether.pull(network.views(channel), share * network.pull_per_spike)
+        if self._guard and not was_active:
+            self._guard.pass_over()
+        elif self._guard:
+            if self._guard.prefers_trained(network, channel, bands, sizes):
+                network.load(channel, self.trained.weights)
+                coder.control.set_size(channel, self.trained.step_for(self._options.spike_rate))
+        elif was_active and self._is_young:
+            self._age_frames = min(self._age_frames + len(bands), self._mature_frames)
+            if not self._is_young:
+                self._hold_to(self.model(coder, channel).learnt or self.trained)
+                self._model = replace(self._model, tunings=(self.trained,))
+            self.set_pace(coder, channel)
+
+    @property
+    def _is_young(self) -> bool:
+        return self._age_frames < self._mature_frames
+
+    def _within_bound(self, weights: dict[str, Floats]) -> dict[str, Floats]:
+        if self._tether:
+            self._tether.pull(weights)
+        return weights
+
+    def _hold_to(self, trained: Tuning, *, alert: bool = False) -> None:
+        options, model = self._options, self._model
+        self.trained, self.code_id = trained, trained.code_id(options.spike_rate, model.shape)
+        if options.rule:  # Its spikes are not those that the weights alone stand for.
+            named = f"{options.rule.__name__} {self.code_id}".encode()
+            self.code_id = hashlib.sha256(named).hexdigest()[:12] + self.code_id[12:]
+        free = self._is_young or options.max_drift == math.inf
+        self._tether = None if free else Tether(model.rule, trained.weights, options.max_drift)
+        all_tethered = set(trained.weights) == set(rule_named(model.rule).tethered)
+        safe = self._is_young or (all_tethered and options.max_drift <= DEFAULT_MAX_DRIFT)
+        # The guard would hide what a user's own rule does to the weights.
+        self._guard = None if safe or options.rule else Guard(trained.weights, alert=alert)

@@ -1,0 +1,16 @@
+# What the services use of this folder. Each name loads on first use.
+from .exporting import export as export
+from .heidelberg import h5py as h5py
+from .kinds import (
+    DATASET as DATASET,
+    MODEL as MODEL,
+    PICTURE as PICTURE,
+    RECORDING as RECORDING,
+    SIGNATURE as SIGNATURE,
+    STATE as STATE,
+    WAV as WAV,
+    bands_npy as bands_npy,
+)
+from .outputs import Output as Output
+from .recorder import Recorder as Recorder
+from .spikes import RecordingReader as RecordingReader

@@ -1,1 +1,0 @@
-"""Samples to bands and gains."""

@@ -1,0 +1,12 @@
+# What the services use of this folder. Each name loads on first use.
+from .drawing import (
+    check_picture_path as check_picture_path,
+    draw_bands as draw_bands,
+    draw_spikes as draw_spikes,
+    draw_weights as draw_weights,
+    new_figure as new_figure,
+    save as save,
+)
+from .scoring import Score as Score
+from .tracking import Decoded as Decoded, Tracker as Tracker
+from .view import Picture as Picture, Point as Point, View as View
