@@ -1,4 +1,9 @@
-"""Layers of leaky integrate-and-fire neurons in PyTorch, and the same network as a NIR graph."""
+"""Layers of leaky integrate-and-fire neurons in PyTorch, and the same network as a NIR graph.
+
+Simulators do not agree on what a NIR neuron does, so a layer can run in two ways. By default it
+takes Euler steps of NIR's equations, as snnTorch does. With `as_xylo`, it does what Rockpool and
+the Xylo chip do with the same graph.
+"""
 
 import nir
 import numpy as np
@@ -8,41 +13,71 @@ from torch import nn
 
 LAYERS = (128, 128, 128)
 SURROGATE_SLOPE = 4
+# Xylo decays a value by subtracting a copy of it that is shifted by so many bits.
+VOLTAGE_SHIFT, CURRENT_SHIFTS = 2, (1, 2, 3)
 
 
-def fire(voltage):
-    """Return 1 where the voltage is over the threshold of 1, with the gradient of a sigmoid."""
-    smooth = torch.sigmoid(SURROGATE_SLOPE * (voltage - 1))
-    return (voltage > 1).float() + (smooth - smooth.detach())
+def xylo_decay(shift):
+    return 1 - 0.5**shift
+
+
+def time_constant(shift):
+    """The time constant, in steps, from which Rockpool derives the decay of this shift.
+
+    Rockpool decays by exp(-dt / tau). It infers dt as tau_mem / (1 + r), which is less than a step.
+    """
+    inferred_step = 1 + np.log(xylo_decay(VOLTAGE_SHIFT))
+    return -inferred_step / np.log(xylo_decay(shift))
+
+
+def euler_decay(shift):
+    return 1 - 1 / time_constant(shift)
+
+
+def fire(voltages, as_xylo):
+    """Count the spikes over the threshold of 1, with the gradient of a smooth curve."""
+    if as_xylo:
+        spikes = voltages.detach().floor().relu()
+        smooth = nn.functional.softplus(voltages - 0.75, SURROGATE_SLOPE)
+    else:
+        spikes = (voltages > 1).float()
+        smooth = torch.sigmoid(SURROGATE_SLOPE * (voltages - 1))
+    return spikes + (smooth - smooth.detach())
 
 
 class Layer(nn.Module):
-    """Neurons with a leaky synaptic current and a leaky voltage, which a spike resets to 0."""
+    """Neurons with a leaky synaptic current and a leaky voltage. They have no bias."""
 
-    def __init__(self, inputs, neurons):
+    def __init__(self, inputs, neurons, shifts):
         super().__init__()
-        self.synapses = nn.Linear(inputs, neurons)
-        self.norm = nn.BatchNorm1d(neurons)
-        nn.init.constant_(self.norm.weight, 0.5)
-        self.decay_logits = nn.Parameter(torch.empty(2, neurons).uniform_(-1.5, 1.5))
+        self.shifts = np.resize(shifts, neurons)
+        self.unscaled = nn.Parameter(torch.randn(neurons, inputs))
+        self.scales = torch.tensor(inputs**-0.5 / time_constant(self.shifts)).float()
 
-    def forward(self, spikes):
-        """Both the input and the output are of shape (clips, steps, neurons)."""
-        drives = self.norm(self.synapses(spikes).flatten(0, 1)).unflatten(0, spikes.shape[:2])
-        current_decay, voltage_decay = self.decay_logits.sigmoid()
-        current, voltage, fired = 0, 0, []
-        for drive in drives.unbind(dim=1):
-            current = current_decay * current + drive
-            voltage = voltage_decay * voltage + current
-            fired.append(fire(voltage))
-            voltage = voltage * (1 - fired[-1].detach())
-        return torch.stack(fired, dim=1)
+    def weights(self):
+        return self.scales[:, None] * self.unscaled
 
-    @torch.no_grad()
+    def forward(self, spikes, as_xylo):
+        """Return the voltages before any reset. Both are of shape (steps, clips, neurons)."""
+        decay = xylo_decay if as_xylo else euler_decay
+        current_decay, voltage_decay = (
+            torch.tensor(decay(self.shifts)).float(),
+            decay(VOLTAGE_SHIFT),
+        )
+        # Xylo decays the input too, within its own step.
+        weights = self.weights().T * (current_decay if as_xylo else 1)
+        current = voltage = torch.zeros(())
+        voltages = []
+        for drive in spikes @ weights:
+            current = drive.addcmul(current_decay, current)
+            voltages.append(voltage := current.add(voltage, alpha=voltage_decay))
+            # NIR resets the voltage to 0. Xylo subtracts the threshold for each spike.
+            voltage = voltage.where(voltage < 1, voltage.detach().frac() if as_xylo else 0)
+        return torch.stack(voltages)
+
     def nir_nodes(self):
-        """The batch norm is folded into the weights, and the decays become time constants."""
-        synapses = nn.utils.fuse_linear_bn_eval(self.synapses, self.norm)
-        current_steps, voltage_steps = (1 / (1 - self.decay_logits.sigmoid())).numpy()
+        current_steps = time_constant(self.shifts).astype(np.float32)
+        voltage_steps = np.full_like(current_steps, time_constant(VOLTAGE_SHIFT))
         neurons = nir.CubaLIF(
             tau_syn=current_steps * STEP_US / 1e6,
             tau_mem=voltage_steps * STEP_US / 1e6,
@@ -51,25 +86,27 @@ class Layer(nn.Module):
             v_leak=np.zeros_like(voltage_steps),
             v_threshold=np.ones_like(voltage_steps),
         )
-        return [affine(synapses), neurons]
+        return [nir.Linear(self.weights().detach().numpy()), neurons]
 
 
 class Network(nn.Module):
-    """Takes counts of shape (clips, steps, inputs), and gives scores of shape (clips, classes)."""
-
     def __init__(self, inputs, classes):
         super().__init__()
-        self.layers = nn.Sequential(*map(Layer, (inputs, *LAYERS), LAYERS))
-        self.readout = nn.Linear(LAYERS[-1], classes)
+        hidden = map(Layer, (inputs, *LAYERS), LAYERS, [CURRENT_SHIFTS] * len(LAYERS))
+        self.layers = nn.ModuleList([*hidden, Layer(LAYERS[-1], classes, min(CURRENT_SHIFTS))])
 
-    def forward(self, counts):
-        return self.readout(self.layers(counts).mean(dim=1))
+    def forward(self, counts, as_xylo=False):
+        """Take counts of shape (clips, steps, inputs), and return the scores and the overshoot.
+
+        The scores, (clips, classes), are the output neurons' spikes per step. The overshoot says
+        how far voltages pass the threshold. The less they do, the less the kind of reset matters.
+        """
+        spikes, overshoot = counts.transpose(0, 1), 0
+        for layer in self.layers:
+            voltages = layer(spikes, as_xylo)
+            spikes = fire(voltages, as_xylo)
+            overshoot += (voltages - 1).relu().square().mean()
+        return spikes.mean(dim=0), overshoot
 
     def nir_graph(self):
-        """A class's score is the mean of the graph's output over the steps."""
-        nodes = [node for layer in self.eval().layers for node in layer.nir_nodes()]
-        return nir.NIRGraph.from_list(*nodes, affine(self.readout))
-
-
-def affine(linear):
-    return nir.Affine(linear.weight.detach().numpy(), linear.bias.detach().numpy())
+        return nir.NIRGraph.from_list(*(node for each in self.layers for node in each.nir_nodes()))

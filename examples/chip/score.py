@@ -1,58 +1,46 @@
-"""Load a NIR file into snnTorch, and score it on the validation clips of a dataset.
+"""Load a NIR file into a simulator, and score it on the validation clips of a dataset.
 
-python score.py words.nir words.h5
+python score.py words.nir words.h5 --simulator snntorch rockpool xylo
 """
 
 import argparse
-from contextlib import redirect_stdout
+import json
 from pathlib import Path
 
-import nir
-import torch
 from clips import percent_right, read_counts, run
-from snntorch.import_nir import import_from_nir
+from graphs import read_graph
+from simulators import SIMULATORS
 
 from streamcode import StreamcodeError
 from streamcode.datasets import SpikeDataset
 
-SNNTORCH_STEP_S = 1e-4
 
-
-def load(path, code_id):
-    """snnTorch takes every step to last 0.1 ms, so the time constants are scaled to match."""
-    try:
-        graph = nir.read(path)
-        trained_on, step_s = graph.metadata["code_id"], graph.metadata["step_s"]
-    except (OSError, KeyError) as error:
-        raise StreamcodeError(f"{path}: cannot read it as a file from train.py: {error}") from None
-    if trained_on != (code_id or ""):
-        raise StreamcodeError(f"{path} was trained on the code {trained_on!r}, not {code_id!r}")
-    for node in graph.nodes.values():
-        if isinstance(node, nir.CubaLIF):
-            node.tau_syn *= SNNTORCH_STEP_S / step_s
-            node.tau_mem *= SNNTORCH_STEP_S / step_s
-    with redirect_stdout(None):  # The importer prints remarks about its own steps.
-        return import_from_nir(graph)
-
-
-@torch.no_grad()
-def scores_of(network, counts):
-    outputs, state = [], None
-    for step in counts.unbind(dim=1):
-        output, state = network(step, state)
-        outputs.append(output)
-    return torch.stack(outputs).mean(dim=0)
+def check_trained_for(dataset, path, metadata):
+    """Graphs from earlier releases do not name their classes."""
+    if (trained_on := metadata["code_id"]) != (dataset.code_id or ""):
+        cause = f"was trained on the code {trained_on!r}, not {dataset.code_id!r}"
+        raise StreamcodeError(f"{path} {cause}")
+    if (classes := json.loads(metadata.get("classes", "null"))) not in (None, dataset.classes):
+        raise StreamcodeError(f"{path} was trained on the classes {classes}, not {dataset.classes}")
 
 
 def main():
+    names = {name.lower(): name for name in SIMULATORS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network", type=Path)
     parser.add_argument("dataset", type=Path)
+    parser.add_argument("--simulator", nargs="+", choices=names, default=["snntorch"])
     args = parser.parse_args()
-    dataset = SpikeDataset(args.dataset, "validation")
+    graph, dataset = read_graph(args.network), SpikeDataset(args.dataset, "validation")
+    check_trained_for(dataset, args.network, graph.metadata)
     counts, labels = read_counts(dataset)
-    percent = percent_right(scores_of(load(args.network, dataset.code_id), counts), labels)
-    print(f"snnTorch: {percent:.1f}% of {len(labels)} validation clips are right")
+    for name in map(names.get, args.simulator):
+        try:
+            percent = percent_right(SIMULATORS[name](graph, counts), labels)
+        except ModuleNotFoundError as error:
+            extra = "chip" if name == "snnTorch" else "xylo"
+            raise StreamcodeError(f'{name} needs {error.name}: pip install ".[{extra}]"') from None
+        print(f"{name}: {percent:.1f}% of {len(labels)} validation clips are right")
 
 
 if __name__ == "__main__":
