@@ -36,7 +36,7 @@ class Activity:
     """The sum of the positive currents in each step, in voltage per second, (steps, recorded)."""
     inhibition: Floats
     """The size of the negative currents. Neither sum holds leak, noise or a neuron's own reset."""
-    _earlier_traces: Doubles = field(default_factory=lambda: np.zeros(0), repr=False)
+    _earlier_traces: Doubles | None = field(default=None, repr=False)
 
     @property
     def times_s(self) -> Doubles:
@@ -93,8 +93,8 @@ class Activity:
 
     def _traces_before(self) -> Doubles:
         """r at the step before the first. An activity that a user has made starts from rest."""
-        known = len(self._earlier_traces) == self.shape[1]
-        return self._earlier_traces if known else np.zeros(self.shape[1])
+        traces, size = self._earlier_traces, self.shape[1]
+        return np.zeros(size) if traces is None or len(traces) != size else traces
 
     def _traces_after(self) -> Doubles:
         """r at the last step. The kernels' own traces are only of single precision."""

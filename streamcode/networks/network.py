@@ -41,6 +41,7 @@ class Network(Exclusive):
     """
 
     _kernel: Any = staticmethod(run_single)
+    _traces: Doubles | None = None  # At the end of the last run. None at rest.
 
     def __init__(
         self,
@@ -78,7 +79,7 @@ class Network(Exclusive):
         self._cells = Cells.at_rest(np.zeros(size, np.float32), seed)
         self._synapses = Synapses.at_rest(recurrent.T.copy() * allowed, allowed, dynamics)
         self._inputs = Inputs.at_rest(feedforward.T.copy())
-        self._clock, self._traces = 0, np.zeros(size)
+        self._clock = 0
         self.thresholds = thresholds
 
     @classmethod
@@ -129,7 +130,7 @@ class Network(Exclusive):
         self._cells = Cells.at_rest(self._cells.thresholds, seed)
         self._synapses = Synapses.at_rest(*self._synapses[:2], self._dynamics)
         self._inputs = Inputs.at_rest(self._inputs.weights)
-        self._traces = np.zeros_like(self._traces)
+        self._traces = None
 
     @exclusive
     def run(
