@@ -77,6 +77,9 @@ def instances(public, folder, stack):
         "DaleNetwork": lambda kind: kind.random(2, 8),
         "FeedforwardRule": lambda make: make(alpha=0.2),
         "LearningRule": lambda make: make(np.ones((2, 3)), 0.9, 10),
+        "SignalShape": lambda make: make(
+            names=["x"], units=[""], offsets=[0], scales=[1], sample_rate_hz=360
+        ),
         "SpikeDataset": lambda make: make(FROZEN / "dataset-v1.h5"),
         "Window": lambda _: next(streamcode.windows([packet], window_us=100_000)),
         "publish": lambda call: stack.enter_context(call(ANY_PORT, encoder)),

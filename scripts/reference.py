@@ -15,7 +15,7 @@ SECTIONS = {
     "formats.spikes.Recording read_clock formats.anchors.Clock Packet",
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
     "preferred_frequencies frequency_order",
-    "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
+    "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape SignalShape",
     "Experiments on the network": "spikes.probes.Probes encoding.weights.Weights LearningRule",
     "Publishing and recording": "publish stream.send.publisher.Publisher record "
     "formats.recorder.Recorder",

@@ -11,7 +11,7 @@ import click
 
 from streamcode.base import decode_text
 
-SERVICES = ("encode", "decode", "monitor")
+SERVICES = ("encode", "decode", "monitor", "record")
 _LARGEST_FILE = 1 << 20
 _STRING_OR_ODD_SPACE = re.compile(
     r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u2060\u3000\ufeff]"""

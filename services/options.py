@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +86,44 @@ class Neurons(click.ParamType):
         return tuple(neuron for each in ranges for neuron in each)
 
 
+class Moment(click.ParamType):
+    """Seconds from a recording's start, a time of day, or a date and a time."""
+
+    name = "moment"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        with suppress(ValueError):
+            if ":" not in value and not re.match(r"\d{4}-", value):
+                return FiniteRange(0).convert(float(value), param, ctx)
+            if re.match(r"\d\d?:", value):
+                return time.fromisoformat(re.sub(r"^\d:", r"0\g<0>", value))
+            return datetime.fromisoformat(value)
+        forms = "seconds, a time of day such as 23:30, or a date and time such as 2026-03-01T23:30"
+        self.fail(f"give {forms}, not {value!r}.", param, ctx)
+
+
+class Length(click.ParamType):
+    """Seconds, or a number with one of the units s, m, h and d."""
+
+    name = "length"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number, unit = re.fullmatch(r"(?s)(.*?) ?(s|m|min|h|d|)", str(value)).groups()  # type: ignore[union-attr]
+        with suppress(ValueError):
+            seconds = float(number) * {"m": 60, "min": 60, "h": 3600, "d": 86_400}.get(unit, 1)
+            return SECONDS.convert(seconds, param, ctx)
+        self.fail(f"give seconds, or a length such as 10m or 8h, not {value!r}.", param, ctx)
+
+
+class Rule(click.Choice):
+    """One of our rules, or the place of a user's own, which `own_rule` then imports."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if ":" in value else super().convert(value, param, ctx)
+
+
 class Name(click.ParamType):
     name = "name"
 
@@ -153,6 +192,7 @@ model = click.option(
 )
 rule = click.option(
     "--rule",
+    type=Rule(RULES),
     metavar=f"{'|'.join(RULES)}|FILE.py:CLASS",
     help="The learning rule: one of ours, or your own subclass of streamcode.LearningRule.  "
     "[default: error]",
@@ -164,11 +204,12 @@ reference = click.option(
     metavar="AUDIO",
     help="Score against the file or folder that was encoded. Repeat it for more.",
 )
+_SAMPLE_RATE = "Sound is resampled to this. For a signal: its rate, if its file does not state it."
 _SHAPE_OPTIONS = {
     "band_count": ("--band-count", "N", "The number of mel bands, from 8 to 128."),
     "low_hz": ("--low-hz", "HZ", "The lower edge of the lowest band."),
     "high_hz": ("--high-hz", "HZ", "The upper edge of the highest band."),
-    "sample_rate_hz": ("--sample-rate", "HZ", "Sound is resampled to this, from 8000 to 384000."),
+    "sample_rate_hz": ("--sample-rate", "HZ", _SAMPLE_RATE),
     "window_ms": ("--window-ms", "MS", "The length of the analysis window."),
     "frame_ms": ("--frame-ms", "MS", "The time from one frame to the next, from 1 to 20."),
 }
@@ -178,7 +219,8 @@ def _shape_option(field: str, flag: str, metavar: str, text: str) -> Decorator:
     usual = getattr(DEFAULT_SHAPE, field)
     shown = "95% of half the sample rate" if field == "high_hz" else f"{usual:g}"
     text = f"{text}  [default: {shown}]"
-    return click.option(flag, field, type=type(usual), metavar=metavar, help=text)
+    kind = int if field == "band_count" else float
+    return click.option(flag, field, type=kind, metavar=metavar, help=text)
 
 
 def own_rule(rule: str | None) -> type | None:
@@ -271,5 +313,41 @@ client_keys = _together(
         type=Path,
         metavar="FILE",
         help="For an encrypted stream: the encoder's .key file.",
+    ),
+)
+compact = click.option(
+    "--compact", is_flag=True, help="Receive the compact stream, which suits a thin link."
+)
+start = click.option(
+    "--start",
+    type=Moment(),
+    metavar="S|TIME",
+    help="Start this many seconds into the recording, or at a time of the wall clock, such as "
+    "23:30 or 2026-03-01T23:30.",
+)
+duration = click.option(
+    "--duration",
+    type=Length(),
+    metavar="S",
+    help="Take only this many seconds of the recording. 10m and 8h mean minutes and hours.",
+)
+split_every = click.option(
+    "--split-every",
+    type=Length(),
+    metavar="S",
+    help="Record into the folder that -o names, and start a new file after each S seconds. "
+    "10m and 1h mean minutes and hours.",
+)
+signal = _together(
+    click.option(
+        "--signal",
+        is_flag=True,
+        help="The input is a signal other than sound, in CSV, NPY, WFDB, EDF, BDF or BrainVision.",
+    ),
+    click.option(
+        "--columns",
+        type=lambda text: tuple(each.strip() for each in text.split(",")),
+        metavar="A,B",
+        help="A signal's columns to use, by name or by number from 1.  [default: all that fit]",
     ),
 )

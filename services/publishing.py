@@ -82,7 +82,7 @@ def in_blocks(packets: Iterable[Packet], block_us: int) -> Iterator[Packet]:
             elif held:
                 packet = join([held, packet])
             ends_us = range(packet.start_us // block_us * block_us, packet.end_us, block_us)
-            ends = {end_us // packet.shape.frame_us - packet.start_frame for end_us in ends_us}
+            ends = {packet.shape.frame_at(end_us) - packet.start_frame for end_us in ends_us}
             edges = [0, *sorted(end for end in ends if end > 0), packet.frames]
             *blocks, held = (packet.cut(start, stop) for start, stop in pairwise(edges))
             yield from blocks

@@ -30,3 +30,4 @@ from .views.scoring import snr_db as snr_db
 from .views.windowing import Window as Window, windows as windows
 
 __version__: str
+from .spikes.signal_shape import SignalShape as SignalShape

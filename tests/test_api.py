@@ -28,10 +28,10 @@ def test_the_subpackages_load_on_first_use():
 
 def test_what_an_earlier_release_pickled_still_opens():
     """The pickles are made here, but with the module names and the fields of streamcode 0.3."""
-    data = pickle.dumps((Encoder().model(), Encoder().process(speech(1))), 0)
-    for folder in (b"spikes", b"encoding"):
-        data = data.replace(b"streamcode." + folder, b"streamcode")
-    model, packet = pickle.loads(re.sub(rb"Vprobes\np\d+\nNs", b"", data))
+    packet = Encoder().process(speech(1))
+    del packet.probes, packet.padding
+    data = pickle.dumps((Encoder().model(), packet), 2)
+    model, packet = pickle.loads(re.sub(rb"streamcode\.(spikes|encoding)", b"streamcode", data))
     assert Encoder(model).process(speech(1)).spike_count == packet.cut(0, 200).spike_count > 0
 
 

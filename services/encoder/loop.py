@@ -155,7 +155,7 @@ class Loop:
     def _count(self, frames: int, gap_frames: int) -> None:
         self._frames += frames
         self._gap_frames += gap_frames
-        if self._reporter.is_due(frames * self._channels.shape.frame_us):
+        if self._reporter.is_due(self._channels.shape.time_us(frames)):
             spikes, frames = self._reported
             heard_s = self._seconds(self._frames - frames) * len(self._channels)
             recent = rate(self._spikes - spikes, heard_s)

@@ -126,5 +126,5 @@ def _encode(job: Job, name: str, samples: Cut) -> EncodedClip | str:
         packet = encode_clip(samples, job.model, seed=job.seed, **rates)  # type: ignore[arg-type]
     events, seconds = packet.events, len(samples) / shape.sample_rate_hz
     changes = packet.gain_changes()
-    gains = changes * shape.frame_us, packet.gains[changes]
+    gains = shape.time_us(changes), packet.gains[changes]
     return EncodedClip(events["time_us"], events["neuron"], *gains, seconds, "")

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import FormatError, SettingError, StreamcodeError
 from ..formats import heidelberg
 from ..spikes.codes import stated_code
+from ..spikes.frames import retention
 from ..spikes.packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
-from ..spikes.shape import retention
 from ..spikes.spread import spread_in_frames
 from .clip import split_named
 
@@ -84,8 +84,7 @@ class SpikeDataset:
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         times_us, neurons = self._spikes(index)
         if self._is_spread:
-            frame_us = self.shape.frame_us
-            times_us, neurons = spread_in_frames(times_us // frame_us * frame_us, neurons, frame_us)
+            times_us, neurons = spread_in_frames(times_us, neurons, self.shape)
         events: Any = tonic_events(times_us, neurons)
         label = self.targets[index]
         events = self.transform(events) if self.transform else events
@@ -127,7 +126,7 @@ class SpikeDataset:
             start_frame=0,
             neuron_count=len(weights),
             gains=np.asarray(gains, np.float32)[changes.searchsorted(frames, "right") - 1],
-            spike_frames=times_us // shape.frame_us,
+            spike_frames=shape.frame_at(times_us),
             spike_neurons=neurons.astype(np.int64),
             shape=shape,
             readouts=(snapshot,),

@@ -14,7 +14,7 @@ from ..spikes.packet import (
     ReadoutUpdate,
     with_missed_readouts,
 )
-from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, Shape
 from ..spikes.validation import checked_for_decoding
 from .readout import Smoother, integrate, plain_smoothing
 
@@ -28,7 +28,7 @@ class Decoder(Exclusive):
 
     delay_frames = LOOK_AHEAD
     """The number of frames by which the output lags the input until the run ends: 2."""
-    _shape: FilterbankShape
+    _shape: Shape
     _frame: int
     _run: tuple[str, str]
     _history: Floats
@@ -86,11 +86,13 @@ class Decoder(Exclusive):
         self._history = self._history[-(TAPS - 1 - LOOK_AHEAD) :]
         return self._smoother(padded)
 
-    def _start(self, shape: FilterbankShape) -> None:
+    def _start(self, shape: Shape) -> None:
         self._shape, self._frame, self._run = shape, 0, ("", "")
         self._snapshot: ReadoutUpdate | None = None
         self._readout, self._history = self._zeros(0), self._zeros(TAPS - 1 - LOOK_AHEAD)
-        self._smoother = Smoother(plain_smoothing(shape.band_count))
+        self._least = 0.0 if isinstance(shape, FilterbankShape) else -np.inf
+        """Bands are never negative, but a signal may be."""
+        self._smoother = Smoother(plain_smoothing(shape.band_count), self._least)
         self._estimate = np.zeros(shape.band_count, np.float32)
 
     def _zeros(self, frames: int) -> Floats:
@@ -101,7 +103,7 @@ class Decoder(Exclusive):
         if self._snapshot is not None:
             self._readout = self._snapshot.weights * WEIGHT_UNIT
         if update.smoothing is not None and update.smoothing.shape[1] == len(self._estimate):
-            self._smoother = Smoother(update.smoothing * WEIGHT_UNIT)
+            self._smoother = Smoother(update.smoothing * WEIGHT_UNIT, self._least)
 
     def _integrate(self, packet: Packet, start: int, stop: int) -> Floats:
         fits = self._readout.shape == (packet.neuron_count, len(self._estimate))

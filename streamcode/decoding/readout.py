@@ -45,18 +45,18 @@ def integrate(
 class Smoother:
     """Applies a smoothing filter, (taps, from, to)."""
 
-    def __init__(self, smoothing: Floats) -> None:
-        bands = smoothing.shape[2]
+    def __init__(self, smoothing: Floats, least: float = 0.0) -> None:
+        bands, self._least = smoothing.shape[2], least
         self._rows = np.zeros((TAPS * bands, -(-bands // _SWEEP) * _SWEEP), np.float32)
         self._rows[:, :bands] = smoothing.reshape(-1, bands)
 
     def __call__(self, estimates: Floats) -> Floats:
-        """out[t] = max(0, sum over j of estimates[t + j] @ smoothing[j]), for each whole window."""
-        return _smooth(estimates, self._rows)
+        """out[t] = max(least, sum over j of estimates[t + j] @ smoothing[j]), for whole windows."""
+        return _smooth(estimates, self._rows, self._least)
 
 
 @kernel
-def _smooth(estimates: Floats, rows: Floats) -> Floats:
+def _smooth(estimates: Floats, rows: Floats, least: float) -> Floats:
     """`rows` has one for each tap and band, filled up to whole sweeps of four vectors."""
     bands, values = estimates.shape[1], estimates.reshape(-1)
     out = np.empty((max(len(estimates) - TAPS + 1, 0), bands), np.float32)
@@ -75,7 +75,7 @@ def _smooth(estimates: Floats, rows: Floats) -> Floats:
             store(total, 0, first + 2 * LANES, c)
             store(total, 0, first + 3 * LANES, d)
         for band in range(bands):
-            out[frame, band] = total[0, band] if total[0, band] > 0 else 0
+            out[frame, band] = total[0, band] if total[0, band] > least else least
     return out
 
 

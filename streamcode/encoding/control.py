@@ -20,8 +20,9 @@ from ..base.arrays import Floats, Integers, Structs, new_structs
 from ..base.compiled import helper, kernel_in_place
 from ..base.constants import DEFAULT_STEADY_SHARE, SEGMENT_S
 from ..base.limits import MAX_GAIN
+from ..spikes.frames import FrameShape
 from ..spikes.packet import GAINS_PER_OCTAVE
-from ..spikes.shape import DEFAULT_SHAPE, FrameShape
+from ..spikes.shape import DEFAULT_SHAPE
 
 RATE_EXPONENT = 0.9
 """On speech, the size goes as the spike rate to minus this power."""

@@ -34,6 +34,7 @@ from ..spikes.packet import TAPS
 from ..spikes.shape import (
     DEFAULT_SHAPE,
     FilterbankShape,
+    Shape,
     check_shape,
     format_version,
     read_shape,
@@ -62,7 +63,7 @@ class Tuning:
     def step_for(self, spike_rate: float) -> float:
         return self.step * (self.spike_rate / spike_rate) ** RATE_EXPONENT
 
-    def code_id(self, spike_rate: float, shape: FilterbankShape = DEFAULT_SHAPE) -> str:
+    def code_id(self, spike_rate: float, shape: Shape = DEFAULT_SHAPE) -> str:
         """Return a hash of the weights and the shape, and the rate. docs/files.md defines it."""
         data = b"".join(self.weights[name].astype("<f4").tobytes() for name in sorted(self.weights))
         if shape != DEFAULT_SHAPE:
@@ -87,7 +88,7 @@ class Model:
     """In a state: the weights as they have moved on since."""
     tethered_to: Tuning | None = None
     """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
-    shape: FilterbankShape = DEFAULT_SHAPE
+    shape: Shape = DEFAULT_SHAPE
     """The filterbank whose bands the network encodes."""
 
     def __init__(
@@ -97,7 +98,7 @@ class Model:
         age_frames: int,
         learnt: Tuning | None = None,
         tethered_to: Tuning | None = None,
-        shape: FilterbankShape = DEFAULT_SHAPE,
+        shape: Shape = DEFAULT_SHAPE,
         *,
         anchor: Any = ...,
     ) -> None:
@@ -156,7 +157,7 @@ class Model:
         rule: str = "error",
         neurons: int = DEFAULT_NEURONS,
         seed: int = 0,
-        shape: FilterbankShape = DEFAULT_SHAPE,
+        shape: Shape = DEFAULT_SHAPE,
     ) -> "Model":
         """Return a model with random weights. An encoder learns fast from them at first."""
         check_shape(shape)
@@ -164,7 +165,8 @@ class Model:
         neurons = whole_number("neurons", neurons)
         most = min(rule_named(rule).max_neurons, MAX_WEIGHTS // shape.band_count)
         check_range(f"neurons of the {rule} rule with {shape.band_count} bands", neurons, 1, most)
-        mel_weights(shape)  # It refuses a shape with empty bands.
+        if isinstance(shape, FilterbankShape):
+            mel_weights(shape)  # It refuses a shape with empty bands.
         weights = rule_named(rule).random_weights(neurons, shape.band_count, seed)
         tuning = Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(shape.band_count), weights)
         return cls(rule, (tuning,), 0, shape=shape)
@@ -194,7 +196,7 @@ class Model:
             raise FormatError(f"{path}: not a streamcode model, or a damaged one") from error
 
 
-def mature_frames(shape: FilterbankShape) -> int:
+def mature_frames(shape: Shape) -> int:
     """Return the age at which a network that started untrained counts as trained."""
     return shape.frames_in(_MATURE_S)
 
@@ -253,7 +255,7 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
 
 
 def checked_weights(
-    rule: str, weights: Mapping[str, Any], shape: FilterbankShape
+    rule: str, weights: Mapping[str, Any], shape: Shape
 ) -> dict[str, Floats]:
     """Return a copy of a rule's weights. The limits are far from any that learning reaches."""
     kind, bands = rule_named(rule), shape.band_count

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Integers
 from ..base.limits import MAX_FRAME, MAX_UNIX_US
 from ..errors import SettingError
+from ..spikes.frames import FrameShape
 from ..spikes.packet import Packet
 
 Anchor = tuple[int, int]
@@ -31,8 +32,8 @@ class Anchoring:
     came soonest for its place in the stream shows the offset between the clocks.
     """
 
-    def __init__(self, frame_us: int) -> None:
-        self._frame_us = frame_us
+    def __init__(self, shape: FrameShape) -> None:
+        self._shape = shape
         self._found: list[Anchor] = []
         self._first: Anchor | None = None
         self._last: Anchor = (0, 0)
@@ -66,7 +67,7 @@ class Anchoring:
         first, self._first = self._first, None
         if first is None:
             return
-        wall_us, sound_us = self._last[1] - first[1], (self._last[0] - first[0]) * self._frame_us
+        wall_us, sound_us = self._last[1] - first[1], self._shape.time_us(self._last[0] - first[0])
         if sound_us > 1.5 * wall_us + _SHORTEST_US:
             return  # It comes faster than anything could be heard.
         before_us = self._stored_offset_us
@@ -76,16 +77,16 @@ class Anchoring:
                 return
             self._offset_us = before_us
         frames = [first[0]] * has_leapt + [self._last[0]]
-        self._found += [(frame, frame * self._frame_us + self._offset_us) for frame in frames]
+        self._found += [(frame, self._shape.time_us(frame) + self._offset_us) for frame in frames]
         self._stored_offset_us = self._offset_us
 
 
 class Clock:
     """What `read_clock` returns: it converts a recording's times to those of the wall clock."""
 
-    def __init__(self, anchors: Integers, start_unix_us: int, frame_us: int) -> None:
+    def __init__(self, anchors: Integers, start_unix_us: int, shape: FrameShape) -> None:
         frames, places = np.unique(anchors[:, 0], return_index=True)
-        self.anchors = np.column_stack([frames * frame_us, anchors[places, 1]])
+        self.anchors = np.column_stack([shape.time_us(frames), anchors[places, 1]])
         """The stored anchors, (n, 2): a time of the stream and the wall clock, in microseconds."""
         self._times_us, unix_us = (
             self.anchors if len(frames) else np.array([[0, start_unix_us]])

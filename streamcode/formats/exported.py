@@ -68,7 +68,7 @@ class Exported:
     def _note_gains(self, packet: Packet) -> None:
         frames = np.flatnonzero(np.diff(packet.gains, prepend=self._gain) != 0)
         changes = np.empty(len(frames), _GAIN_DTYPE)
-        changes["time_us"] = (packet.start_frame + frames) * self.shape.frame_us
+        changes["time_us"] = self.shape.time_us(packet.start_frame + frames)
         changes["gain"] = packet.gains[frames]
         self.gain_changes.append(changes)
         self._gain = packet.gains[-1] if packet.frames else self._gain

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Doubles, Floats, Integers
 from ..base.storage import ForgivingFile
 from ..errors import require
-from ..spikes.shape import FilterbankShape, format_version, read_shape, shape_fields
+from ..spikes.shape import Shape, format_version, read_shape, shape_fields
 
 _LONGEST_ROW = 250_000
 
@@ -34,7 +34,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 @contextmanager
 def creating(
-    path: Path, shape: FilterbankShape, *, labels: Sequence[int], keys: Sequence[str]
+    path: Path, shape: Shape, *, labels: Sequence[int], keys: Sequence[str]
 ) -> Iterator[Any]:
     """A file with room for each label's sample."""
     with opened(path) as file:
@@ -46,11 +46,11 @@ def creating(
         yield file
 
 
-def shape_as_text(shape: FilterbankShape) -> dict[str, str]:
+def shape_as_text(shape: Shape) -> dict[str, str]:
     return {key: json.dumps(value) for key, value in shape_fields(shape).items()}
 
 
-def shape_of(file: Any) -> FilterbankShape:
+def shape_of(file: Any) -> Shape:
     """Check the version of a file of ours, and return its filterbank's shape."""
     stated = {"filterbank": json.loads(file.attrs.get("filterbank", "null"))}
     return read_shape(int(file.attrs["streamcode_version"]), stated, "dataset format")

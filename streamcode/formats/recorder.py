@@ -64,6 +64,7 @@ class Recorder:
         code_id: str | None = None,
         max_drift: float | None = None,
         filterbank: dict[str, float] | None = None,
+        signal: dict[str, Any] | None = None,
         live: bool = False,
         checks: bool = False,
         phase: float = 0.0,
@@ -74,15 +75,15 @@ class Recorder:
         0 to 1, shortens the first record by that share. `checks` is for a user's packets.
         """
         self._output = output if isinstance(output, Output) else Output(output, RECORDING)
-        self._shape = shape = stated_shape({"filterbank": filterbank})
+        self._shape = shape = stated_shape({"filterbank": filterbank, "signal": signal})
         self._path, self._coder = self._output.path, RecordCoder(neuron_count, shape)
         self._pending: list[Packet] = []
-        self._record_frames = shape.frames_in(RECORD_S * (1 - phase))
+        self._record_frames = min(shape.frames_in(RECORD_S * (1 - phase)), MAX_FRAMES)
         self._neuron_count, self._checks, self._lock = neuron_count, checks, threading.RLock()
         self._frame: int | None = None
         self._snapshot: ReadoutUpdate | None = None
         self._has_ended = self._failed = False
-        self._anchoring, self._live = Anchoring(shape.frame_us), live
+        self._anchoring, self._live = Anchoring(shape), live
         self._earlier: Path | None = None
         header = {
             "version": format_version(shape),
@@ -197,7 +198,7 @@ class Recorder:
     def _write_pending(self) -> None:
         """After a failure nothing more is written: later records would build on the lost one."""
         pending, self._pending = self._pending, []
-        self._record_frames = self._shape.frames_in(RECORD_S)
+        self._record_frames = min(self._shape.frames_in(RECORD_S), MAX_FRAMES)
         if pending and not self._failed:
             data, self._failed = self._coder.pack(join(pending), self._anchoring.take()), True
             with writing(self._path):

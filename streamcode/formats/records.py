@@ -13,7 +13,7 @@ from ..base.arrays import Floats
 from ..base.limits import MAX_FRAME, MAX_FRAMES, MAX_GAIN, MAX_SPIKES
 from ..errors import FormatError
 from ..spikes.packet import GAINS_PER_OCTAVE, TAPS, Packet, ReadoutUpdate, Weights
-from ..spikes.shape import FilterbankShape
+from ..spikes.shape import Shape
 from . import rice
 from .anchors import Anchor, is_anchor
 
@@ -22,7 +22,8 @@ MARK = b"\xc1S"
 HEAD = struct.Struct("<2sII")
 """Before each record: the mark, the length and the CRC-32 of what follows."""
 
-_GAP, _LAST = 1, 2
+_GAP, _LAST, _PADDING = 1, 2, 256
+"""A record's flags. They hold its padding as a multiple of the last one."""
 _MOST_UPDATES = 64
 _SNAPSHOT_EVERY_S = 600
 """After damage, the readout is exact again within ten minutes."""
@@ -36,7 +37,7 @@ def framed(value: Any) -> bytes:
 class RecordCoder:
     """Holds the readout, as updates are stored by their change. It serves one direction."""
 
-    def __init__(self, neuron_count: int, shape: FilterbankShape) -> None:
+    def __init__(self, neuron_count: int, shape: Shape) -> None:
         self._neuron_count, self._shape = neuron_count, shape
         self._snapshot: ReadoutUpdate | None = None
         self._snapshot_frame = 0
@@ -48,7 +49,7 @@ class RecordCoder:
             [
                 packet.start_frame,
                 packet.frames,
-                _GAP * packet.gap | _LAST * packet.last,
+                _GAP * packet.gap | _LAST * packet.last | _PADDING * packet.padding,
                 rice.encode_rising(packet.spike_frames * self._neuron_count + packet.spike_neurons),
                 np.diff(changes, prepend=0).tolist(),
                 np.diff(levels, prepend=0).tolist(),
@@ -107,6 +108,7 @@ class RecordCoder:
             shape=self._shape,
             gap=bool(flags & _GAP),
             last=bool(flags & _LAST),
+            padding=flags // _PADDING % self._shape.frame_samples,
         )
         snapshot = self._snapshot
         packet.earlier_readouts = (snapshot,) if snapshot else ()

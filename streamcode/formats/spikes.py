@@ -15,7 +15,7 @@ from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
 from ..errors import FormatError, StreamcodeError
 from ..spikes.codes import check_code_id, require_code, stated_code
 from ..spikes.packet import Packet, empty_packet, join
-from ..spikes.shape import FilterbankShape, read_shape
+from ..spikes.shape import Shape, read_shape
 from .anchors import Clock
 from .framing import Records, bits_apart
 from .records import MAGIC, RecordCoder
@@ -56,8 +56,8 @@ class Recording:
         return self._reader.header
 
     @property
-    def shape(self) -> FilterbankShape:
-        """The filterbank whose bands are encoded."""
+    def shape(self) -> Shape:
+        """The filterbank or the signal that is encoded."""
         return self._reader.shape
 
     @property
@@ -98,7 +98,7 @@ class Recording:
 class RecordingReader:
     """Iterates over a file's packets, and keeps account of its damage."""
 
-    shape: FilterbankShape
+    shape: Shape
 
     def __init__(self, path: Path) -> None:
         self.malformed, self.is_intact = 0, True
@@ -120,8 +120,8 @@ class RecordingReader:
         """Read to the end, and return the clock of all that the file holds."""
         for _ in self:
             pass
-        run_start_us = self.header["start_unix_us"] - self._first_frame * self.shape.frame_us
-        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us, self.shape.frame_us)
+        run_start_us = self.header["start_unix_us"] - self.shape.time_us(self._first_frame)
+        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us, self.shape)
 
     def _read_bodies(self) -> Iterator[bytes | None]:
         try:

@@ -7,5 +7,8 @@ from .shape import (
     DEFAULT_SHAPE as DEFAULT_SHAPE,
     SAMPLE_RATE_HZ as SAMPLE_RATE_HZ,
     FilterbankShape as FilterbankShape,
+    Shape as Shape,
+    of_sound as of_sound,
     shape_fields as shape_fields,
 )
+from .signal_shape import SignalShape as SignalShape

@@ -41,6 +41,7 @@ class Bundle:
     heard_unix_us: int | None = None
     probes: Probes | None = None
     """Its readings have the channel as their first axis."""
+    padding: int = 0
 
     @classmethod
     def of(cls, packets: Sequence[Packet]) -> "Bundle":
@@ -59,6 +60,7 @@ class Bundle:
             readouts={at: each.readouts for at, each in enumerate(packets) if each.readouts},
             gap=first.gap,
             last=first.last,
+            padding=first.padding,
             heard_unix_us=first.heard_unix_us,
             probes=combined([packet.probes for packet in packets], np.stack),
         )
@@ -86,7 +88,7 @@ class Bundle:
                 self.last,
                 self.streams[channel],
             )
-            packet.heard_unix_us = self.heard_unix_us
+            packet.heard_unix_us, packet.padding = self.heard_unix_us, self.padding
             if self.probes:
                 packet.probes = part_of(self.probes, channel)
             packets.append(packet)
@@ -102,6 +104,6 @@ class Bundle:
 
 def bundle_key(packet: Packet) -> tuple:
     """Return all that the packets of one bundle have in common."""
-    marks = packet.gap, packet.last, packet.heard_unix_us, packet.bands is None
+    marks = packet.gap, packet.last, packet.padding, packet.heard_unix_us, packet.bands is None
     sizes = packet.frames, packet.neuron_count, packet.shape, probe_key(packet.probes)
     return packet.start_frame, *sizes, *marks

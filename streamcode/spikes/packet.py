@@ -11,7 +11,7 @@ from ..base.arrays import Floats, Integers
 from ..base.limits import whole_number
 from ..errors import SettingError
 from .probes import Probes, combined, part_of
-from .shape import DEFAULT_SHAPE, FilterbankShape
+from .shape import DEFAULT_SHAPE, Shape
 
 EVENT_DTYPE = np.dtype([("time_us", np.int64), ("neuron", np.int64)])
 TONIC_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
@@ -90,8 +90,8 @@ class Packet:
     """Each spike's frame, counted from the packet's first, in rising order."""
     spike_neurons: Integers
     """Each spike's neuron, counted from 0."""
-    shape: FilterbankShape = DEFAULT_SHAPE
-    """The filterbank whose bands are encoded. It gives the length of a frame."""
+    shape: Shape = DEFAULT_SHAPE
+    """The filterbank or the signal that is encoded. It gives the length of a frame."""
     readouts: tuple[ReadoutUpdate, ...] = ()
     earlier_readouts: tuple[ReadoutUpdate, ...] = field(default=(), repr=False)
     """A snapshot and its updates, which give the readout at the packet's start. They are neither
@@ -117,9 +117,11 @@ class Packet:
     the next snapshot comes."""
     probes: Probes | None = field(default=None, repr=False)
     """What the encoder's probes have read, or None. Recordings do not keep it."""
+    padding: int = 0
+    """In a signal's last packet: how many rows were added to fill up the run's last frame."""
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        for name, value in ({"probes": None} | state[1]).items():  # 0.3 pickled no probes.
+        for name, value in ({"probes": None, "padding": 0} | state[1]).items():  # 0.3 had neither.
             setattr(self, name, value)
 
     @classmethod
@@ -139,12 +141,12 @@ class Packet:
     @property
     def start_us(self) -> int:
         """The packet's start, in microseconds from the start of the run."""
-        return self.start_frame * self.shape.frame_us
+        return self.shape.time_us(self.start_frame)
 
     @property
     def end_us(self) -> int:
         """The end of its last frame, which is where the next packet starts."""
-        return self.end_frame * self.shape.frame_us
+        return self.shape.time_us(self.end_frame)
 
     @property
     def spike_count(self) -> int:
@@ -162,7 +164,7 @@ class Packet:
         `time_us`, from the start of the run, and `neuron`.
         """
         events = np.empty(self.spike_count, EVENT_DTYPE)
-        events["time_us"] = (self.start_frame + self.spike_frames) * self.shape.frame_us
+        events["time_us"] = self.shape.time_us(self.start_frame + self.spike_frames)
         events["neuron"] = self.spike_neurons
         return events
 
@@ -173,14 +175,19 @@ class Packet:
         A bin that two packets share appears in both, and their counts add up. By default, a
         bin is one frame.
         """
-        bin_us = self.shape.frame_us if bin_us is None else bin_us
-        if (bin_us := whole_number("bin_us", bin_us)) < 1:
+        if bin_us is None:
+            edges_us = self.shape.time_us(np.arange(self.start_frame, self.end_frame + 1))
+            bins = self.spike_frames
+        elif (bin_us := whole_number("bin_us", bin_us)) < 1:
             raise SettingError(f"bin_us must be a whole number above 0, not {bin_us!r}")
-        first = self.start_us // bin_us
-        stop = -(-self.end_us // bin_us) if self.frames else first
-        counts = np.zeros((stop - first, self.neuron_count), np.int64)
-        np.add.at(counts, (self.events["time_us"] // bin_us - first, self.spike_neurons), 1)
-        return counts, np.arange(first, stop + 1, dtype=np.int64) * bin_us
+        else:
+            first = self.start_us // bin_us
+            stop = -(-self.end_us // bin_us) if self.frames else first
+            edges_us = np.arange(first, stop + 1, dtype=np.int64) * bin_us
+            bins = self.events["time_us"] // bin_us - first
+        counts = np.zeros((len(edges_us) - 1, self.neuron_count), np.int64)
+        np.add.at(counts, (bins, self.spike_neurons), 1)
+        return counts, edges_us
 
     def cut(self, start: int, stop: int) -> "Packet":
         """Return the frames from `start` up to `stop`, counted from the packet's first."""
@@ -203,6 +210,7 @@ class Packet:
             bands=None if self.bands is None else self.bands[start:stop],
             probes=part_of(self.probes, slice(start, stop)),
             last=self.last and stop == self.frames,
+            padding=self.padding * (stop == self.frames),
             joined=self.joined and start == 0,
             lost_frames=self.lost_frames if start == 0 else 0,
         )
@@ -221,7 +229,7 @@ class Packet:
 
 
 def empty_packet(
-    start_frame: int, frames: int, neuron_count: int, shape: FilterbankShape, **marks: Any
+    start_frame: int, frames: int, neuron_count: int, shape: Shape, **marks: Any
 ) -> Packet:
     """Return a packet without spikes, such as a gap or a run's last one."""
     return Packet(
@@ -264,4 +272,5 @@ def join(packets: Sequence[Packet], *, bands: bool = False) -> Packet:
         bands=np.concatenate([packet.bands for packet in packets]) if bands else None,
         probes=combined([packet.probes for packet in packets], np.concatenate),
         last=packets[-1].last,
+        padding=packets[-1].padding,
     )

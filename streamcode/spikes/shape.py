@@ -1,4 +1,4 @@
-"""The shape of frames: how many values each has, how often they come, and what they stand for."""
+"""The shape of a filterbank, and how files and messages state a shape of either kind."""
 
 import math
 from collections.abc import Mapping
@@ -9,37 +9,13 @@ from typing import Any
 
 from ..base.limits import check_range, whole_number
 from ..errors import FormatError, SettingError
+from .frames import FrameShape
+from .signal_shape import SignalShape, signal_fields, stated_signal
 
 _USUAL_TOP = 0.475
 """The top of the highest band, as a share of the sample rate. A resampler needs the rest."""
 _LONGEST_WINDOW_MS = 200
 _MOST_FRAMES_PER_WINDOW = 50
-
-
-class FrameShape:
-    """All that the coder and the decoder know of frames: their dimension, and their rate."""
-
-    band_count: int
-    frame_ms: float
-
-    @cached_property
-    def frame_us(self) -> int:
-        """The length of a frame in microseconds. Spike times are multiples of it."""
-        return round(1000 * self.frame_ms)
-
-    @cached_property
-    def frame_rate_hz(self) -> float:
-        """Frames per second."""
-        return 1e6 / self.frame_us
-
-    def frames_in(self, seconds: float) -> int:
-        """Return the whole number of frames that is nearest to a time, but at least 1."""
-        return max(round(seconds * self.frame_rate_hz), 1)
-
-
-def retention(leak_hz: float, shape: FrameShape) -> float:
-    """Return the share of an estimate that is left after one frame of leak."""
-    return math.exp(-leak_hz / shape.frame_rate_hz)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +52,11 @@ class FilterbankShape(FrameShape):
         if self.high_hz is None:
             object.__setattr__(self, "high_hz", round(_USUAL_TOP * self.sample_rate_hz, 3))
         self._check()
+
+    @cached_property
+    def frame_us(self) -> int:
+        """The length of a frame in microseconds. Spike times are multiples of it."""
+        return self._period_us[0]
 
     @cached_property
     def frame_samples(self) -> int:
@@ -141,47 +122,62 @@ SAMPLE_RATE_HZ = DEFAULT_SHAPE.sample_rate_hz
 """The sample rate of the default filterbank: 16,000."""
 FRAME_RATE_HZ = round(DEFAULT_SHAPE.frame_rate_hz)
 """The frame rate of the default filterbank: 200."""
-NEWEST_FORMAT = 2
-"""Of models, recordings, datasets and messages. Version 2 differs from 1 in stating a shape."""
+Shape = FilterbankShape | SignalShape
+_ENTRIES = {2: "filterbank", 3: "signal"}
+"""Models, recordings, datasets and messages of these versions differ from 1 in stating a shape."""
 _FIELDS = tuple(field.name for field in fields(FilterbankShape))
 
 
 def check_shape(shape: object) -> None:
+    if not isinstance(shape, Shape):
+        raise SettingError(f"shape must be a FilterbankShape or a SignalShape, not {shape!r}")
+
+
+def of_sound(shape: object, purpose: str) -> FilterbankShape:
+    """Return a filterbank's shape, or refuse a purpose that makes sense only for sound."""
+    check_shape(shape)
     if not isinstance(shape, FilterbankShape):
-        raise SettingError(f"shape must be a FilterbankShape, not {shape!r}")
+        raise SettingError(f"{purpose} is for sound, but this is {shape}")
+    return shape
 
 
-def format_version(shape: FilterbankShape) -> int:
+def format_version(shape: Shape) -> int:
     """The default shape is written as version 1, which every release can read."""
-    return 1 if shape == DEFAULT_SHAPE else 2
+    return 3 if isinstance(shape, SignalShape) else 1 if shape == DEFAULT_SHAPE else 2
 
 
-def shape_fields(shape: FilterbankShape) -> dict[str, Any]:
+def shape_fields(shape: Shape) -> dict[str, Any]:
     """Return the entry that states a shape in a file or a message. The default shape has none."""
+    if isinstance(shape, SignalShape):
+        return {"signal": signal_fields(shape)}
     return {} if shape == DEFAULT_SHAPE else {"filterbank": asdict(shape)}
 
 
-def stated_shape(entries: Mapping[str, Any]) -> FilterbankShape:
+def stated_shape(entries: Mapping[str, Any]) -> Shape:
     """Return the shape that `shape_fields` wrote, or raise `FormatError`."""
-    if (stated := entries.get("filterbank")) is None:
+    kind = "filterbank" if entries.get("signal") is None else "signal"
+    if (stated := entries.get(kind)) is None:
         return DEFAULT_SHAPE
     try:
+        if kind == "signal":
+            return stated_signal(stated)
         return _shape_of(*(stated[name] for name in _FIELDS))
     except SettingError as error:
-        raise FormatError(f"its filterbank is not valid: {error}") from error
-    except (TypeError, LookupError, OverflowError) as error:
-        raise FormatError(f"its filterbank must be a map of {', '.join(_FIELDS)}") from error
+        raise FormatError(f"its {kind} is not valid: {error}") from error
+    except (TypeError, LookupError, ArithmeticError) as error:
+        keys = "its columns and its rate" if kind == "signal" else ", ".join(_FIELDS)
+        raise FormatError(f"its {kind} must be a map of {keys}") from error
 
 
-def read_shape(version: object, entries: Mapping[str, Any], kind: str) -> FilterbankShape:
+def read_shape(version: Any, entries: Mapping[str, Any], kind: str) -> Shape:
     """Check the format version of a file or a message, and return its shape."""
     if version == 1:
         return DEFAULT_SHAPE
-    if version != NEWEST_FORMAT:
+    if version not in (2, 3):
         raise FormatError(f"{kind} version {version} needs a newer streamcode")
-    if entries.get("filterbank") is None:
-        raise FormatError("it states no filterbank, so it is damaged or needs a newer streamcode")
-    return stated_shape(entries)
+    if entries.get(key := _ENTRIES[version]) is None:
+        raise FormatError(f"it states no {key}, so it is damaged or needs a newer streamcode")
+    return stated_shape({key: entries[key]})
 
 
 @lru_cache(16)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Integers
+from ..errors import SettingError
+from .frames import FrameShape
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +16,7 @@ STEP_US = 100
 
 
 def spread_in_frames(
-    times_us: Integers, neurons: Integers, frame_us: int
+    times_us: Integers, neurons: Integers, shape: FrameShape
 ) -> tuple[Integers, Integers]:
     """Move each spike from the start of its frame to a step within it. Return times and neurons.
 
@@ -22,8 +24,10 @@ def spread_in_frames(
     as good as random, also between streams, but does not depend on what lies in other frames. Its
     further spikes in that frame are spaced evenly from there.
     """
-    order = np.lexsort((neurons, times_us))
-    starts_us, neurons = times_us[order].astype(np.int64), neurons[order].astype(np.int64)
+    if shape.time_us(1) < 2 * STEP_US:
+        raise SettingError(f"frames of {shape.frame_ms:g} ms are too short to spread spikes within")
+    order = np.lexsort((neurons, frames := shape.frame_at(times_us.astype(np.int64))))
+    starts_us, neurons = shape.time_us(frames[order]), neurons[order].astype(np.int64)
     if not len(neurons):
         return starts_us, neurons
     new_frame = np.diff(starts_us, prepend=-1) != 0
@@ -34,7 +38,7 @@ def spread_in_frames(
     groups, firsts = np.cumsum(new_neuron) - 1, np.flatnonzero(new_neuron)
     repeats, ranks = np.bincount(groups)[groups], np.arange(len(neurons)) - firsts[groups]
     first_step = np.maximum(-(-starts_us // STEP_US), 1)  # NEST refuses a spike at time 0.
-    steps = -(-(starts_us + frame_us) // STEP_US) - first_step
+    steps = -(-shape.time_us(frames[order] + 1) // STEP_US) - first_step
     if (repeats > steps).any():
         log.warning("A neuron has more spikes in a frame than there are steps, so some share one")
     drawn = (_mixed(own + of_frame) >> np.uint64(1)).astype(np.int64) % steps

@@ -11,7 +11,7 @@ from ..base.constants import DEFAULT_SPIKE_RATE
 from ..errors import SettingError
 from .mel import band_centres_hz
 from .packet import EVENT_DTYPE, WEIGHT_UNIT, Packet, latest_snapshot
-from .shape import FilterbankShape
+from .shape import Shape, of_sound
 from .spread import spread_in_frames
 from .validation import check_type
 
@@ -62,12 +62,16 @@ def frequency_order(source: Any, *, spike_rate: float = DEFAULT_SPIKE_RATE) -> I
     return np.argsort(preferred_frequencies(source, spike_rate=spike_rate), kind="stable")
 
 
-def peaks_hz(readout: Floats, shape: FilterbankShape) -> Doubles:
+def peaks_hz(readout: Floats, shape: Shape) -> Doubles:
     """A parabola through each row's largest weight and its neighbours places the peak."""
     peaks, padded = readout.argmax(axis=1), np.pad(readout, ((0, 0), (1, 1)), "reflect")
     below, top, above = (padded[np.arange(len(peaks)), peaks + k].astype(float) for k in range(3))
     places = peaks + (above - below) / np.maximum(2 * (2 * top - below - above), 1e-12)
-    return np.interp(places, np.arange(shape.band_count), band_centres_hz(shape))
+    return np.interp(
+        places,
+        np.arange(shape.band_count),
+        band_centres_hz(of_sound(shape, "a preferred frequency")),
+    )
 
 
 def _events(packets: Packet | Iterable[Packet], *, spread: bool) -> tuple[NDArray[np.void], int]:
@@ -80,9 +84,8 @@ def _events(packets: Packet | Iterable[Packet], *, spread: bool) -> tuple[NDArra
         before = packet
         parts.append(events := packet.events)
         if spread:
-            frame_us = packet.shape.frame_us
             events["time_us"], events["neuron"] = spread_in_frames(
-                events["time_us"], events["neuron"], frame_us
+                events["time_us"], events["neuron"], packet.shape
             )
     return np.concatenate(parts), before.neuron_count if before else 0
 
@@ -100,7 +103,7 @@ def _check_follows(packet: Packet, before: Packet) -> None:
         )
 
 
-def _readout(source: Any, spike_rate: float) -> tuple[Floats, FilterbankShape]:
+def _readout(source: Any, spike_rate: float) -> tuple[Floats, Shape]:
     if isinstance(source, Packet):
         at_start = (each for each in source.readouts if each.frame <= source.start_frame)
         if snapshot := latest_snapshot([*source.earlier_readouts, *at_start]):

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.limits import MAX_FRAME, MAX_GAIN, MAX_NEURONS, MAX_UNIX_US
 from ..errors import SettingError
 from .packet import TAPS, Packet, ReadoutUpdate
-from .shape import FilterbankShape, check_shape
+from .shape import Shape, check_shape
 
 _MOST_SPIKES_PER_MS = 120  # So that a message or a record stays within its limit.
 _LONGEST_OMISSION_S = 30 * 86_400
@@ -58,11 +58,12 @@ def checked(packet: Packet) -> Packet:
         readouts=tuple(_within(update, packet, start, len(gains)) for update in packet.readouts),
         gap=bool(packet.gap),
         last=bool(packet.last),
+        padding=_whole("padding", packet.padding, 0, packet.shape.frame_samples - 1),
     )
 
 
 def checked_for_sending(
-    packet: Packet, neuron_count: int | None, shape: FilterbankShape, next_frame: int | None
+    packet: Packet, neuron_count: int | None, shape: Shape, next_frame: int | None
 ) -> Packet:
     """Like `checked`, for the next packet of a recording or a stream that ends at `next_frame`."""
     packet = checked(packet)

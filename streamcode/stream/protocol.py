@@ -22,7 +22,7 @@ from ..errors import FormatError
 from ..spikes.bundle import Bundle
 from ..spikes.packet import TAPS, Packet, ReadoutUpdate
 from ..spikes.probes import Probes
-from ..spikes.shape import FilterbankShape, read_shape
+from ..spikes.shape import Shape, read_shape
 
 TOPICS = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
     b"spikes",
@@ -40,19 +40,17 @@ Fields = dict[str, Any]
 
 
 def spikes_fields(packet: Packet, revision: int) -> Fields:
-    frame_us = packet.shape.frame_us
-    start_us = end_us = packet.start_frame * frame_us
+    time_us, start = packet.shape.time_us, packet.start_frame
     gain_times_us, gains, before = [], [], None
-    for gain in packet.gains.tolist():
+    for frame, gain in enumerate(packet.gains.tolist(), start):
         if gain != before:
-            gain_times_us.append(end_us)
+            gain_times_us.append(time_us(frame))
             gains.append(before := gain)
-        end_us += frame_us
     return {
-        "start_us": start_us,
-        "end_us": end_us,
+        "start_us": packet.start_us,
+        "end_us": packet.end_us,
         "neuron_count": packet.neuron_count,
-        "times_us": [start_us + frame * frame_us for frame in packet.spike_frames.tolist()],
+        "times_us": time_us(start + packet.spike_frames).tolist(),
         "neurons": packet.spike_neurons.tolist(),
         "gain_times_us": gain_times_us,
         "gains": gains,
@@ -60,14 +58,14 @@ def spikes_fields(packet: Packet, revision: int) -> Fields:
         "heard_unix_us": packet.heard_unix_us,
         "gap": packet.gap,
         "last": packet.last,
-        **_probe_fields(packet.probes),
+        **_rare_fields(packet),
     }
 
 
 def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int) -> Fields:
     return {
-        "start_us": bundle.start_frame * bundle.shape.frame_us,
-        "end_us": (bundle.start_frame + bundle.frames) * bundle.shape.frame_us,
+        "start_us": bundle.shape.time_us(bundle.start_frame),
+        "end_us": bundle.shape.time_us(bundle.start_frame + bundle.frames),
         "neuron_count": bundle.neuron_count,
         "streams": bundle.streams,
         "stream_count": stream_count,
@@ -79,22 +77,23 @@ def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int)
         "heard_unix_us": bundle.heard_unix_us,
         "gap": bundle.gap,
         "last": bundle.last,
-        **_probe_fields(bundle.probes),
+        **_rare_fields(bundle),
     }
 
 
-def _probe_fields(probes: Probes | None) -> Fields:
-    if probes is None:
-        return {}
+def _rare_fields(source: Packet | Bundle) -> Fields:
+    fields = {"padding": source.padding} if source.padding else {}
+    if (probes := source.probes) is None:
+        return fields
     kinds = {"voltages": probes.voltages, "excitation": probes.excitation}
     kinds |= {"inhibition": probes.inhibition}
     arrays = {key: each.astype("<f4").tobytes() for key, each in kinds.items() if each is not None}
-    return {"probed": probes.neurons, **arrays}
+    return {**fields, "probed": probes.neurons, **arrays}
 
 
-def readout_fields(update: ReadoutUpdate, revision: int, shape: FilterbankShape) -> Fields:
+def readout_fields(update: ReadoutUpdate, revision: int, shape: Shape) -> Fields:
     fields = {
-        "start_us": update.frame * shape.frame_us,
+        "start_us": shape.time_us(update.frame),
         "revision": revision,
         "snapshot": update.is_snapshot,
         "neurons": update.neurons.tolist(),
@@ -117,7 +116,7 @@ class Message:
     topic: bytes
     stream: str
     run: str
-    shape: FilterbankShape
+    shape: Shape
     fields: Fields
 
     @classmethod
@@ -223,8 +222,12 @@ class Message:
             "gap": self.fields.get("gap") is True,
             "last": self.fields.get("last") is True,
             "heard_unix_us": self._integer("heard_unix_us", 0, _LARGEST) if is_timed else None,
+            "padding": self._padding() if "padding" in self.fields else 0,
             "probes": self._probes(*sizes) if "probed" in self.fields else None,
         }
+
+    def _padding(self) -> int:
+        return self._integer("padding", 0, self.shape.frame_samples - 1)
 
     def _probes(self, *sizes: int) -> Probes:
         neurons = self._integers("probed", 0, MAX_NEURONS - 1)
@@ -250,18 +253,18 @@ class Message:
         return values
 
     def _frame(self, key: str) -> int:
-        frame_us = self.shape.frame_us
-        frame, rest = divmod(self._integer(key, 0, MAX_FRAME * frame_us), frame_us)
-        if rest:
-            raise FormatError(f"{key} must be a multiple of {frame_us}")
+        shape = self.shape
+        frame = shape.frame_at(time_us := self._integer(key, 0, shape.time_us(MAX_FRAME)))
+        if time_us != shape.time_us(frame):
+            raise FormatError(f"{key} must be a multiple of {1000 * shape.frame_ms:g}")
         return frame
 
     def _frames(self, key: str, start: int, frames: int) -> list[int]:
-        frame_us = self.shape.frame_us
-        times_us = self._integers(key, start * frame_us, (start + frames) * frame_us - 1)
+        shape = self.shape
+        times_us = self._integers(key, shape.time_us(start), shape.time_us(start + frames) - 1)
         if times_us != sorted(times_us):
             raise FormatError(f"{key} must be in order")
-        return [time_us // frame_us - start for time_us in times_us]
+        return [shape.frame_at(time_us) - start for time_us in times_us]
 
     def _gains(self, start: int, frames: int) -> Floats:
         changes = self._frames("gain_times_us", start, frames)

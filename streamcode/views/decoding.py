@@ -9,7 +9,7 @@ from ..base.arrays import Floats
 from ..decoding.decoder import Decoder
 from ..errors import SettingError
 from ..spikes.packet import Packet
-from ..spikes.shape import FilterbankShape
+from ..spikes.shape import Shape
 from .windowing import Window
 
 
@@ -27,12 +27,12 @@ def decoded_bands(source: Window | Packet) -> Floats:
         return _decode([source], source.shape, source.start_frame, source.end_frame)
     if not isinstance(source, Window):
         raise SettingError(f"give a Window or a Packet, not {type(source).__name__}")
-    start, stop = (time_us // source.shape.frame_us for time_us in (source.start_us, source.end_us))
+    start, stop = map(source.shape.frame_at, (source.start_us, source.end_us))
     frames = _decode(source._packets, source.shape, start, stop)
     return frames.reshape(len(source.counts), -1, source.shape.band_count).mean(axis=1)
 
 
-def _decode(packets: Sequence[Packet], shape: FilterbankShape, start: int, stop: int) -> Floats:
+def _decode(packets: Sequence[Packet], shape: Shape, start: int, stop: int) -> Floats:
     """The frames from `start` up to `stop`. Those that no packet holds are zero."""
     decoder, parts = Decoder(), [np.empty((0, shape.band_count), np.float32)]
     first = min([start, *(packet.start_frame for packet in packets)])

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..errors import SettingError
+from ..spikes.shape import Shape
+from ..spikes.signal_shape import SignalShape
 
 
 class Score:
@@ -40,11 +42,16 @@ class Score:
         return 10 * math.log10(self._spread / self._error)
 
 
+def as_scored(frames: Floats, shape: Shape) -> np.ndarray:
+    """Sound is scored by its bands, and any other signal by its samples, in their own units."""
+    return shape.to_samples(frames) if isinstance(shape, SignalShape) else frames
+
+
 def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
     """Return the signal-to-noise ratio in dB of an estimate of some bands, both (frames, bands).
 
     It is the variance of the bands about their own means, divided by the squared error. If the
-    signal never changes, it is NaN.
+    signal never changes, it is NaN. It scores the rows and columns of any other signal alike.
     """
     signal, estimate = np.asarray(signal), np.asarray(estimate)
     if signal.shape != estimate.shape or signal.ndim != 2:

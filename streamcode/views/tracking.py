@@ -9,6 +9,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..decoding.decoder import Decoder
 from ..spikes.packet import TAPS, Packet
+from ..spikes.shape import DEFAULT_SHAPE, Shape
+from .scoring import as_scored
 
 _SETTLED_SHARE = 0.01
 
@@ -21,11 +23,13 @@ class Decoded(NamedTuple):
     scored_frames: int
     """How many of the last frames can be scored: their bands are known, and the estimate is the one
     that a decoder would have if it had missed nothing."""
+    shape: Shape
 
     def scored(self) -> tuple[Floats, Floats]:
         """The true bands and the estimate of the frames that can be scored."""
-        count = self.scored_frames
-        return self.bands[len(self.bands) - count :], self.estimate[len(self.estimate) - count :]
+        count, bands, estimate = self.scored_frames, self.bands, self.estimate
+        bands, estimate = bands[len(bands) - count :], estimate[len(estimate) - count :]
+        return as_scored(bands, self.shape), as_scored(estimate, self.shape)
 
 
 class Tracker:
@@ -35,6 +39,7 @@ class Tracker:
         self.decoder = Decoder()
         self._run: tuple[str, str] | None = None
         self._held = self.decoder.readout
+        self._shape: Shape = DEFAULT_SHAPE
         self._end_frame = self._missed_until = 0
         self._settling_frames = 0.0
 
@@ -45,7 +50,7 @@ class Tracker:
         """Call `flush` first if this packet starts a run and the one before had no last packet."""
         if self.starts_run(packet):
             packet = replace(packet, joined=True)
-            self._run = (packet.stream, packet.run)
+            self._run, self._shape = (packet.stream, packet.run), packet.shape
         if packet.joined or packet.start_frame != self._end_frame:
             self._held = np.empty((0, packet.shape.band_count), np.float32)
             self._missed_until = packet.start_frame
@@ -70,7 +75,7 @@ class Tracker:
         bands, self._held = self._held[:count], self._held[count:]
         settled_at = self._missed_until + self._settling_frames if self._missed_until else 0
         settled = max(self._end_frame - delay_frames - settled_at, 0)
-        return Decoded(estimate, bands, int(min(count, settled)))
+        return Decoded(estimate, bands, int(min(count, settled)), self._shape)
 
 
 def _settling_frames(retention: float) -> float:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats, Integers
 from ..spikes.packet import Packet
 from ..spikes.probes import Probes, probe_key
-from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
-from .scoring import snr_db
+from ..spikes.shape import DEFAULT_SHAPE, Shape
+from .scoring import as_scored, snr_db
 from .tracking import Tracker
 
 _SCORED_S = 5
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 class Picture(NamedTuple):
     """Neurons are ranked by their preferred frequency, the lowest first."""
 
-    shape: FilterbankShape
+    shape: Shape
     start_frame: int
     signal: Floats
     """(frames, bands), with NaN where it is not known."""
@@ -62,7 +62,8 @@ class View:
     def __init__(self, seconds: float, points: int | None) -> None:
         self.points: deque[Point] = deque(maxlen=points)
         self.runs = self.lost_frames = self.end_frame = 0
-        self._seconds, self._tracker, self.shape = seconds, Tracker(), DEFAULT_SHAPE
+        self._seconds, self._tracker = seconds, Tracker()
+        self.shape: Shape = DEFAULT_SHAPE
         self._blocks: deque[_Block] = deque()
         self._held = self._heard = self._spikes = self._neuron_count = self._end_us = 0
 
@@ -122,7 +123,7 @@ class View:
         signal, estimate, is_scored, *_ = self._latest(_SCORED_S)
         if is_scored.sum() < _LEAST_SHARE * min(self.shape.frames_in(_SCORED_S), self.end_frame):
             return math.nan
-        return snr_db(signal[is_scored], estimate[is_scored])
+        return snr_db(*(as_scored(each[is_scored], self.shape) for each in (signal, estimate)))
 
     def _keep(self, packet: Packet) -> None:
         decoded = self._tracker.process(packet)

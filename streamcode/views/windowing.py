@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats, Integers
 from ..base.limits import MAX_GAP_FRAMES, whole_number
 from ..errors import SettingError
+from ..spikes.frames import FrameShape
 from ..spikes.packet import Packet
-from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.shape import DEFAULT_SHAPE, Shape
 from ..spikes.validation import check_type
 
 _GAP, _LOST = 0, 1
 _LEAD_S = 1.0
 """Spikes from longer before a window have leaked out of its decoded bands."""
+_MICROSECONDS = FrameShape()
+"""Stands in for a shape that is not known yet."""
+_MICROSECONDS.frame_ms = 0.001
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,8 +43,8 @@ class Window:
     """The name of the stream."""
     run: str
     """The id of the run."""
-    shape: FilterbankShape = DEFAULT_SHAPE
-    """The filterbank whose bands are encoded."""
+    shape: Shape = DEFAULT_SHAPE
+    """The filterbank or the signal that is encoded."""
     _packets: tuple[Packet, ...] = field(default=(), repr=False)
     """Those that cover the window and its lead."""
 
@@ -51,8 +55,8 @@ class Window:
         Where the gain changes within a bin, this is the harmonic mean over its spikes. A bin
         without spikes has the gain of its last frame, and one that was not heard has 1.
         """
-        frame_us = self.shape.frame_us
-        start, frames = self.start_us // frame_us, (self.end_us - self.start_us) // frame_us
+        start = self.shape.frame_at(self.start_us)
+        frames = self.shape.frame_at(self.end_us) - start
         gains, spikes = np.ones(frames), np.zeros(frames)
         for packet in self._packets:
             places = np.arange(packet.start_frame, packet.end_frame) - start
@@ -88,21 +92,23 @@ def windows(
         shape = getattr(packets[0], "shape", None) if packets else DEFAULT_SHAPE
     else:
         shape = getattr(packets, "shape", None)  # A subscription's is not known before it comes.
-    _in_frames(shape.frame_us if shape else 1, window_us, bin_us, step_us)
+    _in_frames(shape or _MICROSECONDS, window_us, bin_us, step_us)
     return _windows(packets, window_us, bin_us, step_us)
 
 
-def _in_frames(frame_us: int, window_us: Any, bin_us: Any, step_us: Any) -> list[int]:
-    bin_us = frame_us if bin_us is None else _multiple("bin_us", bin_us, frame_us)
-    window_us = _multiple("window_us", window_us, bin_us)
-    step_us = window_us if step_us is None else _multiple("step_us", step_us, bin_us)
-    return [each // frame_us for each in (window_us, bin_us, step_us)]
+def _in_frames(shape: FrameShape, window_us: Any, bin_us: Any, step_us: Any) -> list[int]:
+    bin = 1 if bin_us is None else _multiple("bin_us", bin_us, 1, shape)
+    window = _multiple("window_us", window_us, bin, shape)
+    return [window, bin, window if step_us is None else _multiple("step_us", step_us, bin, shape)]
 
 
-def _multiple(name: str, value: int, unit: int) -> int:
-    if (value := whole_number(name, value)) < 1 or value % unit:
-        raise SettingError(f"{name} must be a whole multiple of {unit}, not {value}")
-    return value
+def _multiple(name: str, value_us: int, unit: int, shape: FrameShape) -> int:
+    """Return a time in frames, which must be a multiple of `unit`. It may have been rounded."""
+    exact_us = 1e6 * unit / shape.frame_rate_hz
+    count = round((value_us := whole_number(name, value_us)) / exact_us)
+    if count < 1 or abs(count * exact_us - value_us) > 0.999:
+        raise SettingError(f"{name} must be a whole multiple of {exact_us:.10g}, not {value_us}")
+    return count * unit
 
 
 def _windows(packets: Iterable[Packet], *sizes_us: int | None) -> Iterator[Window]:
@@ -112,7 +118,7 @@ def _windows(packets: Iterable[Packet], *sizes_us: int | None) -> Iterator[Windo
         if packet.stream in cutters and not cutters[packet.stream].goes_on_with(packet):
             yield from cutters.pop(packet.stream).finish(_LOST)
         if packet.stream not in cutters:
-            cutters[packet.stream] = _Cutter(packet, *_in_frames(packet.shape.frame_us, *sizes_us))
+            cutters[packet.stream] = _Cutter(packet, *_in_frames(packet.shape, *sizes_us))
         yield from cutters[packet.stream].take(packet)
         if packet.last:
             yield from cutters.pop(packet.stream).finish(_GAP)
@@ -179,8 +185,8 @@ class _Cutter:
             counts=self._counts,
             gap=self._marks[_GAP],
             lost=self._marks[_LOST],
-            start_us=self._start * self._shape.frame_us,
-            end_us=self._frame * self._shape.frame_us,
+            start_us=self._shape.time_us(self._start),
+            end_us=self._shape.time_us(self._frame),
             stream=self._about[0],
             run=self._about[1],
             shape=self._shape,

@@ -16,7 +16,7 @@ from streamcode import ArrayEncoder, Encoder, LearningRule, Model, StreamcodeErr
 from streamcode.encoding.coder import Coder
 from streamcode.encoding.control import Control
 from streamcode.encoding.rules import RULES, new_network, rule_named
-from streamcode.spikes.shape import FrameShape
+from streamcode.spikes.frames import FrameShape
 
 each_rule = pytest.mark.parametrize("rule", RULES)
 SIGN_RULE = f"{ROOT / 'examples/own_rule.py'}:SignRule"
@@ -214,7 +214,7 @@ def test_a_fault_of_an_own_rule_is_named(body, cause):
 @pytest.mark.parametrize(
     ("option", "cause"),
     [
-        ("--rule=hebb", "a rule is error, paper, dale, or FILE.py:CLASS"),
+        ("--rule=hebb", "not one of 'error'"),
         ("--rule=absent.py:Rule", "no such file"),
         (f"--rule={SIGN_RULE}s", "has no class 'SignRules'"),
         ("--probe=3,x", "such as 3,7"),

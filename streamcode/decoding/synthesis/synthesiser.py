@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ...base.arrays import Floats
 from ...base.exclusive import Exclusive, exclusive
 from ...errors import SettingError
-from ...spikes.shape import DEFAULT_SHAPE, FilterbankShape, check_shape
+from ...spikes.shape import DEFAULT_SHAPE, FilterbankShape, of_sound
 from .fit import SpectrumFit
 from .network import QUIETEST, SpectrumNetwork, Weights, shipped_weights
 from .phase import PhaseRecovery
@@ -31,7 +31,7 @@ class Synthesiser(Exclusive):
     def __init__(
         self, shape: FilterbankShape = DEFAULT_SHAPE, *, weights: Weights | None = None
     ) -> None:
-        check_shape(shape)
+        of_sound(shape, "a Synthesiser")
         self._shape, self._weights = shape, weights
         self._reset()
 

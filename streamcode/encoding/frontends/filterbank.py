@@ -16,7 +16,7 @@ from ...base.exclusive import Exclusive, exclusive
 from ...base.numba_internals import LANES, load, store
 from ...errors import SettingError
 from ...spikes.mel import band_centres_hz, hann, mel_weights
-from ...spikes.shape import DEFAULT_SHAPE, FilterbankShape, check_shape
+from ...spikes.shape import DEFAULT_SHAPE, FilterbankShape, of_sound
 from ..control import FAST_MS, Control
 from . import fft
 from .base import make_frames
@@ -43,7 +43,7 @@ class Filterbank(Exclusive):
     """
 
     def __init__(self, shape: FilterbankShape = DEFAULT_SHAPE) -> None:
-        check_shape(shape)
+        of_sound(shape, "a Filterbank")
         self._shape, self.state = shape, FilterbankState.at_rest(shape, 1)
 
     @property

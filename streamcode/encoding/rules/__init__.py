@@ -8,7 +8,7 @@ from ...errors import SettingError
 
 if TYPE_CHECKING:
     from ...base.arrays import Floats
-    from ...spikes.shape import FrameShape
+    from ...spikes.frames import FrameShape
     from .base import RuleNetwork
 
 RULES = ("error", "paper", "dale")

@@ -11,7 +11,7 @@ from ...base.compiled import generic_helper, kernel_in_place
 from ...base.constants import SEGMENT_S
 from ...base.limits import MAX_NEURONS
 from ...errors import SettingError
-from ...spikes.shape import FrameShape, retention
+from ...spikes.frames import FrameShape, retention
 
 
 @generic_helper
@@ -73,6 +73,7 @@ class RuleNetwork(ABC):
         self, weights: Sequence[Mapping[str, Floats]], shape: FrameShape, seed: int, probe: Any = ()
     ) -> None:
         """Start at rest and frozen, with a copy of each channel's weights."""
+        self.leak_hz = getattr(shape, "leak_hz", self.leak_hz)  # A signal's is its model's.
         self.shape, self.retention, self._seed = shape, retention(self.leak_hz, shape), seed
         self.neuron_count, channels = len(weights[0]["readout"]), len(weights)
         cells = max(map(len, weights[0].values()))  # With any whose spikes are not published.

@@ -14,7 +14,8 @@ from ...base.arrays import Floats, Integers, Structs, aligned_zeros, new_structs
 from ...base.compiled import helper, kernel_in_place
 from ...base.numba_internals import LANES, load, store
 from ...decoding.readout import leak
-from ...spikes.shape import DEFAULT_SHAPE, FrameShape
+from ...spikes.frames import FrameShape
+from ...spikes.shape import DEFAULT_SHAPE
 from . import plain
 from .base import RuleNetwork, fire
 from .plain import IDLE_ROUNDS, RECRUITING_RATE

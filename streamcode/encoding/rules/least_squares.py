@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.compiled import kernel
-from ...spikes.shape import FrameShape
+from ...spikes.frames import FrameShape
 
 _BATCH_S = 1.0
 _MEMORY_BATCHES = 200

@@ -15,7 +15,7 @@ from ...base.limits import check_seed
 from ...networks import Dynamics, FeedforwardRule, RecurrentRule
 from ...networks._checks import check_finite
 from ...networks._state import Cells, Constants, Equation1, Equation2, Inputs, Synapses
-from ...spikes.shape import FrameShape
+from ...spikes.frames import FrameShape
 from .base import RuleNetwork
 from .least_squares import LeastSquaresReadout
 
@@ -81,8 +81,9 @@ class LocalRuleNetwork(RuleNetwork):
         super().__init__(weights, shape, seed, probe)
         check_seed(seed)
         channels, (neurons, bands) = len(weights), weights[0]["readout"].shape
-        steps_per_frame = math.ceil(shape.frame_us / round(1e6 * self.dynamics.step_s))
-        dynamics = replace(self.dynamics, step_s=shape.frame_us / steps_per_frame / 1e6)
+        steps_per_frame = math.ceil(shape.time_us(1) / round(1e6 * self.dynamics.step_s))
+        step_s = shape.time_us(1) / steps_per_frame / 1e6
+        dynamics = replace(self.dynamics, step_s=step_s, leak_hz=self.leak_hz)
         frames = shape.frames_in(SEGMENT_S)
         self.spikes_per_frame = steps_per_frame * dynamics.spikes_per_step
         leaked = dynamics.retention ** np.arange(steps_per_frame)

@@ -14,8 +14,7 @@ import numpy as np
 from ...base.arrays import Floats, Integers
 from ...base.limits import check_range
 from ...errors import SettingError, StreamcodeError
-from ...spikes.shape import FrameShape
-from . import RULES
+from ...spikes.frames import FrameShape
 from .base import fire
 from .error import ErrorRuleNetwork
 from .plain import LearningRule
@@ -35,8 +34,6 @@ def check_rule(rule: object) -> None:
 def find_rule(text: str) -> type[LearningRule]:
     """Return the class that FILE.py:CLASS or MODULE:CLASS names. This runs that file's code."""
     place, _, name = text.rpartition(":")
-    if not place:
-        raise SettingError(f"a rule is {', '.join(RULES)}, or FILE.py:CLASS, not {text!r}")
     if place.endswith(".py") and not Path(place).is_file():
         raise SettingError(f"{place}: there is no such file")
     with _blaming(place):

@@ -7,7 +7,7 @@ from ...base.arrays import Floats
 from ...base.limits import MAX_GAP_FRAMES, MAX_STREAMS
 from ...errors import FormatError
 from ...spikes.packet import Packet, ReadoutUpdate
-from ...spikes.shape import FilterbankShape
+from ...spikes.shape import Shape
 from ..protocol import BANDS, CHANNELS, READOUT, SPIKES, Fields, Message
 from .roster import Choice, Roster
 
@@ -20,7 +20,7 @@ _MOST_WARNINGS = 10
 
 @dataclass
 class _Run:
-    shape: FilterbankShape
+    shape: Shape
     next_frame: int | None = None
     refused_end: int | None = None
     snapshot: ReadoutUpdate | None = None

@@ -11,7 +11,7 @@ from typing import Any, Self
 import msgpack
 
 from ...base.arrays import Floats
-from ...base.limits import MAX_GAP_FRAMES, MAX_MESSAGE_BYTES
+from ...base.limits import MAX_FRAMES, MAX_GAP_FRAMES, MAX_MESSAGE_BYTES
 from ...errors import SettingError
 from ...spikes.bundle import Bundle, bundle_key
 from ...spikes.packet import Packet, ReadoutUpdate, empty_packet, with_missed_readouts
@@ -26,6 +26,8 @@ _ANSWER_EVERY_S = 0.05  # No subscriber can have snapshots sent to all more ofte
 _SERVE_EVERY_S = 0.025
 _JOINING_S = 0.1  # For a subscriber's other topics, which may follow its first.
 _PIECE_S = 0.25
+_MOST_VALUES = MAX_MESSAGE_BYTES // 16
+"""Of the bands and the probes of one piece. They then take a quarter of a message's limit."""
 
 About = Callable[[], Mapping[str, Any]]
 """Returns a stream's own fields for a status message, as they are now."""
@@ -68,9 +70,10 @@ class Broadcast:
 
     def send(self, bundle: Bundle) -> None:
         """Send what follows on from the last bundle of these streams."""
-        frames = bundle.shape.frames_in(_PIECE_S)
-        if bundle.probes and (frame_bytes := bundle.probes.readings[0, :1].nbytes):
-            frames = min(frames, MAX_MESSAGE_BYTES // 4 // frame_bytes)
+        values = bundle.shape.band_count + (
+            bundle.probes.readings[0, :1].size if bundle.probes else 0
+        )
+        frames = min(bundle.shape.frames_in(_PIECE_S), MAX_FRAMES, _MOST_VALUES // values)
         for piece in bundle.pieces(frames):
             self._queue_piece(piece)
             self._flush()  # Spikes go first, so that they never wait for a snapshot or a status.
@@ -176,7 +179,7 @@ class Broadcast:
 
     def _queue_bands(self, stream: Stream, piece: Bundle, bands: Floats | None) -> None:
         if bands is not None and self.socket.subscriptions[BANDS] and piece.frames:
-            start_us = piece.start_frame * piece.shape.frame_us
+            start_us = piece.shape.time_us(piece.start_frame)
             self._queue(stream, BANDS, protocol.bands_fields(start_us, bands))
 
     def _queue_updates(self, stream: Stream, updates: Iterable[ReadoutUpdate]) -> None:
@@ -191,7 +194,7 @@ class Broadcast:
     def _queue_status(self, stream: Stream) -> None:
         fields = {
             "state": stream.state,
-            "time_us": stream.frame * stream.shape.frame_us,
+            "time_us": stream.shape.time_us(stream.frame),
             "unix_us": time.time_ns() // 1000,
             "paced": not self.socket.lossless,
             "subscribers": self.socket.subscribers,
