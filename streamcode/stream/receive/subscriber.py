@@ -34,6 +34,7 @@ def subscribe(
     streams: str | Iterable[str] | Choice | None = None,
     follow: bool = False,
     bands: bool = False,
+    compact: bool = False,
     code_id: str | None = None,
     timeout_s: float | None = None,
     max_lag_s: float | None = None,
@@ -51,6 +52,7 @@ def subscribe(
         follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
             raises `StreamcodeError` if an encoder goes away in the middle of one.
         bands: Also receive the true bands, as `packet.bands`.
+        compact: Take the compact stream, which gives the same packets over a thin link.
         code_id: Accept only spikes of this code, such as a dataset's `code_id`. If a run has
             another code, or its drift is not bounded, `StreamcodeError` is raised before its first
             packet. The message says which options the encoder needs.
