@@ -254,9 +254,7 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     }
 
 
-def checked_weights(
-    rule: str, weights: Mapping[str, Any], shape: Shape
-) -> dict[str, Floats]:
+def checked_weights(rule: str, weights: Mapping[str, Any], shape: Shape) -> dict[str, Floats]:
     """Return a copy of a rule's weights. The limits are far from any that learning reaches."""
     kind, bands = rule_named(rule), shape.band_count
     neurons = len(np.atleast_1d(weights["readout"]))

@@ -134,6 +134,11 @@ class Subscription:
         return max(link.lag.seconds for link in self._links)
 
     @property
+    def stream_count(self) -> int:
+        """How many streams the encoders have, whether taken or not. Their first packets tell it."""
+        return sum(link.assembler.roster.count for link in self._links)
+
+    @property
     def status(self) -> dict[str, dict[str, Any]]:
         """Each stream's latest status message, by its name."""
         copies = [link.assembler.status.copy() for link in self._links]

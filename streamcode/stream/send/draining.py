@@ -45,6 +45,12 @@ class Connections:
         self._bound.disable_monitor()
         self._monitor.close(linger=0)
 
+    def cut_off(self) -> None:
+        """Break the connections that are held."""
+        for peer in self._held:
+            with suppress(OSError):
+                peer.shutdown(socket.SHUT_RDWR)
+
     def release(self, give_up: Callable[[], bool]) -> None:
         """After it is closed: mark the end, and wait for each peer to reach it and hang up."""
         for peer in self._held:

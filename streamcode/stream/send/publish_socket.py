@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from socket import socket as TcpSocket
 
 import zmq
 
@@ -33,7 +34,8 @@ class PublishSocket:
     """By default, a subscriber that falls behind loses messages.
 
     With `lossless`, sending waits for it instead, until `give_up` is true. With `several`, there is
-    room for the messages of many streams.
+    room for the messages of many streams. `listener` is a socket that already listens at the
+    endpoint, and keeps the port when this one is closed.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class PublishSocket:
         curve: Curve | None = None,
         insecure: bool = False,
         give_up: Callable[[], bool] = lambda: False,
+        listener: TcpSocket | None = None,
     ) -> None:
         place = Endpoint.parse(endpoint, binding=True)
         if not (place.is_local or curve or insecure):
@@ -64,6 +67,8 @@ class PublishSocket:
         try:
             if several and not lossless:
                 self._socket.set(zmq.SNDHWM, _MESSAGES_OF_SEVERAL)
+            if listener:
+                self._socket.set(zmq.USE_FD, listener.dup().detach())
             self._bind(place, curve)
         except BaseException:
             self.close()
@@ -117,6 +122,11 @@ class PublishSocket:
         self._context.term()  # A signal ends this wait.
         if self._connections:
             self._connections.release(self.give_up)
+
+    def cut_off(self) -> None:
+        """End another thread's wait in `close`, at the cost of what is still queued."""
+        if self._connections:
+            self._connections.cut_off()
 
     def _bind(self, place: Endpoint, curve: Curve | None) -> None:
         socket = self._socket
