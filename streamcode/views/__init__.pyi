@@ -1,4 +1,5 @@
 # What the services use of this folder. Each name loads on first use.
+from .changes import Change as Change, ChangeFinder as ChangeFinder, lead_in_s as lead_in_s
 from .drawing import (
     check_picture_path as check_picture_path,
     draw_bands as draw_bands,
@@ -7,6 +8,8 @@ from .drawing import (
     new_figure as new_figure,
     save as save,
 )
+from .overview import Outline as Outline, Overview as Overview
 from .scoring import Score as Score
+from .steps import BATCH_S as BATCH_S
 from .tracking import Decoded as Decoded, Tracker as Tracker
 from .view import Picture as Picture, Point as Point, View as View
