@@ -21,6 +21,7 @@ from ..config import configurable
 )
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @options.stream
+@options.compact
 @options.client_keys
 @click.option("--json", "as_json", is_flag=True, help="Print the page's address as a JSON line.")
 def monitor(**given: Any) -> None:

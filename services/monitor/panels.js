@@ -1,6 +1,7 @@
-// Draws each kind of panel on a canvas.
+// Draws each kind of panel on a canvas, for both pages. A `view` is what panels.py describes.
+import { axes, noAxis, number, timeAxis, valueAxis } from "./axes.js";
+import { make, setChildren } from "./dom.js";
 
-const MARGIN = { left: 56, right: 14, top: 6, bottom: 20 };
 const HEAT = palette([[0, 0, 4], [59, 15, 112], [140, 41, 129], [222, 73, 104], [254, 159, 109], [252, 253, 191]]);
 const SIGNED = palette([[90, 170, 255], [16, 18, 24], [255, 110, 90]]);
 const scratch = document.createElement("canvas");
@@ -13,55 +14,24 @@ function palette(stops) {
   });
 }
 
-/** Round values from `low` to `high`, as [place from 0 to 1, label]. */
-function ticks(low, high, most, unit = "") {
-  const decade = 10 ** Math.floor(Math.log10((high - low) / most));
-  const step = [1, 2, 5, 10].map((k) => k * decade).find((each) => (high - low) / each <= most);
-  const found = [];
-  for (let k = Math.ceil(low / step); k * step <= high; k++) {
-    found.push([(k * step - low) / (high - low), `${+(k * step).toFixed(3)}${unit}`]);
-  }
-  return found;
+/** Axes over the view's span of time, with `x` to place a time. Time that was not heard is grey. */
+export function overTime(canvas, view, yAxis, yLabel, draw = () => {}) {
+  const [from, to] = view.span_s;
+  const plot = axes(canvas, timeAxis(view.span_s, view.clock_offset_s), yAxis, yLabel);
+  plot.x = (time) => (plot.width * (time - from)) / (to - from);
+  [plot.left, plot.right] = view.filled_s.map(plot.x);
+  draw(plot);
+  plot.pen.fillStyle = "#343947";
+  for (const [start, end] of view.gaps_s) plot.pen.fillRect(plot.x(start), 0, plot.x(end) - plot.x(start), plot.height);
+  return plot;
 }
 
-/** Clears a canvas and labels its axes. The origin is then the plot's top left corner. */
-function axes(canvas, xTicks, yTicks, yLabel) {
-  const scale = window.devicePixelRatio;
-  canvas.width = canvas.clientWidth * scale;
-  canvas.height = canvas.clientHeight * scale;
-  const width = canvas.clientWidth - MARGIN.left - MARGIN.right;
-  const height = canvas.clientHeight - MARGIN.top - MARGIN.bottom;
-  const pen = canvas.getContext("2d");
-  pen.setTransform(scale, 0, 0, scale, MARGIN.left * scale, MARGIN.top * scale);
-  pen.fillStyle = "#000004";
-  pen.fillRect(0, 0, width, height);
-  Object.assign(pen, { fillStyle: "#a4abbd", font: "11px system-ui, sans-serif", textBaseline: "middle" });
-  pen.textAlign = "right";
-  for (const [place, label] of yTicks) pen.fillText(label, -5, (1 - place) * height);
-  pen.textAlign = "center";
-  for (const [place, label] of xTicks) pen.fillText(label, place * width, height + 11);
-  pen.save();
-  pen.rotate(-Math.PI / 2);
-  pen.fillText(yLabel, -height / 2, 8 - MARGIN.left);
-  pen.restore();
-  return { pen, width, height };
-}
-
-function timeTicks(view) {
-  const end = (view.start_frame + view.frames) / view.frame_rate_hz;
-  const all = ticks(end - view.window_frames / view.frame_rate_hz, end, 7, " s");
-  return all.filter(([, label]) => !label.startsWith("-"));
-}
-
-function bandTicks(view, unit = "") {
-  return view.band_ticks.map(([band, khz]) => [(band + 0.5) / view.band_count, khz + unit]);
-}
-
-const neuronTicks = (view) => (view.neurons > 4 ? ticks(0, view.neurons, 5) : []);
+const bandAxis = (view, unit = "") => () => view.band_ticks.map(([band, label]) => [(band + 0.5) / view.band_count, label + unit]);
+const neuronAxis = (view) => (view.neurons > 1 ? valueAxis(0, view.neurons, 1) : noAxis);
+const neuronLabel = (view) => (view.columns.length ? "neuron" : "neuron, low to high");
 
 /** An image whose first row is at the bottom. `indexOf(x, y)` finds a pixel among the shades. */
-function image(base64, colours, columns, rows, indexOf) {
-  const shades = atob(base64);
+function image(shades, colours, columns, rows, indexOf) {
   const pixels = new ImageData(columns, rows);
   for (let y = 0; y < rows; y++) {
     for (let x = 0; x < columns; x++) {
@@ -73,86 +43,97 @@ function image(base64, colours, columns, rows, indexOf) {
   return scratch;
 }
 
-export function drawBands(canvas, view, shades) {
-  const { pen, width, height } = axes(canvas, timeTicks(view), bandTicks(view), "kHz");
-  if (!view.frames) return;
-  if (shades === null) return pen.fillText("This stream does not carry its input.", width / 2, height / 2);
-  const bands = view.band_count;
-  const filled = (width * view.frames) / view.window_frames;
-  // With many frames to a pixel, short sounds would otherwise fall between the pixels.
-  Object.assign(pen, { imageSmoothingEnabled: view.frames > 2 * filled, imageSmoothingQuality: "high" });
-  pen.drawImage(image(shades, HEAT, view.frames, bands, (x, y) => x * bands + y), width - filled, 0, filled, height);
+export function drawBands(canvas, view, base64) {
+  return overTime(canvas, view, bandAxis(view), "kHz", ({ pen, height, left, right }) => {
+    if (!base64) return;
+    const [shades, bands] = [atob(base64), view.band_count];
+    const columns = shades.length / bands;
+    // With many columns to a pixel, short sounds would otherwise fall between the pixels.
+    Object.assign(pen, { imageSmoothingEnabled: columns > right - left, imageSmoothingQuality: "high" });
+    pen.drawImage(image(shades, HEAT, columns, bands, (x, y) => x * bands + y), left, 0, right - left, height);
+  });
 }
 
 export function drawRaster(canvas, view) {
-  const { pen, width, height } = axes(canvas, timeTicks(view), neuronTicks(view), "neuron, low to high");
-  const row = height / view.neurons;
-  pen.fillStyle = "#e8eaf0";
-  view.spike_frames.forEach((frame, spike) => {
-    const x = width * (1 - (view.frames - frame) / view.window_frames);
-    pen.fillRect(x, height - (view.spike_ranks[spike] + 1) * row, 1.5, Math.max(row, 1.5));
+  return overTime(canvas, view, neuronAxis(view), neuronLabel(view), ({ pen, height, left, right }) => {
+    const [row, frame] = [height / view.neurons, (right - left) / view.frames];
+    const isCrowded = view.spike_frames.length > ((right - left) * height) / 40;
+    pen.fillStyle = isCrowded ? "#e8eaf080" : "#e8eaf0";
+    view.spike_frames.forEach((at, spike) => {
+      pen.fillRect(left + at * frame, height - (view.spike_ranks[spike] + 1) * row, isCrowded ? 1 : 1.5, Math.max(row, 1.5));
+    });
   });
 }
 
 export function drawReadout(canvas, view) {
-  const { pen, width, height } = axes(canvas, bandTicks(view, " kHz"), neuronTicks(view), "neuron, low to high");
-  if (!view.neurons) return;
-  const bands = view.band_count;
-  pen.imageSmoothingEnabled = view.neurons > height;
-  pen.drawImage(image(view.readout, SIGNED, bands, view.neurons, (x, y) => y * bands + x), 0, 0, width, height);
+  const { band_count: bands, columns, neurons } = view;
+  const short = (name) => (name.length > 12 ? `${name.slice(0, 11)}…` : name);
+  const columnAxis = () => columns.map((name, column) => [(column + 0.5) / columns.length, short(name)]);
+  const xAxis = columns.length ? columnAxis : bandAxis(view, " kHz");
+  const { pen, width, height } = axes(canvas, xAxis, neuronAxis(view), neuronLabel(view));
+  if (!neurons) return;
+  pen.imageSmoothingEnabled = neurons > height;
+  pen.drawImage(image(atob(view.readout), SIGNED, bands, neurons, (x, y) => y * bands + x), 0, 0, width, height);
 }
 
-/** Gives each probed neuron a lane, in which it draws the curves that `colours` names. */
-function drawLanes(canvas, view, colours) {
-  const count = view.probes.length;
-  const labels = view.probes.map((probe, lane) => [(lane + 0.5) / count, String(probe.neuron)]);
-  const { pen, width, height } = axes(canvas, timeTicks(view), labels, "neuron");
-  const y = (lane, share) => height * (1 - (lane + 0.05 + 0.9 * share) / count);
-  view.probes.forEach((probe, lane) => {
-    for (const [name, colour] of Object.entries(colours)) {
-      const shades = atob(probe[name] ?? "");
-      pen.beginPath();
-      for (let frame = 0; frame < shades.length; frame++) {
-        const x = width * (1 - (view.frames - frame) / view.window_frames);
-        const shade = shades.charCodeAt(frame);
-        if (shade) pen[shades.charCodeAt(frame - 1) ? "lineTo" : "moveTo"](x, y(lane, shade / 255));
-      }
-      pen.strokeStyle = colour;
-      pen.stroke();
-    }
+/**
+ * Gives each lane a strip with its name and range, and draws there the curves that `styles` names.
+ * A curve has the least and the greatest value of each step in time. A shade of 0 is no value.
+ */
+export function drawLanes(canvas, view, lanes, styles) {
+  const labels = lanes.map(({ name, unit, low, high }) => [name, ` ${number(low)} to ${number(high)} ${unit}`]);
+  setChildren(canvas.parentElement.querySelector(".lanes"), labels, ([name, range]) => {
+    const [item, label] = [make("li"), make("span")];
+    label.append(make("bdi", name), make("bdi", range));
+    item.append(label);
+    return item;
   });
-  return { pen, width, height, y };
+  const place = (lane, share) => 1 - (lane + 0.94 - 0.88 * share) / lanes.length;
+  const yAxis = (length) =>
+    lanes.flatMap(({ low, high }, lane) => {
+      const ticks = length / lanes.length < 64 ? [] : valueAxis(low, high)(length / lanes.length);
+      return ticks.map(([share, label]) => [place(lane, share), label]);
+    });
+  return overTime(canvas, view, yAxis, "", ({ pen, width, height, left, right }) => {
+    lanes.forEach((curves, lane) => {
+      const y = (share) => height * (1 - place(lane, share));
+      pen.fillStyle = "#262a36";
+      if (lane) pen.fillRect(0, (height * lane) / lanes.length, width, 1);
+      pen.fillStyle = "#8a90a3";
+      if (curves.threshold) pen.fillRect(0, y(curves.threshold), width, 1);
+      for (const [name, [strokeStyle, lineWidth]] of Object.entries(styles)) {
+        const shades = atob(curves[name] ?? "");
+        pen.beginPath();
+        for (let at = 0; at < shades.length; at++) {
+          const [shade, x] = [shades.charCodeAt(at), left + ((right - left) * (at - (at % 2))) / shades.length];
+          if (shade) pen[shades.charCodeAt(at - 1) ? "lineTo" : "moveTo"](x, y((shade - 1) / 254));
+        }
+        Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "bevel", lineCap: "square" }).stroke();
+      }
+    });
+  });
 }
 
-export function drawVoltages(canvas, view) {
-  const { pen, width, y } = drawLanes(canvas, view, { voltage: "#6fd3a0" });
-  pen.fillStyle = "#6b7287";
-  view.probes.forEach((probe, lane) => pen.fillRect(0, y(lane, probe.threshold), width, 1));
-}
-
-export function drawCurrents(canvas, view) {
-  const { pen, width, height } = drawLanes(canvas, view, { excitation: "#ff6e5a", inhibition: "#5aaaff" });
-  if ("excitation" in view.probes[0]) return;
-  pen.fillText("Only the paper and dale rules have currents.", width / 2, height / 2, width);
+/** The input is the wider line, so that it still shows where the estimate lies on it. */
+export function drawTraces(canvas, view) {
+  return drawLanes(canvas, view, view.lanes, { signal: ["#5a8fd6", 2.5], estimate: ["#ffc58a", 1] });
 }
 
 /** `points` are [seconds, value or null]. The axis reaches at least from 0 to `least`. */
-export function drawCurve(canvas, points, unit, least, colour) {
+export function drawCurve(canvas, view, points, unit, least, strokeStyle) {
   const values = points.map(([, value]) => value ?? 0);
   const [low, high] = [Math.max(Math.min(0, ...values), -least), 1.1 * Math.max(least, ...values)];
-  const first = points[0]?.[0] ?? 0;
-  const last = Math.max(points.at(-1)?.[0] ?? 0, first + 20);
-  const yTicks = ticks(low, high, 5);
-  const { pen, width, height } = axes(canvas, ticks(first, last, 5, " s"), yTicks, unit);
-  pen.fillStyle = "#262a36";
-  for (const [place] of yTicks) pen.fillRect(0, (1 - place) * height, width, 1);
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 2, lineJoin: "round", lineCap: "round" });
-  points.forEach(([time, value], i) => {
-    if (value === null) return;
-    const x = (width * (time - first)) / (last - first);
-    const y = (height * (high - Math.max(value, low))) / (high - low);
-    if (!i || points[i - 1][1] === null) pen.moveTo(x - 1, y); // So that a lone point shows.
-    pen.lineTo(x, y);
+  return overTime(canvas, view, valueAxis(low, high), unit, ({ pen, width, height, x, yTicks }) => {
+    pen.fillStyle = "#262a36";
+    for (const [place] of yTicks) pen.fillRect(0, (1 - place) * height, width, 1);
+    Object.assign(pen, { strokeStyle, lineWidth: points.length > width / 2 ? 1 : 2, lineJoin: "round", lineCap: "round" });
+    pen.beginPath();
+    points.forEach(([time, value], i) => {
+      if (value === null) return;
+      const y = (height * (high - Math.max(value, low))) / (high - low);
+      if (!i || points[i - 1][1] === null) pen.moveTo(x(time) - 1, y); // So that a lone point shows.
+      pen.lineTo(x(time), y);
+    });
+    pen.stroke();
   });
-  pen.stroke();
 }

@@ -5,6 +5,7 @@ import errno
 import os
 import threading
 import webbrowser
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 
 from aiohttp import web
@@ -12,21 +13,22 @@ from aiohttp import web
 from streamcode import subscribe
 from streamcode.decoding import compile_readout
 from streamcode.errors import StreamcodeError
-from streamcode.stream import Choice, Subscription
 
 from ..notify import Notifier
 from ..reports import Reporter
 from ..stopping import Stop
 from .watch import Watch
-from .web import application
+from .web import live_application
 
 _HOST = "127.0.0.1"
+_MOST_LAG_S = 3
 
 
 def run(
     *,
     endpoint: str,
     stream: str | None,
+    compact: bool,
     port: int,
     open_browser: bool,
     key: Path | None,
@@ -37,20 +39,29 @@ def run(
     compile_readout()
     with subscribe(
         endpoint,
-        streams=Choice.one(stream),
+        streams=stream,
         follow=True,
         bands=True,
+        compact=compact,
+        max_lag_s=_MOST_LAG_S,
         key=key,
         server_key=server_key,
     ) as packets:
-        watch = Watch(packets, endpoint)
-        asyncio.run(_serve(watch, packets, port, open_browser, as_json, stop))
+        watch = Watch(packets, endpoint, is_compact=compact)
+        asyncio.run(
+            _serve(live_application(watch), watch.follow, port, open_browser, as_json, stop)
+        )
 
 
 async def _serve(
-    watch: Watch, packets: Subscription, port: int, open_browser: bool, as_json: bool, stop: Stop
+    application: web.Application,
+    follow: Callable[[], Coroutine],
+    port: int,
+    open_browser: bool,
+    as_json: bool,
+    stop: Stop,
 ) -> None:
-    runner = web.AppRunner(application(watch), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
@@ -64,15 +75,10 @@ async def _serve(
         Notifier().ready()
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-        following = asyncio.create_task(_follow(watch, packets))
+        following = asyncio.create_task(follow())
         while not stop and not following.done():
             await asyncio.sleep(0.1)
         if not following.cancel():
             following.result()
     finally:
         await runner.cleanup()
-
-
-async def _follow(watch: Watch, packets: Subscription) -> None:
-    async for packet in packets:
-        watch.take(packet)

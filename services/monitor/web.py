@@ -1,19 +1,22 @@
 """The monitor's routes, and its refusal of other sites."""
 
+import math
 import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from .panels import Fields
 from .watch import Watch
 
-_FILES = {
-    "/": ("page.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/panels.js": ("panels.js", "text/javascript"),
-}
+Query = Mapping[str, str]
+
+_SHARED_FILES = ("page.css", "axes.js", "dom.js", "panels.js")
+_MOST_LANES = 32
+_KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.ASCII | re.IGNORECASE)
 """Any port will do, so that an SSH tunnel works."""
 _HEADERS = {
@@ -24,19 +27,46 @@ _HEADERS = {
 }
 
 
-def application(watch: Watch) -> web.Application:
-    async def file(request: web.Request) -> web.Response:
-        name, kind = _FILES[request.path]
-        return web.Response(
-            text=Path(__file__).with_name(name).read_text("utf-8"), content_type=kind
-        )
+def live_application(watch: Watch) -> web.Application:
+    view = _json(lambda query: watch.describe(query.get("stream", ""), _columns(query)))
+    return _application("live", {"/view": view})
 
-    async def view(request: web.Request) -> web.Response:
-        return web.json_response(watch.describe())
 
+def _application(page: str, routes: dict[str, Handler]) -> web.Application:
+    """These are all the routes there are. No part of a request ever names a file."""
+    files = {f"/{name}": name for name in (*_SHARED_FILES, f"{page}.js")} | {"/": f"{page}.html"}
+    routes = routes | {
+        route: _file(Path(__file__).with_name(name)) for route, name in files.items()
+    }
     app = web.Application(middlewares=[_own_pages_only])
-    app.add_routes([web.get("/view", view), *(web.get(path, file) for path in _FILES)])
+    app.add_routes(web.get(route, handler) for route, handler in routes.items())
     return app
+
+
+def _file(path: Path) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        return web.Response(text=path.read_text("utf-8"), content_type=_KINDS[path.suffix])
+
+    return handle
+
+
+def _json(describe: Callable[[Query], Fields]) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        return web.json_response(describe(request.query))
+
+    return handle
+
+
+def _columns(query: Query) -> slice:
+    first = int(_number(query, "first", 0))
+    return slice(first, first + min(int(_number(query, "count", 8)), _MOST_LANES))
+
+
+def _number(query: Query, name: str, default: float = math.nan) -> float:
+    with suppress(ValueError):
+        if 0 <= (number := float(query.get(name, default))) <= 1e12:
+            return number
+    raise web.HTTPBadRequest(text=f"{name} must be a number from 0 to 1e12.\n")
 
 
 @web.middleware

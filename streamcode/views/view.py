@@ -5,17 +5,23 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Integers
 from ..spikes.packet import Packet
 from ..spikes.probes import Probes, probe_key
 from ..spikes.shape import DEFAULT_SHAPE, Shape
-from .scoring import as_scored, snr_db
-from .tracking import Tracker
+from ..spikes.signal_shape import SignalShape
+from .scoring import Score, snr_db
+from .tracking import Decoded, Tracker
 
-_SCORED_S = 5
+_SHOWN_S = 6
+_SHOWN_ROWS = (180, 6000)
+"""A slow signal is shown for longer, and a fast one for less, so that its shape can be seen."""
+_SCORED_POINTS = 5
+_SAMPLED_POINTS = 30
+_MOST_SCORED_VALUES = 2_000_000
 _LEAST_SHARE = 0.5
+_LEAST_SAMPLES = 10
 _MOST_SPIKES_PER_FRAME = 50
 
 
@@ -24,13 +30,13 @@ class Point(NamedTuple):
 
     time_s: float
     spike_rate: float
-    """In the last second."""
+    """Since the point before, which is a second ago unless the signal is slow."""
     snr_db: float
-    """In the last five seconds; NaN without the true bands."""
+    """In the last `View.scored_s` seconds; NaN without the true bands."""
 
 
 class Picture(NamedTuple):
-    """Neurons are ranked by their preferred frequency, the lowest first."""
+    """Neurons are ranked by their preferred frequency or column, the lowest first."""
 
     shape: Shape
     start_frame: int
@@ -44,57 +50,107 @@ class Picture(NamedTuple):
     """(ranks, bands)."""
     probes: Probes | None
     """For the same frames as the estimate, with NaN where there is no reading."""
+    gaps: Integers
+    """(gaps, 2): the first frame and the end of each stretch that was lost or not heard, counted
+    from `start_frame`."""
 
 
 class _Block(NamedTuple):
     signal: Floats
     estimate: Floats
-    is_scored: NDArray[np.bool_]
     spike_frames: Integers
     spike_neurons: Integers
     start_frame: int = 0
     probes: Probes | None = None
 
 
-class View:
-    """Follows packets, and keeps `seconds` of sound and `points` points of the present run."""
+class _Scored(NamedTuple):
+    end_frame: int
+    frames: int
+    signal: Floats
+    estimate: Floats
 
-    def __init__(self, seconds: float, points: int | None) -> None:
+
+class _Tally:
+    """Counts spikes, and the frames in which they could have come."""
+
+    frames = spikes = 0
+
+    def add(self, packet: Packet) -> None:
+        self.frames += 0 if packet.gap else packet.frames
+        self.spikes += packet.spike_count
+
+    def rate(self, shape: Shape, least_s: float) -> float:
+        heard_s = self.frames / shape.frame_rate_hz
+        return self.spikes / heard_s if self.frames and heard_s >= least_s else math.nan
+
+
+class View:
+    """Follows packets, and keeps the last `seconds` and `points` points of the present run.
+
+    Without `seconds`, it keeps as much as suits the run's shape. `sampled` says that only a few
+    frames come with their true bands, as in the compact stream.
+    """
+
+    def __init__(self, seconds: float | None, points: int | None, *, sampled: bool = False) -> None:
         self.points: deque[Point] = deque(maxlen=points)
-        self.runs = self.lost_frames = self.end_frame = 0
-        self._seconds, self._tracker = seconds, Tracker()
-        self.shape: Shape = DEFAULT_SHAPE
-        self._blocks: deque[_Block] = deque()
-        self._held = self._heard = self._spikes = self._neuron_count = self._end_us = 0
+        self.runs = self.end_frame = self._neuron_count = self._end_us = 0
+        self._seconds, self._is_sampled, self._tracker = seconds, sampled, Tracker()
+        self._start(DEFAULT_SHAPE)
 
     def take(self, packet: Packet) -> None:
         if self._tracker.starts_run(packet):
-            self.runs, self.shape = self.runs + 1, packet.shape
-            self.points.clear()
-            self._blocks.clear()
-            self._held = self._heard = self._spikes = self.lost_frames = 0
+            self.runs += 1
+            self._start(packet.shape)
+            self._note_gap(0, packet.start_frame)
         elif packet.lost_frames:
             self._note_loss(packet)
         self._neuron_count, self._end_us = packet.neuron_count, packet.end_us
-        self._keep(packet)
-        self._heard += 0 if packet.gap else packet.frames
-        self._spikes += packet.spike_count
-        if packet.end_us // 10**6 > packet.start_us // 10**6:
-            self.points.append(Point(packet.end_us / 1e6, self._spike_rate(), self._snr_db()))
-            self._heard = self._spikes = 0
+        delay = 0 if packet.last else self._tracker.decoder.delay_frames
+        self.end_frame = max(packet.end_frame - delay, 0)
+        decoded = self._tracker.process(packet)
+        self._keep(packet, decoded)
+        if packet.gap:
+            self._note_gap(packet.start_frame, packet.end_frame)
+        self._keep_scored(decoded)
+        self._recent.add(packet)
+        self._whole.add(packet)
+        if packet.end_us // self._point_us > packet.start_us // self._point_us:
+            rate = self._recent.rate(self.shape, _LEAST_SHARE * self._point_us / 1e6)
+            self.points.append(Point(packet.end_us / 1e6, rate, self._snr_db()))
+            self._recent = _Tally()
+
+    def whole_run(self) -> Point:
+        """Return the figures of all that was heard of the run."""
+        snr = math.nan if self._score.snr_db is None else self._score.snr_db
+        return Point(self._end_us / 1e6, self._whole.rate(self.shape, 0), snr)
 
     def picture(self) -> Picture:
-        signal, estimate, _, frames, neurons, *_ = self._latest(self._seconds)
+        signal, estimate, frames, neurons, *_ = self._latest()
         start = self.end_frame - len(estimate)
         readout = self._tracker.decoder.readout
         if readout.shape != (self._neuron_count, self.shape.band_count):
             readout = np.zeros((self._neuron_count, self.shape.band_count), np.float32)
-        order = by_preferred_band(readout)
+        order = by_preferred_band(_tuning(readout, self.shape))
         shown = (frames >= start) & (frames < self.end_frame) & (neurons < len(order))
         ranks = np.argsort(order)[neurons[shown]]
         spikes = frames[shown] - start, ranks
-        probes = self._probes(start)
-        return Picture(self.shape, start, signal, estimate, *spikes, readout[order], probes)
+        gaps = (np.array(self._gaps, np.int64).reshape(-1, 2) - start).clip(0, len(estimate))
+        rest = readout[order], self._probes(start), gaps[gaps[:, 0] < gaps[:, 1]]
+        return Picture(self.shape, start, signal, estimate, *spikes, *rest)
+
+    def _start(self, shape: Shape) -> None:
+        self.shape, self.seconds = shape, self._seconds or shown_seconds(shape)
+        self._point_us = 10**6 * max(round(shown_seconds(shape) / _SHOWN_S), 1)
+        points = _SAMPLED_POINTS if self._is_sampled else _SCORED_POINTS
+        most_s = _MOST_SCORED_VALUES / shape.band_count / shape.frame_rate_hz
+        self.scored_s = min(points * self._point_us / 1e6, most_s)
+        self.points.clear()
+        self.lost_frames = self._held = 0
+        self._blocks: deque[_Block] = deque()
+        self._gaps: deque[tuple[int, int]] = deque()
+        self._scored: deque[_Scored] = deque()
+        self._recent, self._whole, self._score = _Tally(), _Tally(), Score()
 
     def _probes(self, start: int) -> Probes | None:
         if not (latest := self._blocks[-1].probes if self._blocks else None):
@@ -109,53 +165,76 @@ class View:
 
     def _note_loss(self, packet: Packet) -> None:
         self.lost_frames += packet.lost_frames
+        self._note_gap(packet.start_frame - packet.lost_frames, packet.start_frame)
         if self.points and not np.isnan(self.points[-1][1:]).all():
             self.points.append(Point(packet.start_us / 1e6, math.nan, math.nan))
-        if packet.start_us // 10**6 > self._end_us // 10**6:
-            self._heard = self._spikes = 0
-
-    def _spike_rate(self) -> float:
-        heard_s = self._heard / self.shape.frame_rate_hz
-        return self._spikes / heard_s if heard_s >= _LEAST_SHARE else math.nan
+        if packet.start_us // self._point_us > self._end_us // self._point_us:
+            self._recent = _Tally()
 
     def _snr_db(self) -> float:
         """A few frames would not do: the SNR of a pause is far below that of a word."""
-        signal, estimate, is_scored, *_ = self._latest(_SCORED_S)
-        if is_scored.sum() < _LEAST_SHARE * min(self.shape.frames_in(_SCORED_S), self.end_frame):
+        span = min(self.shape.frames_in(self.scored_s), self.end_frame)
+        least = _LEAST_SAMPLES if self._is_sampled else _LEAST_SHARE * span
+        if not self._scored or sum(each.frames for each in self._scored) < least:
             return math.nan
-        return snr_db(*(as_scored(each[is_scored], self.shape) for each in (signal, estimate)))
+        _, _, signals, estimates = zip(*self._scored, strict=True)
+        return snr_db(np.concatenate(signals), np.concatenate(estimates))
 
-    def _keep(self, packet: Packet) -> None:
-        decoded = self._tracker.process(packet)
-        kept = self.shape.frames_in(max(self._seconds, _SCORED_S))
+    def _keep(self, packet: Packet, decoded: Decoded) -> None:
+        kept = self.shape.frames_in(self.seconds)
         estimate = decoded.estimate[-kept:].copy()
-        signal, known = np.full_like(estimate, np.nan), decoded.bands[-kept:]
-        signal[len(signal) - len(known) :] = known
-        is_scored = np.arange(len(estimate)) >= len(estimate) - decoded.scored_frames
-        delay = 0 if packet.last else self._tracker.decoder.delay_frames
-        self.end_frame = max(packet.end_frame - delay, 0)
+        signal = np.full_like(estimate, np.nan)
+        if not self._is_sampled:
+            known = decoded.bands[-kept:]
+            signal[len(signal) - len(known) :] = known
         if not packet.frames and not len(estimate):
             return
         some = slice(_MOST_SPIKES_PER_FRAME * packet.frames)
         frames = packet.start_frame + packet.spike_frames[some]
         rest = frames, packet.spike_neurons[some], packet.start_frame, packet.probes
-        self._blocks.append(_Block(signal, estimate, is_scored, *rest))
+        self._blocks.append(_Block(signal, estimate, *rest))
         self._held += len(estimate)
+        delay = self._tracker.decoder.delay_frames
         while self._held - len(self._blocks[0].estimate) >= kept + delay:
             self._held -= len(self._blocks.popleft().estimate)
 
-    def _latest(self, seconds: float) -> _Block:
-        frames, none = self.shape.frames_in(seconds), np.empty(0, np.int64)
+    def _note_gap(self, start: int, stop: int) -> None:
+        if start < stop:
+            follows_on = self._gaps and self._gaps[-1][1] == start
+            self._gaps.append((self._gaps.pop()[0] if follows_on else start, stop))
+            while self._gaps[0][1] < start - self.shape.frames_in(self.seconds):
+                self._gaps.popleft()
+
+    def _keep_scored(self, decoded: Decoded) -> None:
+        if decoded.scored_frames:
+            pair = decoded.scored()
+            self._score.add(*pair)
+            self._scored.append(_Scored(self.end_frame, decoded.scored_frames, *pair))
+        oldest = self.end_frame - self.shape.frames_in(self.scored_s)
+        while self._scored and self._scored[0].end_frame <= oldest:
+            self._scored.popleft()
+
+    def _latest(self) -> _Block:
+        frames, none = self.shape.frames_in(self.seconds), np.empty(0, np.int64)
         nothing = np.empty((0, self.shape.band_count), np.float32)
-        blocks, held = [_Block(nothing, nothing, np.empty(0, bool), none, none)], 0
-        for block in reversed(self._blocks):
-            blocks.append(block)
-            held += len(block.estimate)
-            if held > frames + self._tracker.decoder.delay_frames:
-                break
-        arrays = zip(*(block[:5] for block in reversed(blocks)), strict=True)
-        signal, estimate, scored, spike_frames, neurons = map(np.concatenate, arrays)
-        return _Block(signal[-frames:], estimate[-frames:], scored[-frames:], spike_frames, neurons)
+        blocks = [_Block(nothing, nothing, none, none), *self._blocks]
+        arrays = zip(*(block[:4] for block in blocks), strict=True)
+        signal, estimate, spike_frames, neurons = map(np.concatenate, arrays)
+        return _Block(signal[-frames:], estimate[-frames:], spike_frames, neurons)
+
+
+def shown_seconds(shape: Shape) -> float:
+    """Return the length of time in which the detail of a sound or a signal is best seen."""
+    if not isinstance(shape, SignalShape):
+        return _SHOWN_S
+    return float(np.clip(_SHOWN_S, *np.divide(_SHOWN_ROWS, shape.sample_rate_hz)))
+
+
+def _tuning(readout: Floats, shape: Shape) -> Floats:
+    """Return how strongly each neuron stands for each band, or for each column of a signal."""
+    if not isinstance(shape, SignalShape):
+        return readout
+    return np.abs(readout).reshape(-1, shape.frame_samples, len(shape.names)).mean(axis=1)
 
 
 def by_preferred_band(weights: np.ndarray) -> Integers:
