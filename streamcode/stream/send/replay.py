@@ -30,12 +30,13 @@ class Replay:
         block_ms: int,
         *,
         until: Callable[[], bool],
-        pace: Callable[[float], None] = lambda seconds: None,
+        pace: Callable[[float], None] | None = None,
     ) -> None:
         """Send packets in live blocks. `pace` is given the seconds from one block to the next."""
         end_us = None
         for block in in_blocks(packets, 1000 * block_ms):
-            pace((block.end_us - (block.start_us if end_us is None else end_us)) / 1e6)
+            if pace:
+                pace((block.end_us - (block.start_us if end_us is None else end_us)) / 1e6)
             if until():
                 return
             self._broadcast.send_packets([replace(block, stream=self._name, heard_unix_us=None)])

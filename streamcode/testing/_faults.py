@@ -1,0 +1,120 @@
+"""Loss, gaps, a late join and restarts, put into a recording's packets."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ..errors import SettingError
+from ..spikes.packet import Packet, empty_packet
+from ..stream.send.replay import shifted
+
+Stretch = tuple[float, float]
+_LATEST_S = 1e12
+
+
+class Run(NamedTuple):
+    """What the encoder sends between two restarts. If it crashes, no packet is marked `last`."""
+
+    packets: list[Packet]
+    crashes: bool
+
+
+class Faults:
+    """The arguments of `replaying`, in seconds of the recording."""
+
+    def __init__(
+        self, *, lose: Any, gap: Any, join_at: Any, restart_at: Any, crash_at: Any
+    ) -> None:
+        if not _is_time(join_at):
+            raise SettingError(f"join_at must be seconds from 0 up, not {join_at!r}")
+        self._lost = _stretches("lose", lose) + ([(0, join_at)] if join_at else [])
+        self._gaps = _stretches("gap", gap)
+        self._restarts = dict.fromkeys(_times("restart_at", restart_at), False)
+        self._restarts |= dict.fromkeys(_times("crash_at", crash_at), True)
+
+    def runs(self, packets: list[Packet]) -> list[Run]:
+        """Return the runs that the encoder would send. There must be a packet."""
+
+        def frame(seconds: float) -> int:
+            return round(min(seconds, _LATEST_S) * packets[0].shape.frame_rate_hz)
+
+        self._warn_of_idle(packets[0].start_us / 1e6, packets[-1].end_us / 1e6)
+        lost, gaps = ([range(*map(frame, it)) for it in each] for each in (self._lost, self._gaps))
+        crashes = {frame(seconds): crashes for seconds, crashes in self._restarts.items()}
+        restarts = sorted(
+            at for at in crashes if packets[0].start_frame < at < packets[-1].end_frame
+        )
+        edges = {edge for each in lost + gaps for edge in (each.start, each.stop)} | {*restarts}
+        runs, sent, origin = [], list[Packet](), 0
+        for piece in _cut_at(packets, sorted(edges)):
+            while restarts and piece.start_frame >= (end := restarts[0]):
+                ending = [] if crashes[end] else [_ending(piece, end - origin)]
+                runs.append(Run(sent + ending, crashes[end]))
+                sent, origin = [], restarts.pop(0)
+            if piece.frames and any(piece.start_frame in each for each in gaps):
+                piece = _unheard(piece)
+            if not any(piece.start_frame in each for each in lost):
+                sent.append(shifted(piece, -origin) if origin else piece)
+            elif piece.last:
+                sent.append(_ending(piece, piece.end_frame - origin))
+        return [*runs, Run(sent, False)]
+
+    def _warn_of_idle(self, first_s: float, final_s: float) -> None:
+        """A test would pass without meeting such a fault."""
+        for start, end in [*self._lost, *self._gaps, *((at, at) for at in self._restarts)]:
+            if end <= first_s or start >= final_s:
+                span = f"which goes from {first_s:g} to {final_s:g} s"
+                text = f"the fault at {float(start):g} s lies outside the recording, {span}"
+                warnings.warn(text, stacklevel=5)
+
+
+def _cut_at(packets: Iterable[Packet], edges: list[int]) -> Iterator[Packet]:
+    for packet in packets:
+        inner = [edge - packet.start_frame for edge in edges]
+        inner = [edge for edge in inner if 0 < edge < packet.frames]
+        for start, stop in pairwise([0, *inner, packet.frames]):
+            yield packet.cut(start, stop) if inner else packet
+
+
+def _unheard(packet: Packet) -> Packet:
+    return empty_packet(
+        packet.start_frame,
+        packet.frames,
+        packet.neuron_count,
+        packet.shape,
+        gap=True,
+        last=packet.last,
+        readouts=packet.readouts,
+        earlier_readouts=packet.earlier_readouts,
+    )
+
+
+def _ending(like: Packet, frame: int) -> Packet:
+    """A run's end is never lost, or a subscriber would wait for it."""
+    known = like.earlier_readouts + like.readouts
+    return empty_packet(frame, 0, like.neuron_count, like.shape, last=True, earlier_readouts=known)
+
+
+def _is_time(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 0
+
+
+def _times(name: str, given: Any) -> list[float]:
+    times = list(given) if isinstance(given, Iterable) else [given]
+    if not all(map(_is_time, times)):
+        raise SettingError(f"{name} must be seconds from 0 up, or a list of those, not {given!r}")
+    return times
+
+
+def _stretches(name: str, given: Any) -> list[Stretch]:
+    try:
+        stretches = [(start, end) for start, end in given]
+        if all(_is_time(start) and _is_time(end) and start < end for start, end in stretches):
+            return stretches
+    except (TypeError, ValueError):
+        pass
+    raise SettingError(
+        f"{name} must be a list of (start, end) in seconds, such as [(2.0, 2.5)], not {given!r}"
+    )
