@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...base.times import TIME
 from ...errors import FormatError, SettingError
 from .file_column import ClipsNamed, file_column
 from .header import LIKELY_LABELS, RANKS, find_header, is_column_name, plain
 from .tables import Row
-from .times import TIME
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from itertools import chain, product
 
+from ...base.times import UNITS, stated_unit
 from .file_column import ClipsNamed
 from .tables import Row
-from .times import UNITS, stated_unit
 
 
 def _times(stems: str) -> str:

@@ -4,12 +4,12 @@ import logging
 import re
 from collections.abc import Callable, Iterable
 
+from ...base.times import SAMPLES, TIME, UNREADABLE, stated_unit, to_seconds
 from ...errors import FormatError
 from ..clip import Span
 from .columns import Columns
 from .header import RANKS, plain
 from .tables import Row
-from .times import SAMPLES, TIME, UNREADABLE, stated_unit, to_seconds
 
 log = logging.getLogger(__name__)
 

@@ -12,16 +12,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...base.text import decode_text
+from ...base.text import DELIMITERS, INVISIBLE, STATED_DELIMITER, decode_text
 from ...errors import FormatError, SettingError, StreamcodeError, require
 
 log = logging.getLogger(__name__)
 
-_DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 200
 _LARGEST_WORKBOOK = 1 << 30
 _MOST_CELLS = 50_000_000
-_INVISIBLE = " \t\r\n\xa0\u200b\ufeff"
 AUDACITY_LINE = re.compile(r"\s*[0-9]+([.,][0-9]+)?\t[0-9]+([.,][0-9]+)?(\t|\s*$)", re.MULTILINE)
 _QUOTED = re.compile(r'"((?:[^"]|"")*""(?:[^"]|"")*)"')
 
@@ -52,7 +50,7 @@ def read_table(
 
 def _tidy(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, cells in rows:
-        cells = [cell.strip(_INVISIBLE).strip() for cell in cells]
+        cells = [cell.strip(INVISIBLE).strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -70,9 +68,9 @@ def _read_csv(text: str, is_clue: Callable[[str], bool]) -> list[Row]:
 
     if AUDACITY_LINE.match(text):
         return list(_tidy(_split(text, "\t", strict=True)))
-    if stated := re.match(r'(?i)\s*"?sep=([^\r\n"])[^\r\n]*', text):
+    if stated := STATED_DELIMITER.match(text):
         return list(_tidy(_split(text[stated.end() :], stated[1], strict=True)))
-    return list(_tidy(_split(text, max(_DELIMITERS, key=fit), strict=True)))
+    return list(_tidy(_split(text, max(DELIMITERS, key=fit), strict=True)))
 
 
 def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,186 @@
+"""A table's time column: which one it is, its unit, and the rows that it shows to be missing."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Doubles
+from ..base.problems import warn
+from ..base.times import UNITS, stated_unit
+from ..errors import FormatError
+from .columns import Wanted
+from .layout import Layout
+from .rates import Spacing, measure_spacing, simplest_rate
+from .stamps import HoleFinder, check_hole, with_holes
+
+log = logging.getLogger(__name__)
+
+_TIME = re.compile(
+    r"(?<![a-z])(time ?stamps?|times?|date ?time|elapsed|epoch|clock|zeit|temps|tiempo|ts)(?![a-z])"
+    r"|^t( |$)|^(secs?|seconds?|ms|millis|milliseconds?|micros|microseconds?|nanos)$"
+)
+_COUNTER = re.compile(
+    r"(unnamed 0|i|n|nr|no|id|idx|index|count(er)?|seq|(row|sample|frame|packet)s?"
+    r"( ?(index|idx|id|number|num|nr|no|count(er)?))?)"
+)
+_SECONDS = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_S = (6e8, 4e9)
+_CLOCK_ERROR = 0.01
+"""By this share a device's clock may differ from its nominal rate."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    column: int
+    rate_hz: float | None
+    """None if the column only counts the rows."""
+    spacing: Spacing
+    start_unix_us: int | None = None
+    wraps_at: float | None = None
+    """The time of day starts again at midnight."""
+
+    def fill(self, blocks: Iterable[Doubles], name: str, rate_hz: float) -> Iterator[Doubles]:
+        """Take rows that start with their stamp, and yield them without it, with their holes."""
+        period, jitter, _ = self.spacing
+        finder = HoleFinder(period, jitter, rate_hz)
+        waiting, last, count = None, math.nan, 0
+        for block in _with_end(blocks):
+            is_last = not len(block)
+            block = block[~np.isnan(block).all(axis=1)]
+            stamps = self._continued(block[:, 0], last)
+            steps_s = (
+                np.diff(stamps, prepend=stamps[:1] if math.isnan(last) else last) / period / rate_hz
+            )
+            check_hole(steps_s.max(initial=0))
+            if steps_s.min(initial=0) < -max(1, (2 * jitter + 2) / rate_hz):
+                row = int(steps_s.argmin())
+                raise FormatError(
+                    f"its time goes back by {-steps_s[row]:g} s at row {count + row + 1}; "
+                    "sort the rows, or split the file there"
+                )
+            last, count = stamps[-1] if len(stamps) else last, count + len(stamps)
+            holes = finder.holes(stamps, is_last=is_last)
+            waiting = block[:, 1:] if waiting is None else np.concatenate([waiting, block[:, 1:]])
+            if abs(finder.drift) > 2 * _CLOCK_ERROR * count + 2 * jitter + rate_hz:
+                raise FormatError(
+                    f"its rate is {rate_hz:g} Hz at first, but has changed by row {count}; "
+                    "resample it to a fixed rate, or split the file"
+                )
+            yield from with_holes(waiting[: len(holes)], holes)
+            waiting = waiting[len(holes) :]
+        if abs(finder.drift) > 2 * jitter + 2 + 0.1 * rate_hz:
+            drift_s = finder.drift / rate_hz
+            warn(f"{name}: by its end, its time column is {drift_s:+.2f} s off {rate_hz:g} Hz")
+
+    def _continued(self, stamps: Doubles, last: float) -> Doubles:
+        """Give a row without a stamp the one after the last, and carry on through midnight."""
+        period = self.spacing.period
+        rows = np.arange(len(stamps) + 1)
+        stamps = np.append(last, np.where(np.isfinite(stamps), stamps, np.nan))
+        if not len(known := np.flatnonzero(~np.isnan(stamps))):
+            return stamps[1:] if len(stamps) == 1 else _refuse_no_stamps()
+        source = known[np.maximum(0, np.searchsorted(known, rows, "right") - 1)]
+        stamps = stamps[source] + period * (rows - source)
+        return (np.unwrap(stamps, period=self.wraps_at) if self.wraps_at else stamps)[1:]
+
+
+def _refuse_no_stamps() -> Doubles:
+    raise FormatError("its first rows have no time")
+
+
+def _with_end(blocks: Iterable[Doubles]) -> Iterator[Doubles]:
+    """Yield the blocks that have rows, and at the end one that has none."""
+    block = None
+    for block in blocks:
+        if len(block):
+            yield block
+    if block is not None:
+        yield block[:0]
+
+
+def may_be_clock(layout: Layout, index: int) -> bool:
+    words = _words(layout.names[index])
+    return layout.kinds[index] == "time" or bool(_TIME.search(words) or _COUNTER.fullmatch(words))
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def clock_columns(layout: Layout, head: Doubles) -> tuple[list[int], list[int]]:
+    """Return the columns that hold times, the finest first, and those that count rows."""
+    times, counters = [], []
+    for index, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
+        words = _words(name)
+        values = head[:, index][np.isfinite(head[:, index])]
+        steps = np.diff(values)
+        is_rising = bool(len(steps) and np.mean(steps > 0) > 0.9)
+        is_counting = is_rising and np.mean(steps == 1) > 0.8
+        is_first = index == 0 and len(layout.names) > 1
+        is_bare = is_first and not name and len(steps) > 3 and is_rising
+        if kind == "time" or (kind == "number" and _TIME.search(words) and name != "T"):
+            times.append(index)
+        elif is_counting and (is_bare or _COUNTER.fullmatch(words) or name == "#"):
+            counters.append(index)
+        elif (is_bare or (name == "T" and is_rising)) and _middle_spread(steps) < 0.5:
+            times.append(index)
+    return sorted(
+        times, key=lambda k: np.mean(np.diff(head[:, k]) != 0) < 0.5 if len(head) > 1 else 0
+    ), counters
+
+
+def _middle_spread(steps: Doubles) -> float:
+    low, middle, high = np.quantile(steps, [0.1, 0.5, 0.9])
+    return float((high - low) / middle)
+
+
+def count_rows(column: int, head: Doubles) -> Timing | None:
+    """A counter shows missing rows too, unless it starts again, as a packet's number does."""
+    is_rising = np.all(np.diff(head[:, column]) > 0) and len(head) > 256
+    return Timing(column, None, Spacing(1.0, 0.0, 0.0)) if is_rising else None
+
+
+def find_timing(layout: Layout, column: int, head: Doubles, wanted: Wanted) -> Timing:
+    """Measure the rate on the first rows. It is the one that is wanted, if the stamps allow."""
+    name, likely_hz = layout.names[column], wanted.likely_rate_hz
+    stamps = head[:, column][~np.isnan(head).all(axis=1)]
+    rows = np.flatnonzero(np.isfinite(stamps))
+    if len(rows) < 2:
+        raise FormatError("it has too few rows to tell its rate")
+    is_clock = layout.kinds[column] == "time"
+    wraps_at = 86_400.0 if is_clock and stamps[rows[0]] < 86_400 else None
+    known = np.unwrap(stamps[rows], period=wraps_at) if wraps_at else stamps[rows]
+    spacing = measure_spacing(np.interp(np.arange(rows[0], rows[-1] + 1), rows, known))
+    stated = (
+        1.0 if is_clock else UNITS.get(layout.units[column].casefold()) or stated_unit(name, [])
+    )
+    unit_s = stated or _unit_s(name or str(column + 1), known[0], spacing, likely_hz)
+    measured_hz = 1 / (spacing.period * unit_s)
+    doubt = spacing.doubt + np.spacing(abs(known).max()) / np.ptp(known)
+    rate_hz = clock_hz = simplest_rate(measured_hz, doubt)
+    if likely_hz and (error := abs(likely_hz / measured_hz - 1)) <= doubt + _CLOCK_ERROR:
+        rate_hz, clock_hz = likely_hz, likely_hz if error <= doubt else clock_hz
+    start_s = known[0] * unit_s
+    start_us = round(start_s * 1e6) if _UNIX_S[0] < start_s < _UNIX_S[1] else None
+    spacing = Spacing(1 / (clock_hz * unit_s), spacing.jitter, doubt)
+    return Timing(column, rate_hz, spacing, start_us, wraps_at)
+
+
+def _unit_s(name: str, first: float, spacing: Spacing, likely_hz: float | None) -> float:
+    """Without a stated unit, Unix time or the likely rate tells it. Otherwise it is seconds."""
+    for unit_s in _SECONDS:
+        if likely_hz and abs(spacing.period * unit_s * likely_hz - 1) < 0.2:
+            return unit_s
+    for unit_s in _SECONDS:
+        if _UNIX_S[0] < first * unit_s < _UNIX_S[1] and spacing.period * unit_s <= 1.01:
+            return unit_s
+    if spacing.period > 1.01:
+        raise FormatError(
+            f"its column {name} rises by {spacing.period:g} a row, which in seconds is less than "
+            f"1 Hz; state the unit in the header, as in 'time (ms)', or give --sample-rate"
+        )
+    return 1.0
