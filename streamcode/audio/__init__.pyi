@@ -5,6 +5,7 @@ from .conditioner import (
     Conditioner as Conditioner,
     Intake as Intake,
 )
+from .dated import date_files as date_files, read_dated as read_dated
 from .muting import c_stderr_muted as c_stderr_muted
 from .parts import find_parts as find_parts
 from .pcm import SAMPLE_FORMATS as SAMPLE_FORMATS
@@ -17,3 +18,4 @@ from .reader import (
     read_named_pipe as read_named_pipe,
 )
 from .source import BLOCK_BYTES as BLOCK_BYTES
+from .stamps import parse_offset as parse_offset

@@ -44,8 +44,12 @@ def read_blocks(
 
 def read_joined(paths: Iterable[Path], intake: Intake) -> Iterator[Floats]:
     """Like `read_blocks`, for files that follow each other, such as the parts of a recording."""
-    files = (named(_decode(path), path, intake.channel) for path in paths)
-    return conditioned(chain.from_iterable(files), intake)
+    return conditioned(chain.from_iterable(read_pieces(path, intake) for path in paths), intake)
+
+
+def read_pieces(path: Path, intake: Intake) -> Iterator[Piece]:
+    """Yield a file's blocks at its own rate, and with all its channels."""
+    return named(_decode(path), path, intake.channel)
 
 
 def read_named_pipe(pipe: Any, path: Path, intake: Intake) -> Iterator[Floats]:

@@ -26,10 +26,8 @@ _PAUSE = 15  # A change ends when its score has been under the threshold for thi
 _PATIENCE = 100  # A clear change is remembered only from here on, so a repeat is found again.
 
 _BEFORE_SHARE = 0.7  # Of the distances just before, this share is subtracted. The rest is the rise.
-_SPREADS, _MARGIN = (
-    1.9,
-    1.3,
-)  # The threshold: median + spreads × (95th percentile - median) + margin
+_SPREADS = 1.9  # A score of 1 is over the median rise by so many times the 95th percentile is,
+_MARGIN = 0.75  # and by this much more.
 _CLEAR_SCORE = 1.5
 _TAIL_SHARE = (
     0.25  # The encoder is coarser after a loud sound. That tail is not part of the change.
@@ -120,7 +118,9 @@ class Detector:
         self.shape, self._threshold = shape, 1 / sensitivity
         self._step_frames = shape.frames_in(STEP_S)
         values = 2 * len(shape.names) if isinstance(shape, SignalShape) else shape.band_count
-        self._memory = Memory(_MEMORY // _MOMENT, values)
+        self._memory = Memory(
+            _MEMORY // _MOMENT, values, of_sound=not isinstance(shape, SignalShape)
+        )
         self._values = np.empty((0, values), np.float32)
         self._distances = np.empty(0, np.float32)
         self._rises = np.empty(0, np.float32)
@@ -200,7 +200,8 @@ class Detector:
         self._round, self._left_of_round = [], _ROUND
         if (count := len(self._rises)) >= _LEARNING:
             self._median, high = np.sort(self._rises)[[count // 2, count * 95 // 100]].tolist()
-            self._scale = _SPREADS * (high - self._median) + _MARGIN
+            caution = 1 + _LEARNING / count  # Few distances tell little of the rare ones.
+            self._scale = caution * (_SPREADS * (high - self._median) + _MARGIN)
 
 
 def _continued(earlier: Floats, values: Floats, count: int) -> Floats:

@@ -4,8 +4,10 @@ import numpy as np
 
 from ..base.arrays import Floats
 
-_RESOLUTION = 0.01
-"""The least standard deviation of any value, so that perfect silence has a scale too."""
+# Spikes are coarse, and one from a rare neuron is no change. So each value is taken to vary by at
+# least this much. The encoder's gain makes that a share of the bands' mean, unless all is silent.
+_SOUND_SHARE, _SILENCE = 0.045, 0.01
+_SIGNAL_SHARE = 0.05  # Of a column's scale.
 
 
 class Memory:
@@ -14,8 +16,8 @@ class Memory:
     Distances are Mahalanobis distances: a direction in which the past varied much counts little.
     """
 
-    def __init__(self, size: int, values: int) -> None:
-        self._size = size
+    def __init__(self, size: int, values: int, *, of_sound: bool) -> None:
+        self._size, self._of_sound = size, of_sound
         self._moments = np.empty((0, values), np.float32)
         self._mean = np.zeros(values, np.float32)
         self._whitening = np.zeros((values, values), np.float32)
@@ -39,17 +41,18 @@ class Memory:
         self._moments = np.concatenate([self._moments, moments])[-self._size :]
         self._mean = np.einsum("ij->j", self._moments) / np.float32(len(self._moments))
         centred = self._moments - self._mean
-        self._whitening = _whitening(centred)
+        of_bands = max(_SOUND_SHARE * float(self._mean.mean()), _SILENCE)
+        self._whitening = _whitening(centred, of_bands if self._of_sound else _SIGNAL_SHARE)
         self._white = centred @ self._whitening
         self._half_norms = _squared_norms(self._white) / 2
 
 
-def _whitening(deviations: Floats) -> Floats:
+def _whitening(deviations: Floats, least: float) -> Floats:
     """The fewer moments there are for each value, the less their correlations are trusted."""
     count, values = deviations.shape
     covariance = (deviations.T @ deviations).astype(np.float64) / count
     doubt = 1e-3 + (values / count) ** 2
-    covariance.flat[:: values + 1] += doubt * covariance.diagonal() + _RESOLUTION**2
+    covariance.flat[:: values + 1] += doubt * covariance.diagonal() + least**2
     return np.linalg.inv(np.linalg.cholesky(covariance)).T.astype(np.float32)
 
 
