@@ -12,5 +12,7 @@ from .kinds import (
     bands_npy as bands_npy,
 )
 from .outputs import Output as Output
-from .recorder import Recorder as Recorder
+from .recorder import Recorder as Recorder, check_recording as check_recording
+from .spike_file import STANDARD as STANDARD
 from .spikes import RecordingReader as RecordingReader
+from .timeline import Moment as Moment, Timeline as Timeline

@@ -16,13 +16,19 @@ Anchor = tuple[int, int]
 
 _SHORTEST_US, _LONGEST_US = 1_000_000, 5_000_000
 """Of the stretches of wall-clock time that each give an anchor."""
-_LEAP_US = 100_000
-_MOST_DRIFT = 0.01
+_LEAP_US, _ROUNDING_US = 100_000, 1000
+_MOST_DRIFT, _USUAL_DRIFT = 0.01, 2e-4
 
 
 def is_anchor(value: Any) -> bool:
     whole = isinstance(value, list) and list(map(type, value)) == [int, int]
     return whole and 0 <= value[0] <= MAX_FRAME and 0 <= value[1] <= MAX_UNIX_US
+
+
+def may_be_set_back(anchors: Integers) -> bool:
+    """Whether the wall clock lost more between some of these anchors than drift would explain."""
+    times_us, unix_us = np.diff(anchors, axis=0).T
+    return bool((times_us - unix_us > _LEAP_US + _USUAL_DRIFT * times_us).any())
 
 
 class Anchoring:
@@ -81,21 +87,42 @@ class Anchoring:
         self._stored_offset_us = self._offset_us
 
 
+class TrueAnchoring(Anchoring):
+    """Finds anchors for packets that state their true times, however fast they come."""
+
+    def _note(self, packet: Packet, unix_us: int) -> None:
+        offset_us, before_us = unix_us - packet.end_us, self._stored_offset_us
+        if before_us is None or abs(offset_us - before_us) > _ROUNDING_US:
+            self._end_stretch()
+            self._found.append((packet.start_frame, max(packet.start_us + offset_us, 0)))
+            self._stored_offset_us = offset_us
+        # The final frame, as the next anchor may be at the packet's end.
+        frame = max(packet.end_frame - 1, packet.start_frame)
+        self._last = (frame, max(self._shape.time_us(frame) + offset_us, 0))
+        if self._first is None:
+            self._first = self._last
+        elif self._last[1] - self._first[1] >= _LONGEST_US:
+            self._end_stretch()
+
+    def _end_stretch(self) -> None:
+        if self._first:
+            self._found.append(self._last)
+        self._first = None
+
+
 class Clock:
     """What `read_clock` returns: it converts a recording's times to those of the wall clock."""
 
-    def __init__(self, anchors: Integers, start_unix_us: int, shape: FrameShape) -> None:
-        frames, places = np.unique(anchors[:, 0], return_index=True)
-        self.anchors = np.column_stack([shape.time_us(frames), anchors[places, 1]])
+    def __init__(self, anchors: Integers, start_unix_us: int) -> None:
+        self.anchors = anchors[np.unique(anchors[:, 0], return_index=True)[1]]
         """The stored anchors, (n, 2): a time of the stream and the wall clock, in microseconds."""
-        self._times_us, unix_us = (
-            self.anchors if len(frames) else np.array([[0, start_unix_us]])
-        ).T
-        changes_us = np.diff(unix_us - self._times_us)
+        times_us, unix_us = (self.anchors if len(anchors) else np.array([[0, start_unix_us]])).T
+        changes_us = np.diff(unix_us - times_us)
         # Where the wall clock was set back, all before it was wrong by as much.
-        changes_us[changes_us < -_MOST_DRIFT * np.diff(self._times_us)] = 0
-        self._offsets_us = np.cumsum([0, *changes_us]).astype(np.float64)
-        self._base_us = int(unix_us[-1] - self._times_us[-1] - changes_us.sum())
+        changes_us[changes_us < -_MOST_DRIFT * np.diff(times_us)] = 0
+        self._times_us = times_us.astype(np.float64)
+        self._offsets_us = np.cumsum(np.append(0, changes_us)).astype(np.float64)
+        self._base_us = int(unix_us[-1] - times_us[-1] - changes_us.sum())
 
     def unix_us(self, times_us: ArrayLike) -> Integers:
         """Return the wall clock at these times of the stream, in microseconds since 1970, UTC."""

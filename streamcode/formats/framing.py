@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 from ..base.limits import MAX_MESSAGE_BYTES
 from .records import HEAD, MARK
 
-_READ_BYTES = 1 << 16
+_READ_BYTES = 1 << 14
 _MOST_FALSE_MARKS = 1000  # In a row. Each costs a checksum, so that a search stays quick.
 _MOST_FAILED_REPAIRS = 20  # Each may take a second.
 _CRC_POLYNOMIAL = 0xEDB88320
@@ -25,10 +25,14 @@ def bits_apart(one: bytes, other: bytes) -> int:
 
 
 class Records:
-    """The records from a file's present position on. One flipped bit in each is put right."""
+    """The records from a file's present position on. One flipped bit in each is put right.
 
-    def __init__(self, file: BinaryIO, position: int) -> None:
+    Without `may_wait`, a repair does not read ahead, as a pipe would hold it up.
+    """
+
+    def __init__(self, file: BinaryIO, position: int, *, may_wait: bool = True) -> None:
         self._file, self._position, self._buffer = file, position, bytearray()
+        self._may_wait = may_wait
 
     def __iter__(self) -> Iterator[Found]:
         false_marks = failed_repairs = 0
@@ -67,6 +71,8 @@ class Records:
         if bits_apart(mark, MARK) > 1:
             return None
         for each in (length, *(length ^ 1 << bit for bit in range(32))):
+            if not self._may_wait and HEAD.size + each > len(self._buffer):
+                continue
             if (body := self._body(each)) is not None and zlib.crc32(body) == checksum:
                 return body
         body = self._body(length)

@@ -1,47 +1,60 @@
-"""Reading `.spikes` files."""
+"""Reading a recording, or a slice of one, from a `.spikes` file or a folder of them."""
 
-import logging
 import os
-from array import array
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Self
+from numbers import Real
+from typing import Self, TypeVar
 
-import msgpack
-import numpy as np
-
-from ..base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
-from ..errors import FormatError, StreamcodeError
-from ..spikes.codes import check_code_id, require_code, stated_code
-from ..spikes.packet import Packet, empty_packet, join
-from ..spikes.shape import Shape, read_shape
+from ..base.arrays import Floats
+from ..base.limits import MAX_FRAME, check_range
+from ..errors import FormatError, SettingError
+from ..spikes.codes import check_code_id, require_code
+from ..spikes.packet import Packet, empty_packet, join, with_missed_readouts
+from ..spikes.shape import Shape
 from .anchors import Clock
-from .framing import Records, bits_apart
-from .records import MAGIC, RecordCoder
+from .joining import following, joined_packets
+from .spike_file import Damage
+from .timeline import LONGEST_S, Moment, Timeline, shared_header
 
-log = logging.getLogger(__name__)
-
-_LOST_FRAMES_A_BYTE = 8
-"""An intact file spends a byte on so many frames at least. It bounds what leaps may add up to."""
+Rows = TypeVar("Rows", Floats, None)
 
 
-def read_spikes(path: str | os.PathLike[str], *, code_id: str | None = None) -> "Recording":
-    """Read the packets of a `.spikes` file, one at a time, in bounded memory.
+def read_spikes(
+    path: str | os.PathLike[str],
+    *,
+    code_id: str | None = None,
+    start: Moment | None = None,
+    duration: float | None = None,
+    stream: str | None = None,
+) -> "Recording":
+    """Read the packets of a recording, one at a time, in bounded memory.
 
-    A file that is cut off or damaged gives all that can be read, with a warning in the log. With
-    `code_id`, a recording of another code is refused, as by `subscribe`.
+    A file that is cut off or damaged gives all that can be read, with a warning in the log.
+
+    Args:
+        path: A `.spikes` file, a folder of them, or "-" for standard input.
+        code_id: Refuse a recording of another code, as `subscribe` does.
+        start: Where to begin: a time of the recording in seconds, a `datetime`, or the first
+            occurrence of a `datetime.time`. Without a time zone, these are local. The packets
+            keep the times that they have in the whole recording.
+        duration: How many seconds to read.
+        stream: The stream to read, if the folder holds several.
     """
     check_code_id(code_id)
-    recording = Recording(RecordingReader(Path(path)))
-    if code_id:
-        require_code(code_id, recording.header, path)
-    return recording
+    reader = RecordingReader(path, start=start, duration=duration, stream=stream)
+    for part in reader.parts if code_id else ():
+        require_code(code_id, part.file.header, part.file.name)  # type: ignore[arg-type]
+    return Recording(reader)
 
 
-def read_clock(path: str | os.PathLike[str]) -> Clock:
-    """Return the relation of a recording's times to the wall clock. It reads the whole file."""
-    return RecordingReader(Path(path)).clock()
+def read_clock(path: str | os.PathLike[str], *, stream: str | None = None) -> Clock:
+    """Return the relation of a recording's times to the wall clock. It reads the whole recording.
+
+    `path` and `stream` are as for `read_spikes`.
+    """
+    timeline = Timeline(path, stream)
+    return RecordingReader(timeline).clock() if timeline.is_pipe else timeline.clock()
 
 
 class Recording:
@@ -76,7 +89,7 @@ class Recording:
         return self._reader.undecodable_frames
 
     def clock(self) -> Clock:
-        """Read to the end, and return what `read_clock` does."""
+        """Read to the end, and return the wall clock of what was read."""
         return self._reader.clock()
 
     def __iter__(self) -> Self:
@@ -86,7 +99,7 @@ class Recording:
         return next(self._reader)
 
     def whole(self) -> Packet:
-        """Read the rest of the file as one packet. Gaps and lost frames hold no spikes."""
+        """Read the rest as one packet. Gaps and lost frames hold no spikes."""
         packets, empty = [], self._reader.empty
         for packet in self:
             if packet.lost_frames:
@@ -96,19 +109,49 @@ class Recording:
 
 
 class RecordingReader:
-    """Iterates over a file's packets, and keeps account of its damage."""
+    """Reads a slice once, as packets or with `decoded`, and keeps account of its damage.
 
-    shape: Shape
+    The first packet is `joined` and has a snapshot of the readout, and the final one is `last`.
+    The arguments are those of `read_spikes`. Many readers can share one `Timeline`.
+    """
 
-    def __init__(self, path: Path) -> None:
-        self.malformed, self.is_intact = 0, True
-        self.undecodable_frames = 0
+    def __init__(
+        self,
+        source: str | os.PathLike[str] | Timeline,
+        *,
+        start: Moment | None = None,
+        duration: float | None = None,
+        stream: str | None = None,
+    ) -> None:
+        if duration is not None:
+            check_range("duration", duration, 1e-6, LONGEST_S)
+        self.timeline = source if isinstance(source, Timeline) else Timeline(source, stream)
+        start_us = self.timeline.start_us if start is None else self.timeline.time_us(start)
+        self._stop_us = None if duration is None else start_us + round(1e6 * duration)
+        self._start, self._length_us = start, None if duration is None else round(1e6 * duration)
+        self.start_us = max(start_us, self.timeline.start_us)
+        self.parts, self._other = self.timeline.parts_from(self.start_us)
+        self.header, self.shape = shared_header(self.parts), self.parts[0].file.shape
+        self._first = 0 if start is None else self._frame_from(self.start_us)
+        if start is not None and not self.timeline.is_pipe:
+            ends_before = self._stop_us is not None and self._stop_us <= self.start_us
+            if ends_before or (start_us and self.start_us >= self.timeline.end_us):
+                raise self._outside(f"runs {self.timeline.describe_span()}")
+        self._damage = Damage()
+        self._packets = (packet for packet, _ in self._sliced(self._undecoded()))
+
+    @property
+    def malformed(self) -> int:
+        return self._damage.malformed
+
+    @property
+    def is_intact(self) -> bool:
+        return self._damage.is_intact
+
+    @property
+    def undecodable_frames(self) -> int:
         """Frames that came before any readout, as that was damaged."""
-        self._path, self._position, self._anchors = path, 0, array("q")
-        self._first_frame = 0
-        self._bodies = self._read_bodies()
-        self.header = self._parse_header(next(self._bodies, None))
-        self._packets = self._read_packets()
+        return self._damage.undecodable_frames
 
     def __iter__(self) -> Self:
         return self
@@ -116,113 +159,82 @@ class RecordingReader:
     def __next__(self) -> Packet:
         return next(self._packets)
 
+    def decoded(self) -> Iterator[tuple[Packet, Floats]]:
+        """Yield each packet with the estimate of its time, (lost_frames + frames, bands).
+
+        The decoder starts before the slice and runs past it, so the frames equal those that
+        decoding the whole recording gives.
+        """
+        from .aligned import memory_frames, with_frames  # It brings numba.
+
+        begun = [part for part in self.parts if part.start_us <= self.start_us] or self.parts
+        since = max(self._first - memory_frames(begun[-1].file.retention), 0)
+        self._packets = iter(())
+        return self._sliced(with_frames(self._from(since)))
+
     def clock(self) -> Clock:
-        """Read to the end, and return the clock of all that the file holds."""
+        """Read to the end, and return the wall clock of the slice."""
         for _ in self:
             pass
-        run_start_us = self.header["start_unix_us"] - self.shape.time_us(self._first_frame)
-        return Clock(np.array(self._anchors).reshape(-1, 2), run_start_us, self.shape)
-
-    def _read_bodies(self) -> Iterator[bytes | None]:
-        try:
-            with self._path.open("rb") as file:
-                if bits_apart(file.read(len(MAGIC)), MAGIC) > 1:
-                    raise FormatError(f"{self._path}: not a .spikes file")
-                for self._position, body, repaired in Records(file, len(MAGIC)):
-                    if body and self._position > len(MAGIC) and _is_header(body):
-                        raise FormatError(
-                            f"{self._path}: another recording is joined on after "
-                            f"{self._position - len(MAGIC)} bytes; split the file there"
-                        )
-                    if repaired:
-                        log.warning("%s: a flipped bit was put right", self._path)
-                    yield body
-        except OSError as error:
-            raise StreamcodeError(f"{self._path}: cannot read: {error.strerror}") from error
-
-    def _parse_header(self, body: bytes | None) -> dict:
-        try:
-            header = msgpack.unpackb(body)
-            version = header["version"]
-            if type(version) is not int or version < 1:
-                raise ValueError
-            self.shape = read_shape(version, header, "format")
-            if not 1 <= header["neuron_count"] <= MAX_NEURONS:
-                raise FormatError(f"the limit is from 1 to {MAX_NEURONS} neurons")
-            whole = all(type(header[key]) is int for key in ("neuron_count", "start_unix_us"))
-            named = all(is_name(header[key]) for key in ("stream", "run", "rule"))
-            in_range = (
-                0 <= header["start_unix_us"] <= MAX_UNIX_US and 0 < header["spike_rate"] < 1e9
-            )
-            if not (whole and named and in_range):
-                raise ValueError
-        except FormatError as error:
-            raise FormatError(f"{self._path}: {error}") from error
-        except (ValueError, TypeError, LookupError) as error:
-            raise FormatError(f"{self._path}: the header is cut off or damaged") from error
-        return header | stated_code(header)
-
-    def _read_packets(self) -> Iterator[Packet]:
-        coder = RecordCoder(self.header["neuron_count"], self.shape)
-        frame, in_step, joined, trouble = 0, False, True, ""
-        lost_frames, has_readout = 0, False
-        for body in self._bodies:
-            try:
-                if body is None:
-                    raise FormatError("a record is damaged")
-                packet, anchors = coder.unpack(body)
-                if packet.start_frame < frame:
-                    raise FormatError("time goes back")
-            except FormatError as error:
-                trouble = trouble or str(error)
-                continue
-            if joined and packet.readouts and not trouble:  # Its encoder may have been running.
-                frame = self._first_frame = packet.start_frame
-            if packet.start_frame - frame > MAX_GAP_FRAMES:
-                raise FormatError(
-                    f"{self._path}: a gap is over the limit of {MAX_GAP_FRAMES} frames"
-                )
-            lost_frames += packet.start_frame - frame
-            if lost_frames > MAX_GAP_FRAMES + _LOST_FRAMES_A_BYTE * self._position:
-                raise FormatError(f"{self._path}: its time leaps by more than damage could explain")
-            self._anchors.extend(value for anchor in anchors for value in anchor)
-            has_readout = has_readout or bool(packet.readouts)
-            self.undecodable_frames += 0 if has_readout else packet.frames
-            if trouble:
-                self.malformed, self.is_intact = self.malformed + 1, False
-                log.warning(
-                    "%s: %s; passed over, up to %.1f s", self._path, trouble, packet.start_us / 1e6
-                )
-            in_step = (in_step and not trouble) or any(each.is_snapshot for each in packet.readouts)
-            yield replace(
-                packet,
-                stream=self.header["stream"],
-                run=self.header["run"],
-                joined=joined,
-                lost_frames=packet.start_frame - frame,
-                in_step=in_step,
-            )
-            if packet.last:
-                if sum(1 for _ in self._bodies):
-                    self.is_intact = False
-                    log.warning("%s: what follows the end of its run is passed over", self._path)
-                return
-            frame, joined, trouble = packet.end_frame, False, ""
-        end = replace(self.empty(frame, 0), last=True, joined=joined, in_step=in_step)
-        self.malformed, self.is_intact = self.malformed + bool(trouble), False
-        log.warning(
-            "%s: %s after %.1f s; read as far as it goes",
-            self._path,
-            f"cut off, or {trouble}," if trouble else "unfinished",
-            end.end_us / 1e6,
-        )
-        yield end
+        return self.timeline.clock(self.start_us, self._stop_us)
 
     def empty(self, start: int, frames: int) -> Packet:
         names = {key: self.header[key] for key in ("stream", "run")}
         return empty_packet(start, frames, self.header["neuron_count"], self.shape, **names)
 
+    def _frame_from(self, time_us: int) -> int:
+        """Return the first frame that starts at this time or later."""
+        return self.shape.frame_at(time_us - 1) + 1
 
-def _is_header(body: bytes) -> bool:
-    """Every other record is a list."""
-    return body[0] & 0xF0 == 0x80 and b"neuron_count" in body
+    def _outside(self, span: str) -> SettingError:
+        start = f"{self._start}{' s' * isinstance(self._start, Real)}"
+        return SettingError(f"{self.timeline.name} has nothing at {start}: it {span}")
+
+    def _from(self, since: int) -> Iterator[Packet]:
+        """Yield packets that follow one another, of which the first reaches the frame `since`."""
+        has_begun = False
+        for packet in joined_packets(self.parts, self.header, self._damage, since):
+            if has_begun or (has_begun := packet.end_frame > since or packet.last or not since):
+                yield packet
+
+    def _undecoded(self) -> Iterator[tuple[Packet, None]]:
+        return ((packet, None) for packet in self._from(self._first))
+
+    def _sliced(self, items: Iterator[tuple[Packet, Rows]]) -> Iterator[tuple[Packet, Rows]]:
+        """Cut packets, and any rows that go with them, to the slice."""
+        first, stop = self._first, None
+        for packet, rows in items:
+            begin = packet.start_frame - packet.lost_frames
+            if stop is None:
+                if first and packet.end_frame <= first and not packet.last:
+                    continue
+                if self.timeline.is_pipe and first and packet.end_frame <= first:
+                    raise self._outside(f"ends at {packet.end_us / 1e6:.1f} s")
+                if self._start is None and self._length_us:  # A pipe tells its start only now.
+                    self._stop_us = self.shape.time_us(begin) + self._length_us
+                stop = 2 * MAX_FRAME if self._stop_us is None else self._frame_from(self._stop_us)
+                piece = _between(packet, min(first, packet.end_frame), stop)
+                piece = with_missed_readouts(replace(piece, joined=True), None)
+            else:
+                piece = packet if packet.end_frame < stop else _between(packet, first, stop)
+            if rows is not None and piece is not packet:
+                rows = rows[piece.start_frame - piece.lost_frames - begin : piece.end_frame - begin]
+            yield piece, rows
+            if piece.end_frame >= stop:
+                return
+        if (other := self._other) and (self._stop_us is None or self._stop_us > other.start_us):
+            raise FormatError(
+                f"{other.file.name} holds {other.file.shape}, which does not go with the "
+                f"{self.shape} before it. Read on with --start {other.start_us / 1e6}"
+            )
+
+
+def _between(packet: Packet, first: int, stop: int) -> Packet:
+    """Return what lies between two frames of a packet and of the loss before it."""
+    start = packet.start_frame
+    lost_frames = max(min(start, stop) - max(start - packet.lost_frames, first), 0)
+    if stop < start:
+        piece = following(packet.cut(0, 0), stop, 0)
+    else:
+        piece = packet.cut(max(first - start, 0), stop - start)
+    return replace(piece, lost_frames=lost_frames, last=packet.last or packet.end_frame >= stop)

@@ -1,0 +1,312 @@
+"""One `.spikes` file or pipe: its header, its two ends, and its packets from any frame on."""
+
+import logging
+import sys
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import msgpack
+import numpy as np
+
+from ..base.arrays import Integers
+from ..base.limits import MAX_FRAME, MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
+from ..errors import FormatError, StreamcodeError
+from ..spikes.codes import stated_code
+from ..spikes.packet import Packet, empty_packet
+from ..spikes.shape import Shape, read_shape
+from .anchors import Anchor, Clock, may_be_set_back
+from .backlog import Backlog
+from .entries import Entry, backward, entry_of, forward, is_header, position_after
+from .framing import Found, Records, bits_apart
+from .records import HEAD, MAGIC, RecordCoder
+
+log = logging.getLogger(__name__)
+
+STANDARD = Path("-")
+"""Stands for standard input, or for standard output."""
+_LOST_FRAMES_A_BYTE = 8
+"""An intact file spends a byte on so many frames at least. It bounds what leaps may add up to."""
+_RECORDS_TO_AN_ANCHOR = 16
+
+
+@dataclass
+class Damage:
+    """The account that one reading keeps."""
+
+    malformed: int = 0
+    is_intact: bool = True
+    undecodable_frames: int = 0
+    """Frames that came before any readout, as that was damaged."""
+
+    def report(self, text: str, *values: object) -> None:
+        self.is_intact = False
+        log.warning(text, *values)
+
+
+class _Survey(NamedTuple):
+    anchors: array
+    snapshots: list[Entry]
+    end_frame: int
+
+
+class SpikeFile:
+    """Holds no open file, so several readings can share it. A pipe can be read only once.
+
+    Args:
+        pipe: An object with `read`, to be read in place of `path`.
+    """
+
+    shape: Shape
+
+    def __init__(self, path: Path, pipe: Any = None) -> None:
+        self.path, self.name = path, "standard input" if path == STANDARD else str(path)
+        self.is_pipe = path == STANDARD or (path.exists() and not path.is_file())
+        self._pipe, self._piped_anchors, self._piped_first = pipe, array("q"), 0
+        self._piped = records = self._records(0)
+        found = next(records, Found(0, None))
+        self.header = self._parse_header(found.body)
+        self._first_position = found.position + HEAD.size + len(found.body or b"")
+        if not self.is_pipe:
+            records.close()
+
+    @property
+    def first_frame(self) -> int:
+        """Where the recording starts, as its encoder may have been running before."""
+        stated = self.header.get("first_frame")
+        if type(stated) is int and 0 <= stated <= MAX_FRAME:
+            return stated
+        if self.is_pipe:
+            return self._piped_first
+        first = next(iter(self._head), None)
+        return first.start if first and first.position == self._first_position else 0
+
+    @cached_property
+    def end_frame(self) -> int:
+        """Where the recording ended when this was first asked."""
+        with self._opened() as file:
+            end_frame = None
+            for entry in self._from_the_end(file):
+                end_frame = entry.stop if end_frame is None else end_frame
+                if entry.is_in_place:
+                    return end_frame
+                if entry.snapshot:
+                    break
+        return self._survey.end_frame
+
+    @property
+    def retention(self) -> float:
+        """The share of the estimate that outlasts a frame, or 1 if that is not known."""
+        snapshot = None if self.is_pipe or not self._head else self._head[0].snapshot
+        is_known = snapshot and type(snapshot[3]) is float and 0 <= snapshot[3] <= 1
+        return snapshot[3] if snapshot and is_known else 1.0
+
+    def anchors(self, *, exact: bool) -> Integers:
+        """Return times of the run with those of the wall clock, (n, 2), in microseconds.
+
+        Unless they must be `exact`, only the first and the last are read. A pipe has those so far.
+        """
+        if self.is_pipe:
+            return self._in_us(self._piped_anchors)
+        if exact or may_be_set_back(self._outer_anchors):
+            return self._in_us(self._survey.anchors)
+        return self._outer_anchors
+
+    def clock(self) -> Clock:
+        """Return a clock that is right at both ends of the file."""
+        run_start_us = self.header["start_unix_us"] - self.shape.time_us(self.first_frame)
+        return Clock(self.anchors(exact=False), run_start_us)
+
+    def packets(self, damage: Damage, since: int = 0) -> Iterator[Packet]:
+        """Yield the packets that end after the frame `since`, and perhaps some earlier ones."""
+        count, since = self.header["neuron_count"], 0 if self.is_pipe else since
+        coder, backlog = RecordCoder(count, self.shape), Backlog(count, self.shape.band_count)
+        records = self._piped if self.is_pipe else self._records(self._snapshot_before(since))
+        frame, in_step, joined, trouble = self.first_frame, False, True, ""
+        lost_frames, has_readout, is_behind = 0, False, False
+        for position, body, _ in records:
+            try:
+                if frame < since and has_readout and not trouble:
+                    entry = entry_of(position, body)
+                    is_plain = entry and not (entry.last or entry.snapshot)
+                    if entry and is_plain and entry.start == frame and entry.stop < since:
+                        backlog.add(entry.updates)
+                        frame, is_behind = entry.stop, True
+                        continue
+                if is_behind and (missed := backlog.take(frame)):
+                    coder.unpack(missed)
+                is_behind = False
+                if body is None:
+                    raise FormatError("a record is damaged")
+                packet, anchors = coder.unpack(body)
+                if packet.start_frame < frame:
+                    raise FormatError("time goes back")
+            except FormatError as error:
+                trouble = trouble or str(error)
+                continue
+            if joined and packet.readouts and not trouble:  # Its encoder may have been running.
+                frame = self._piped_first = packet.start_frame
+            if packet.start_frame - frame > MAX_GAP_FRAMES:
+                raise FormatError(
+                    f"{self.name}: a gap is over the limit of {MAX_GAP_FRAMES} frames"
+                )
+            lost_frames += packet.start_frame - frame
+            if lost_frames > MAX_GAP_FRAMES + _LOST_FRAMES_A_BYTE * position:
+                raise FormatError(f"{self.name}: its time leaps by more than damage could explain")
+            if self.is_pipe:
+                self._piped_anchors.extend(_flat(anchors))
+            has_readout = has_readout or bool(packet.readouts)
+            damage.undecodable_frames += 0 if has_readout else packet.frames
+            if trouble:
+                damage.malformed += 1
+                text = "%s: %s; passed over, up to %.1f s"
+                damage.report(text, self.name, trouble, packet.start_us / 1e6)
+            in_step = (in_step and not trouble) or any(each.is_snapshot for each in packet.readouts)
+            packet.stream, packet.run = self.header["stream"], self.header["run"]
+            packet.joined, packet.in_step = joined, in_step
+            packet.lost_frames = packet.start_frame - frame
+            frame, joined, trouble, is_last = packet.end_frame, False, "", packet.last
+            yield packet
+            if is_last:
+                # A serial line has no end to wait for.
+                if not self.path.is_char_device() and sum(1 for _ in records):
+                    damage.report("%s: what follows the end of its run is passed over", self.name)
+                return
+        names = {key: self.header[key] for key in ("stream", "run")}
+        end = empty_packet(frame, 0, count, self.shape, **names)
+        damage.malformed += bool(trouble)
+        cause = f"cut off, or {trouble}," if trouble else "unfinished"
+        text = "%s: %s after %.1f s; read as far as it goes"
+        damage.report(text, self.name, cause, end.end_us / 1e6)
+        yield replace(end, last=True, joined=joined, in_step=in_step)
+
+    @contextmanager
+    def _opened(self) -> Iterator[BinaryIO]:
+        """It is not buffered, so that a pipe gives what has come without waiting for more."""
+        try:
+            if self._pipe:
+                yield self._pipe
+                return
+            is_standard = self.path == STANDARD
+            if is_standard and (sys.stdin is None or sys.stdin.isatty()):
+                raise StreamcodeError("-: pipe a recording into standard input, or name a file")
+            with open(0 if is_standard else self.path, "rb", 0, closefd=not is_standard) as file:
+                yield file
+        except OSError as error:
+            raise StreamcodeError(f"{self.name}: cannot read: {error.strerror}") from error
+
+    def _records(self, position: int) -> Any:
+        """Yield the records from a position on. At 0, the header comes first."""
+        with self._opened() as file:
+            if position:
+                file.seek(position)
+            elif bits_apart(_read_exactly(file, len(MAGIC)), MAGIC) > 1:
+                raise FormatError(f"{self.name}: not a .spikes file")
+            for found in Records(file, position or len(MAGIC), may_wait=not self.is_pipe):
+                if found.body and found.position > len(MAGIC) and is_header(found.body):
+                    raise FormatError(
+                        f"{self.name}: another recording is joined on after "
+                        f"{found.position - len(MAGIC)} bytes; split the file there"
+                    )
+                if found.repaired:
+                    log.warning("%s: a flipped bit was put right", self.name)
+                yield found
+
+    def _parse_header(self, body: bytes | None) -> dict:
+        try:
+            header = msgpack.unpackb(body)
+            version = header["version"]
+            if type(version) is not int or version < 1:
+                raise ValueError
+            self.shape = read_shape(version, header, "format")
+            if not 1 <= header["neuron_count"] <= MAX_NEURONS:
+                raise FormatError(f"the limit is from 1 to {MAX_NEURONS} neurons")
+            whole = all(type(header[key]) is int for key in ("neuron_count", "start_unix_us"))
+            named = all(is_name(header[key]) for key in ("stream", "run", "rule"))
+            in_range = (
+                0 <= header["start_unix_us"] <= MAX_UNIX_US and 0 < header["spike_rate"] < 1e9
+            )
+            if not (whole and named and in_range):
+                raise ValueError
+        except FormatError as error:
+            raise FormatError(f"{self.name}: {error}") from error
+        except (ValueError, TypeError, LookupError) as error:
+            raise FormatError(f"{self.name}: the header is cut off or damaged") from error
+        return header | stated_code(header)
+
+    def _snapshot_before(self, frame: int) -> int:
+        """Return the position of the last record with a snapshot that ends by this frame."""
+        if frame <= self.first_frame:
+            return self._first_position
+        with self._opened() as file:
+            stop = position_after(file, frame, self._first_position, file.seek(0, 2))
+            nearest = backward(file, self._first_position, stop)
+            entry = next((each for each in nearest if each.snapshot and each.stop <= frame), None)
+        if entry and not entry.is_in_place:
+            entry = next(
+                (each for each in self._survey.snapshots[::-1] if each.stop <= frame), None
+            )
+        return entry.position if entry else self._first_position
+
+    def _from_the_end(self, file: BinaryIO) -> Iterator[Entry]:
+        return backward(file, self._first_position, file.seek(0, 2))
+
+    @cached_property
+    def _head(self) -> list[Entry]:
+        """The first intact record, if there is one. Of a snapshot, it keeps only the retention."""
+        with self._opened() as file:
+            return [_light(entry) for entry in islice(forward(file, self._first_position), 1)]
+
+    @cached_property
+    def _outer_anchors(self) -> Integers:
+        with self._opened() as file:
+            first = _first_anchors(
+                islice(forward(file, self._first_position), _RECORDS_TO_AN_ANCHOR)
+            )
+            ending = islice(self._from_the_end(file), None if first else _RECORDS_TO_AN_ANCHOR)
+            return self._in_us(_flat(first + _first_anchors(ending)))
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        """Go through the whole file, as far as reading it would."""
+        anchors, snapshots, frame = array("q"), [], self.first_frame
+        with self._opened() as file:
+            for entry in forward(file, self._first_position):
+                if entry.start < frame:
+                    continue
+                if entry.anchors:
+                    anchors.extend(_flat(entry.anchors))
+                if entry.snapshot:
+                    snapshots.append(_light(entry))
+                frame = entry.stop
+                if entry.last:
+                    break
+        return _Survey(anchors, snapshots, frame)
+
+    def _in_us(self, values: Any) -> Integers:
+        anchors = np.array(values, np.int64).reshape(-1, 2)
+        return np.column_stack([self.shape.time_us(anchors[:, 0]), anchors[:, 1]])
+
+
+def _read_exactly(file: BinaryIO, size: int) -> bytes:
+    data = b""
+    while len(data) < size and (fresh := file.read(size - len(data))):
+        data += fresh
+    return data
+
+
+def _light(entry: Entry) -> Entry:
+    return entry._replace(updates=[[0, None, None, entry.snapshot[3]]] if entry.snapshot else [])
+
+
+def _first_anchors(entries: Iterable[Entry]) -> list[Anchor]:
+    return next((entry.anchors for entry in entries if entry.anchors), [])
+
+
+def _flat(anchors: Iterable[Anchor]) -> list[int]:
+    return [value for anchor in anchors for value in anchor]
