@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
-from ..spikes.packet import Packet
+from ..spikes.packet import WEIGHT_UNIT, Packet, latest_snapshot
 from ..spikes.probes import Probes, probe_key
 from ..spikes.shape import DEFAULT_SHAPE, Shape
 from ..spikes.signal_shape import SignalShape
@@ -131,7 +132,7 @@ class View:
         readout = self._tracker.decoder.readout
         if readout.shape != (self._neuron_count, self.shape.band_count):
             readout = np.zeros((self._neuron_count, self.shape.band_count), np.float32)
-        order = by_preferred_band(_tuning(readout, self.shape))
+        order = _order(readout, self.shape)
         shown = (frames >= start) & (frames < self.end_frame) & (neurons < len(order))
         ranks = np.argsort(order)[neurons[shown]]
         spikes = frames[shown] - start, ranks
@@ -230,11 +231,35 @@ def shown_seconds(shape: Shape) -> float:
     return float(np.clip(_SHOWN_S, *np.divide(_SHOWN_ROWS, shape.sample_rate_hz)))
 
 
-def _tuning(readout: Floats, shape: Shape) -> Floats:
-    """Return how strongly each neuron stands for each band, or for each column of a signal."""
-    if not isinstance(shape, SignalShape):
-        return readout
-    return np.abs(readout).reshape(-1, shape.frame_samples, len(shape.names)).mean(axis=1)
+def picture_of(decoded: Iterable[tuple[Packet, Floats]]) -> Picture:
+    """Return all of a recording's slice, from its packets and their lost and own frames."""
+    estimates, spikes, gaps, start = [], [], [], None
+    for packet, estimate in decoded:
+        begin = packet.start_frame - packet.lost_frames
+        start = begin if start is None else start
+        some = slice(_MOST_SPIKES_PER_FRAME * packet.frames)
+        frames = packet.spike_frames[some] + packet.start_frame - start
+        spikes.append(np.stack([frames, packet.spike_neurons[some]]))
+        estimates.append(estimate)
+        gaps.append((begin, packet.end_frame if packet.gap else packet.start_frame))
+    assert start is not None
+    shape, estimate = packet.shape, np.concatenate(estimates)
+    readout = np.zeros((packet.neuron_count, shape.band_count), np.float32)
+    if snapshot := latest_snapshot((*packet.earlier_readouts, *packet.readouts)):
+        readout = snapshot.weights * WEIGHT_UNIT
+    order, (frames, neurons) = _order(readout, shape), np.concatenate(spikes, axis=1)
+    spans = np.array([gap for gap in gaps if gap[0] < gap[1]], np.int64).reshape(-1, 2)
+    rest = frames, np.argsort(order)[neurons], readout[order], None, spans - start
+    return Picture(
+        shape, start, np.broadcast_to(np.float32("nan"), estimate.shape), estimate, *rest
+    )
+
+
+def _order(readout: Floats, shape: Shape) -> Integers:
+    """Return the neurons in the order of their preferred bands, or of a signal's columns."""
+    if isinstance(shape, SignalShape):
+        readout = np.abs(readout).reshape(-1, shape.frame_samples, len(shape.names)).mean(axis=1)
+    return by_preferred_band(readout)
 
 
 def by_preferred_band(weights: np.ndarray) -> Integers:
