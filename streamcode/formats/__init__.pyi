@@ -1,5 +1,6 @@
 # What the services use of this folder. Each name loads on first use.
 from .exporting import export as export
+from .folders import name_in_files as name_in_files
 from .heidelberg import h5py as h5py
 from .kinds import (
     DATASET as DATASET,
@@ -11,6 +12,7 @@ from .kinds import (
     WAV as WAV,
     bands_npy as bands_npy,
 )
+from .opening import Opening as Opening
 from .outputs import Output as Output
 from .recorder import Recorder as Recorder, check_recording as check_recording
 from .spike_file import STANDARD as STANDARD

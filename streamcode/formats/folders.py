@@ -26,12 +26,17 @@ def check_folder(folder: Path) -> None:
     check_writable(folder / "part.spikes" if folder.is_dir() else folder)
 
 
+def name_in_files(stream: str) -> str:
+    """Return a stream's name, which may come from the network, as a safe part of a file's name."""
+    return re.sub(r"\W+", "-", stream)[:50].strip("-") or "stream"
+
+
 def next_file(folder: Path, stream: str, unix_us: int | None, after: int) -> tuple[Path, int]:
     """Return a free name for a stream's next file, and its number. Make the folder if need be.
 
     The number is higher than `after`, or if that is 0, than any in the folder.
     """
-    prefix = re.sub(r"[^\w-]", "-", stream)[:50] or "stream"
+    prefix = name_in_files(stream)
     with writing(folder):
         if folder.is_file():
             log.info("The earlier %s is kept as %s", folder, Output(folder, RECORDING).move_aside())
