@@ -5,4 +5,5 @@ from .files import (
     open_rows as open_rows,
     open_signal as open_signal,
 )
+from .lsl import open_lsl as open_lsl
 from .source import SignalSource as SignalSource

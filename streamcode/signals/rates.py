@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Doubles, Integers
 from ..errors import FormatError
-from .stamps import HoleFinder
+from .stamps import HoleFinder, largest_fall
 
 _ROUND_RATES = np.unique(
     [2**a * 3**b * 5**c for a in range(15) for b in range(3) for c in range(7)]
@@ -43,9 +43,8 @@ def measure_spacing(stamps: Doubles) -> Spacing:
 def simplest_rate(rate_hz: float, doubt: float) -> float:
     """Return the rate that a device most likely has, of those that the stamps allow."""
     candidates = [float(_ROUND_RATES[np.argmin(abs(_ROUND_RATES - rate_hz))])]
-    for digits in range(max(1, len(str(round(rate_hz))) - 1), 10):
+    for digits in range(min(3, len(str(round(rate_hz)))), 10):
         candidates += [float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")]
-    candidates.insert(1, float(round(rate_hz)))
     return next((each for each in candidates if abs(each / rate_hz - 1) <= doubt), rate_hz)
 
 
@@ -62,7 +61,7 @@ def _steady_holes(stamps: Doubles) -> Integers | None:
     # Stamps of 800 Hz in whole milliseconds look like 1000 Hz with every fifth row missing.
     is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 1e-3
     gaps = np.diff(np.flatnonzero(holes == 1))
-    if is_last_digit and len(gaps) > 2 and np.ptp(np.quantile(gaps, [0.1, 0.9])) <= 1:
+    if is_last_digit and len(gaps) > 2 and np.ptp(np.quantile(gaps, [0.1, 0.9])) <= 2:
         return None
     return np.append(0, holes)
 
@@ -82,7 +81,7 @@ def _rough_spacing(stamps: Doubles) -> tuple[float, float]:
         raise FormatError("its rows are not evenly spaced in time; resample it to a fixed rate")
     delays = stamps / period - np.arange(len(stamps))
     pieces = np.array_split(delays, max(1, len(rows) // 128))
-    falls = [np.max(np.maximum.accumulate(piece) - piece) for piece in pieces]
+    falls = list(map(largest_fall, pieces))
     return period, max(0.5, float(np.quantile(falls, 0.75, method="lower")))
 
 

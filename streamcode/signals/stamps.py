@@ -25,10 +25,14 @@ class HoleFinder:
         period: The time from one row to the next, in the stamps' unit.
         jitter: How far the delay is known to vary, in rows.
         window: For so many rows a delay must last to count as a hole.
+        is_hasty: Let no row wait whose delay is within the recent jitter. A hole that is shorter
+            than the jitter is then missed.
     """
 
-    def __init__(self, period: float, jitter: float, window: float) -> None:
-        self._period, self._jitter = period, jitter
+    def __init__(
+        self, period: float, jitter: float, window: float, *, is_hasty: bool = False
+    ) -> None:
+        self._period, self._jitter, self._is_hasty = period, jitter, is_hasty
         self._window = int(np.clip(max(window, 3 * jitter), _LEAST_WINDOW, _MOST_WINDOW))
         self._origin: float | None = None
         self._rows = 0
@@ -45,8 +49,8 @@ class HoleFinder:
         self._rows += len(stamps)
         self._open = np.append(self._open, (stamps - (self._origin or 0)) / self._period - places)
         found = [self._steady_holes()]
-        while len(self._open) and len(found[-1] if found[1:] else self._open):
-            found.append(self._next_holes(is_last))
+        while len(self._open) and len(holes := self._next_holes(is_last)):
+            found.append(holes)
         return np.concatenate(found)
 
     def _steady_holes(self) -> Integers:
@@ -65,20 +69,22 @@ class HoleFinder:
                 return np.empty(0, np.int64)
             self.drift = _floor(delays[: 1 + int(2 * self._jitter)])
         excess = delays - self.drift
-        if len(on_time := np.flatnonzero(excess <= 0.5)):
+        steps = np.diff(delays, prepend=self._recent[-1:] if len(self._recent) else delays[0])
+        slack = 0.5 + (largest_fall(self._recent) if self._is_hasty else 0)
+        if len(on_time := np.flatnonzero(excess <= slack)):
             return self._decide(np.zeros(on_time[-1] + 1, np.int64))
         is_brief = len(delays) < self._window
-        if is_brief and not is_last:
+        if is_brief and not is_last and steps.max() >= 0.5:
             return np.empty(0, np.int64)
-        steps = np.diff(delays, prepend=self._recent[-1:] if len(self._recent) else delays[0])
         later_holes = 1 + np.flatnonzero(steps[1:] > self._jitter + 0.5)
         until = later_holes[0] if len(later_holes) else len(delays)
         size = round(min(_floor(excess[:until]), _floor(excess)))
         row = int(np.argmax(excess >= size / 2))
-        if steps[: row + 1].max() < 0.5 or (is_brief and size <= self._jitter):
-            self._recent = self._recent[-1:]  # The clock has wandered, with no step.
-            return self._decide(np.zeros(until, np.int64))
-        return self._decide(np.append(np.zeros(row, np.int64), size))
+        if steps[: row + 1].max() < 0.5:  # The clock has wandered, with no step.
+            self._recent = self._recent[-1:]
+        elif until == self._window or size > self._jitter:
+            return self._decide(np.append(np.zeros(row, np.int64), size))
+        return self._decide(np.zeros(until, np.int64))
 
     def _decide(self, holes: Integers) -> Integers:
         if count := len(holes):
@@ -93,6 +99,11 @@ class HoleFinder:
 def _floor(delays: Doubles) -> float:
     """Return the delay of rows that are on time. Stamps come late more often than early."""
     return float(np.partition(delays, len(delays) // 10)[len(delays) // 10])
+
+
+def largest_fall(delays: Doubles) -> float:
+    """Only jitter makes the delay fall."""
+    return float(np.max(np.maximum.accumulate(delays) - delays, initial=0))
 
 
 def check_hole(seconds: float) -> None:

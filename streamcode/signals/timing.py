@@ -46,7 +46,7 @@ class Timing:
     def fill(self, blocks: Iterable[Doubles], name: str, rate_hz: float) -> Iterator[Doubles]:
         """Take rows that start with their stamp, and yield them without it, with their holes."""
         period, jitter, _ = self.spacing
-        finder = HoleFinder(period, jitter, rate_hz)
+        finder = HoleFinder(period, jitter, rate_hz if jitter < 0.5 else max(rate_hz, 256))
         waiting, last, count = None, math.nan, 0
         for block in _with_end(blocks):
             is_last = not len(block)
