@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamcode.audio import EACH, Conditioner, Intake, reading
-from streamcode.base import MAX_FRAMES, Floats
+from streamcode.audio import EACH, Conditioner, Intake
+from streamcode.base import MAX_FRAMES, Floats, reading
 from streamcode.errors import SettingError, StreamcodeError
 
 from ..encoder.blocks import Block, Idle

@@ -10,7 +10,6 @@ from .muting import c_stderr_muted as c_stderr_muted
 from .parts import find_parts as find_parts
 from .pcm import SAMPLE_FORMATS as SAMPLE_FORMATS
 from .pipe import read_pipe as read_pipe
-from .problems import reading as reading
 from .reader import (
     check_audio as check_audio,
     find_audio as find_audio,

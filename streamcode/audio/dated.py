@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base.arrays import Floats
+from ..base.problems import reading, warn
 from ..errors import StreamcodeError
 from .conditioner import Intake, Piece, conditioned
-from .problems import reading, warn
 from .reader import read_pieces
 from .stamps import stated_start
 

@@ -12,6 +12,7 @@ from typing import BinaryIO
 import soundfile
 
 from ..base.arrays import Floats
+from ..base.problems import warn
 from ..base.storage import writing
 from ..errors import FormatError, StreamcodeError
 from . import wav
@@ -19,7 +20,6 @@ from .conditioner import Origin, Piece, check_format
 from .lengths import is_cut_off, is_understated
 from .media import MediaDecoder
 from .pipe import read_wavs
-from .problems import warn
 from .signatures import has_audio_name, identify
 from .sndfile import SndfileDecoder
 from .source import Source

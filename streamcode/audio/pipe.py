@@ -8,12 +8,12 @@ import numpy as np
 import soundfile
 
 from ..base.arrays import Floats
+from ..base.problems import reading, warn
 from ..errors import FormatError, SettingError
 from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
 from . import wav
 from .conditioner import ChannelChoice, Intake, Origin, Piece, check_format, conditioned
 from .pcm import ENCODINGS, SAMPLE_FORMATS, Layout
-from .problems import reading, warn
 from .signatures import identify, identify_within
 from .source import Source
 

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.folders import walk
+from ..base.problems import reading
 from ..errors import FormatError, StreamcodeError
 from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, check_shape
 from .conditioner import EACH, ChannelChoice, Intake, Piece, check_format, conditioned
 from .decoding import NOT_AUDIO, decode_content, decode_file, decode_named_pipe, open_decoder
 from .pipe import named
-from .problems import reading
 from .signatures import has_audio_name, identify
 from .source import Source
 
@@ -112,22 +113,7 @@ def find_audio(paths: Iterable[PathLike]) -> list[Path]:
 
 def find_candidates(folder: Path) -> Iterator[Path]:
     """The files under a folder that are meant as audio, whether or not they can be read."""
-    return filter(_is_meant_as_audio, _walk(folder, set()))
-
-
-def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
-    """Links are followed, but no folder is entered twice."""
-    visited.add(folder.resolve())
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
-        try:
-            if not path.is_dir():
-                yield path
-            elif path.resolve() not in visited:
-                yield from _walk(path, visited)
-        except OSError as error:
-            log.warning("%s: cannot read: %s; passed over", path, error.strerror)
+    return filter(_is_meant_as_audio, walk(folder))
 
 
 def _is_meant_as_audio(path: Path) -> bool:

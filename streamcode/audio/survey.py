@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..base.constants import TOO_LOUD
+from ..base.problems import warn
 from ..spikes.shape import FilterbankShape
-from .problems import warn
 
 _FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.
 _MOSTLY_ABOVE = 0.75  # White noise at 48 kHz has 68% of its power above the bands.

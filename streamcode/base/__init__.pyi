@@ -16,6 +16,7 @@ from .limits import (
     stream_name as stream_name,
 )
 from .numba_internals import IS_COMPILING as IS_COMPILING
+from .problems import reading as reading
 from .storage import (
     check_output as check_output,
     check_writable as check_writable,

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..audio.conditioner import Intake, Origin, Piece, check_format, conditioned
-from ..audio.problems import collecting_warnings
 from ..audio.reader import read_audio
 from ..base.arrays import Floats
 from ..base.constants import DEFAULT_SPIKE_RATE
+from ..base.problems import collecting_warnings
 from ..encoding.frontends.filterbank import Filterbank, one_channel
 from ..encoding.learner import Options
 from ..encoding.model import Model, model_or_default

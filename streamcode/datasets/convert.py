@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
-from ..audio.problems import collecting_warnings
 from ..audio.reader import read_blocks
+from ..base.problems import collecting_warnings
 from ..errors import StreamcodeError
 from ..formats import heidelberg
 from ..formats.outputs import Output

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..audio.conditioner import Intake
-from ..audio.problems import collecting_warnings
 from ..audio.reader import read_content
 from ..base.arrays import Floats, Integers
+from ..base.problems import collecting_warnings
 from ..encoding.encoder import Encoder
 from ..encoding.model import Model, Tuning
 from .clip import Span

@@ -12,4 +12,4 @@ from .overview import Outline as Outline, Overview as Overview
 from .scoring import Score as Score
 from .steps import BATCH_S as BATCH_S
 from .tracking import Decoded as Decoded, Tracker as Tracker
-from .view import Picture as Picture, Point as Point, View as View
+from .view import Picture as Picture, Point as Point, View as View, shown_seconds as shown_seconds

@@ -19,7 +19,8 @@ from .steps import STEP_S, Stepper, Steps
 _MOMENT = 3  # A moment is the mean of so many steps. Its distance is averaged over as many.
 _MEMORY = 2400
 _ROUND = 48  # The memory and the threshold are renewed after each round.
-_LEARNING = 2 * _ROUND  # Distances need this much past, and the threshold as many distances.
+_DOUBT = 9  # The last moments wait for the next round, as they may prove to be a change's start.
+_LEARNING = 2 * _ROUND - _DOUBT  # Distances need this much past, and the threshold as many again.
 _BEFORE = (50, 10)  # A distance is compared with those from so many to so many steps earlier.
 _SETTLING = 20  # What starts this soon after a gap, a loss or a restart is not listed.
 _PAUSE = 15  # A change ends when its score has been under the threshold for this long.
@@ -124,8 +125,8 @@ class Detector:
         self._values = np.empty((0, values), np.float32)
         self._distances = np.empty(0, np.float32)
         self._rises = np.empty(0, np.float32)
-        self._round: list[tuple[Floats, np.ndarray]] = []
-        """Its moments so far, and which of them are to be remembered."""
+        self._fresh, self._is_usual = self._values, np.empty(0, bool)
+        """The moments that are not in the memory yet, and which of them are to go there."""
         self._left_of_round = _ROUND
         self._median, self._scale = 0.0, np.inf
         self._start_frame = self._step = 0
@@ -152,8 +153,8 @@ class Detector:
     def _judge(self, values: Floats) -> Iterator[Change]:
         joined = _continued(self._values, values, _MOMENT - 1)
         self._values, moments = joined[1 - _MOMENT :], _moving_mean(joined, _MOMENT)
-        is_usual = np.ones(len(moments), bool)
-        self._round.append((moments, is_usual))
+        self._fresh = np.concatenate([self._fresh, moments])
+        self._is_usual = np.concatenate([self._is_usual, np.ones(len(moments), bool)])
         if len(self._memory) * _MOMENT < _LEARNING:
             return
         joined = _continued(self._distances, self._memory.distances(moments), _BEFORE[0] - 1)
@@ -165,7 +166,7 @@ class Detector:
         if self._ongoing or rises.max() - self._median >= self._threshold * self._scale:
             for index, distance in enumerate(distances.tolist()):
                 yield from self._follow(self._step + index, distance, float(before[index]))
-                is_usual[index] = not self._is_held_back(self._step + index)
+                self._hold_back(self._step + index, len(self._fresh) - len(moments) + index)
 
     def _follow(self, step: int, distance: float, before: float) -> Iterator[Change]:
         """All through a change, distances are compared with those from before its start."""
@@ -178,10 +179,12 @@ class Detector:
         elif step - change.last_over >= _PAUSE:
             yield from self._close()
 
-    def _is_held_back(self, step: int) -> bool:
-        if not (change := self._ongoing) or change.start < _SETTLING:
-            return False
-        return change.score >= _CLEAR_SCORE and step - change.start < _PATIENCE
+    def _hold_back(self, step: int, place: int) -> None:
+        """Keep a clear change out of the memory, with the moments that led up to it."""
+        change = self._ongoing
+        is_clear = change and change.score >= _CLEAR_SCORE and change.start >= _SETTLING
+        if change and is_clear and step - change.start < _PATIENCE:
+            self._is_usual[max(place - _DOUBT, 0) : place + 1] = False
 
     def _close(self) -> Iterator[Change]:
         change, self._ongoing = self._ongoing, None
@@ -193,11 +196,10 @@ class Detector:
             yield Change(start_s, end_s, change.score)
 
     def _renew(self) -> None:
-        moments, is_usual = (
-            np.concatenate(each)[::_MOMENT] for each in zip(*self._round, strict=True)
-        )
-        self._memory.add(moments[is_usual])
-        self._round, self._left_of_round = [], _ROUND
+        settled = slice(None, -_DOUBT, _MOMENT)
+        self._memory.add(self._fresh[settled][self._is_usual[settled]])
+        self._fresh, self._is_usual = self._fresh[-_DOUBT:], self._is_usual[-_DOUBT:]
+        self._left_of_round = _ROUND
         if (count := len(self._rises)) >= _LEARNING:
             self._median, high = np.sort(self._rises)[[count // 2, count * 95 // 100]].tolist()
             caution = 1 + _LEARNING / count  # Few distances tell little of the rare ones.

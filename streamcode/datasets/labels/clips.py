@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...audio.problems import reading
 from ...audio.reader import find_candidates
+from ...base.problems import reading
 from ...errors import SettingError, StreamcodeError
 from ..clip import Clip, split_named
 from .finding import public_set_tables, tables_within

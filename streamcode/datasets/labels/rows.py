@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 
-from ...audio.problems import reading
 from ...audio.reader import read_format
+from ...base.problems import reading
 from ...errors import FormatError, StreamcodeError
 from ..clip import SPLITS, WHOLE, Clip, Span, split_named, tidy_name
 from .columns import Columns, find_columns

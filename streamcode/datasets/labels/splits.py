@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...audio.problems import reading
+from ...base.problems import reading
 from ...base.text import decode_text
 from ...errors import FormatError
 from ..clip import SPLIT_SPELLINGS, Clip, tidy_path
