@@ -14,8 +14,9 @@ SECTIONS = {
     "Receiving spikes": "subscribe stream.receive.subscriber.Subscription read_spikes "
     "formats.spikes.Recording read_clock formats.anchors.Clock Packet",
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
-    "preferred_frequencies frequency_order",
-    "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape SignalShape",
+    "preferred_frequencies frequency_order find_changes Change",
+    "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
+    "Signals other than sound": "read_signal Signal model_for SignalShape",
     "Experiments on the network": "spikes.probes.Probes encoding.weights.Weights LearningRule",
     "Publishing and recording": "publish stream.send.publisher.Publisher record "
     "formats.recorder.Recorder",
@@ -24,12 +25,14 @@ SECTIONS = {
     "Datasets": "datasets.SpikeDataset datasets.NeuroBenchPreprocessor",
     "The paper's networks": "networks.Network networks.DaleNetwork networks.Dynamics "
     "networks.RecurrentRule networks.FeedforwardRule networks.Activity",
+    "Testing": "testing.replaying",
     "Errors": "StreamcodeError",
 }
 NOT_PROMISED = {
     "Model": "tunings age_frames learnt tethered_to nearest trained_for",
     "Packet": "readouts earlier_readouts gain_changes",
     "Publisher": "add send_ahead",
+    "Signal": "blocks",
     "Recorder": "close abandon",
     "Recording": "is_sound undecodable_frames clock",
 }

@@ -160,10 +160,9 @@ seed = click.option(
 spike_rate = click.option(
     "--spike-rate",
     type=SPIKE_RATE,
-    default=DEFAULT_SPIKE_RATE,
-    show_default=True,
     metavar="PER_S",
-    help="The mean number of spikes per second on speech, from all neurons together.",
+    help="The mean number of spikes per second on speech or a signal, from all neurons together.  "
+    f"[default: {DEFAULT_SPIKE_RATE:g}; for a signal, its model's, or one for eight samples]",
 )
 steady_rate = click.option(
     "--steady-rate",
@@ -211,7 +210,7 @@ _SHAPE_OPTIONS = {
     "high_hz": ("--high-hz", "HZ", "The upper edge of the highest band."),
     "sample_rate_hz": ("--sample-rate", "HZ", _SAMPLE_RATE),
     "window_ms": ("--window-ms", "MS", "The length of the analysis window."),
-    "frame_ms": ("--frame-ms", "MS", "The time from one frame to the next, from 1 to 20."),
+    "frame_ms": ("--frame-ms", "MS", "The time from one frame to the next: for sound, 1 to 20."),
 }
 
 
@@ -248,6 +247,15 @@ def take_shape(given: dict[str, Any]) -> FilterbankShape | None:
             text = text.replace(field, flag)
         raise click.UsageError(text) from error
     return chosen_shape
+
+
+def take_signal_shape(given: dict[str, Any]) -> tuple[float | None, float | None]:
+    """Take the filterbank's options out of `given`. Return a signal's rate and its frame_ms."""
+    taken = given.pop("sample_rate_hz"), given.pop("frame_ms")
+    for field, (flag, *_) in _SHAPE_OPTIONS.items():
+        if given.pop(field, None) is not None:
+            raise click.UsageError(f"{flag} is for sound, as a signal passes no filterbank")
+    return taken
 
 
 shape = _together(*(_shape_option(field, *each) for field, each in _SHAPE_OPTIONS.items()))

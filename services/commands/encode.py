@@ -1,12 +1,16 @@
 """`streamcode encode`."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from streamcode.audio import SAMPLE_FORMATS
 from streamcode.base import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
+from streamcode.errors import StreamcodeError
 from streamcode.spikes import SAMPLE_RATE_HZ
 
 from .. import options
@@ -21,6 +25,7 @@ from ..config import configurable, outranks
     nargs=-1,
     type=Path,
 )
+@options.signal
 @click.option("--mic", is_flag=True, help="Listen to a microphone.")
 @click.option("--device", metavar="NAME", help="The microphone's number, or a part of its name.")
 @click.option(
@@ -46,7 +51,11 @@ from ..config import configurable, outranks
 @click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
 @options.force
 @options.publishing
-@click.option("--name", type=options.Name(), default=DEFAULT_STREAM, help="The name of the stream.")
+@click.option(
+    "--name",
+    type=options.Name(),
+    help=f"The name of the stream.  [default: {DEFAULT_STREAM}, or signal]",
+)
 @click.option(
     "--no-bands",
     is_flag=True,
@@ -64,7 +73,7 @@ from ..config import configurable, outranks
     "--neurons",
     type=options.NEURONS,
     metavar="N",
-    help=f"The number of neurons, with --untrained.  [default: {DEFAULT_NEURONS}]",
+    help=f"The number of neurons, with --untrained or --signal.  [default: {DEFAULT_NEURONS}]",
 )
 @options.shape
 @click.option(
@@ -135,6 +144,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
       streamcode encode bats.wav --untrained --sample-rate 192000 --low-hz 15000 --frame-ms 1
       arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
+      streamcode encode ecg.hea --signal --spike-rate 60 -o ecg.spikes
     """
     _choose(given, "inputs", "mic", "give audio files or --mic, not both")
     _choose(given, "model", "untrained", "give --model or --untrained, not both")
@@ -146,13 +156,12 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     for option in ("device", "device_channels"):
         if given[option] and not given["mic"] and not outranks("inputs", option):
             raise click.UsageError(f"--{option.replace('_', '-')} needs --mic")
-    if given["neurons"] and not given["untrained"]:
+    is_signal = given.pop("signal") or _has_model_of_signal(given)
+    if given["neurons"] and not given["untrained"] and (given["model"] or not is_signal):
         raise click.UsageError("--neurons needs --untrained; a trained model has its own size")
-    if (shape := options.take_shape(given)) and not given["untrained"]:
-        raise click.UsageError(
-            "the filterbank's options need --untrained, as a trained model has its own filterbank. "
-            "`streamcode train` takes them too. For the rate of raw input, give --raw-rate"
-        )
+    (_take_signal_options if is_signal else _take_sound_options)(given)
+    if given["name"] is None:
+        given["name"] = "signal" if is_signal else DEFAULT_STREAM
     if given["mic"] and given["fast"]:
         raise click.UsageError("--fast is for files: a microphone cannot wait for subscribers")
     if str(given["output"]) == "-":
@@ -167,7 +176,42 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     if own_rule := options.own_rule(given["rule"]):
         given["rule"] = "error"
     given["probe"] = sum(given["probe"], ())
-    run(Settings(raw=raw, shape=shape, own_rule=own_rule, **given))
+    run(Settings(raw=raw, own_rule=own_rule, **given))
+
+
+def _has_model_of_signal(given: dict[str, Any]) -> bool:
+    from streamcode import Model, SignalShape
+
+    files = (path for path in (given["state"], given["model"]) if path and os.path.isfile(path))
+    with suppress(StreamcodeError, StopIteration):  # The service tells what is wrong with it.
+        return isinstance(Model.load(next(files)).shape, SignalShape)
+    return False
+
+
+def _take_sound_options(given: dict[str, Any]) -> None:
+    if given.pop("columns"):
+        raise click.UsageError("--columns needs --signal. For a channel of sound, give --channel")
+    if (shape := options.take_shape(given)) and not given["untrained"]:
+        raise click.UsageError(
+            "the filterbank's options need --untrained, as a trained model has its own filterbank. "
+            "`streamcode train` takes them too. For the rate of raw input, give --raw-rate"
+        )
+    given.update(shape=shape, signal=None, frame_ms=None)
+
+
+def _take_signal_options(given: dict[str, Any]) -> None:
+    from ..encoder.settings import SignalOptions
+
+    sample_rate_hz, frame_ms = options.take_signal_shape(given)
+    if given["channel"]:
+        raise click.UsageError("channels are for sound. Choose a signal's columns with --columns")
+    for option in ("mic", "steady_rate", "raw_rate", "raw_channels", "raw_format"):
+        if click.get_current_context().get_parameter_source(option) != ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{option.replace('_', '-')} is for sound, not for a signal")
+    if frame_ms and given["model"]:
+        raise click.UsageError("--frame-ms is for an untrained network; a model has its own frames")
+    signal = SignalOptions(given.pop("columns"), sample_rate_hz)
+    given.update(shape=None, signal=signal, frame_ms=frame_ms)
 
 
 def _choose(given: dict[str, Any], first: str, second: str, complaint: str) -> None:

@@ -1,13 +1,13 @@
 """`streamcode train`."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from streamcode.base import DEFAULT_NEURONS
-from streamcode.spikes import DEFAULT_SHAPE
 
 from .. import options, terminal
 
@@ -39,11 +39,11 @@ log = logging.getLogger(__name__)
     "spike_rates",
     type=options.SPIKE_RATE,
     multiple=True,
-    default=(50, 100, 200, 400, 800, 1600),
-    show_default=True,
     metavar="PER_S",
-    help="A rate to tune weights for; repeat it for more. The model also runs at other rates.",
+    help="A rate to tune weights for; repeat it for more. The model also runs at other rates.  "
+    "[default: 50, 100, 200, 400, 800, 1600; for a signal, one spike for eight samples]",
 )
+@options.signal
 @options.shape
 @options.force
 @options.seed
@@ -57,22 +57,22 @@ def train(
     seed: int,
     **given: Any,
 ) -> None:
-    """Train a model on folders or files of audio.
+    """Train a model on folders or files of audio, or of another signal.
 
     \b
     Examples:
       streamcode train speech/ -o speech.npz
       streamcode train birds/ -o birds.npz --neurons 400 --spike-rate 800
       streamcode train birds/ -o birds.npz --sample-rate 32000 --low-hz 1000 --band-count 48
+      streamcode train ecg/ -o ecg.npz --signal --spike-rate 60
     """
     from tqdm import tqdm
 
     from streamcode import train as train_model
-    from streamcode.audio import find_audio
     from streamcode.base import check_writable, refuse_overwrite
     from streamcode.formats import MODEL, Output
 
-    shape, files = options.take_shape(given) or DEFAULT_SHAPE, find_audio(audio)
+    inputs, files, shaping = (_signals if given.pop("signal") else _sounds)(audio, given)
     refuse_overwrite([output], files)
     destination = Output(output, MODEL, force, terminal.inputs_are_intact)
     check_writable(output)
@@ -83,11 +83,11 @@ def train(
             bar.update(done - bar.n)
 
         model = train_model(
-            tqdm(files, desc="reading", unit="file", leave=False),
+            tqdm(inputs, desc="reading", unit="file", leave=False),
             rule=options.own_rule(rule) or rule or "error",
             neurons=neurons,
-            spike_rates=spike_rates,
-            shape=shape,
+            spike_rates=spike_rates or None,
+            **shaping,
             seed=seed,
             progress=show,
             scratch=output.resolve().parent,
@@ -95,3 +95,28 @@ def train(
     with destination.replacing() as scratch:
         model.write(scratch)
     log.info("Wrote %s. Use it with: streamcode encode --model %s", output, output)
+
+
+_Inputs = tuple[list[Any], list[Path], dict[str, Any]]
+"""What to train on, every file that is read for it, and the arguments that give the shape."""
+
+
+def _sounds(names: tuple[Path, ...], given: dict[str, Any]) -> _Inputs:
+    from streamcode.audio import find_audio
+
+    if given["columns"]:
+        raise click.UsageError("--columns needs --signal")
+    shape, files = options.take_shape(given), find_audio(names)
+    return files, files, {"shape": shape}
+
+
+def _signals(names: tuple[Path, ...], given: dict[str, Any]) -> _Inputs:
+    from streamcode.encoding import unscaled_shape
+    from streamcode.signals import find_signals, open_signal
+
+    rate_hz, frame_ms = options.take_signal_shape(given)
+    open_one = partial(open_signal, columns=given["columns"], sample_rate_hz=rate_hz)
+    first, *others = find_signals(names)
+    signals = [open_one(first)]
+    signals += [open_one(path, expected=unscaled_shape(signals[0])) for path in others]
+    return signals, [path for each in signals for path in each.files], {"frame_ms": frame_ms}

@@ -9,9 +9,11 @@ from typing import Any
 from streamcode import FilterbankShape, Model
 from streamcode.audio import EACH
 from streamcode.base import DEFAULT_NEURONS, check_output, refuse_overwrite, stream_name
-from streamcode.encoding import Options, Run, find_model, start_runs
+from streamcode.encoding import Levels, Options, Run, find_model, signal_model, start_runs
 from streamcode.errors import SettingError
 from streamcode.formats import RECORDING, STATE, Output, Recorder
+from streamcode.signals import SignalSource
+from streamcode.spikes import Shape
 
 from .. import terminal
 from .settings import Settings
@@ -57,6 +59,7 @@ class Channels:
         """One for all channels, unless their states are of different models."""
         self.inputs: list[Path | None] = [settings.model, settings.key, *settings.allow]
         """No output may overwrite these."""
+        self._signal_model: Model | None = None
 
     def __iter__(self) -> Iterator[Channel]:
         return iter(self._all)
@@ -68,10 +71,23 @@ class Channels:
         return self._named[name]
 
     @cached_property
-    def shape(self) -> FilterbankShape:
-        """The filterbank of the first channel, which all others must have too."""
-        state = self._numbered(self._settings.state, 1)
-        return ((load_state(state) if state else None) or self._first_model).shape
+    def given_model(self) -> Model | None:
+        """The first channel's state, or else the model that the user has named."""
+        path, name = self._numbered(self._settings.state, 1), self._settings.model
+        if path and (state := load_state(path)):
+            return self._checked(state, path)
+        return self._checked(find_model(name), name) if name else None
+
+    @cached_property
+    def shape(self) -> Shape:
+        """That of the first channel, which all others must have too."""
+        return (self._signal_model or self.given_model or self._first_model).shape
+
+    def suit_to(self, signal: SignalSource, levels: Levels) -> None:
+        """Call this first, if the input is a signal."""
+        settings = self._settings
+        sizes = settings.spike_rate, settings.frame_ms
+        self._signal_model = signal_model(signal, levels, self.given_model, *sizes, **self._random)
 
     def grow_to(self, count: int) -> list[Channel]:
         """Start the run anew with more channels, and return those. Their files are not changed."""
@@ -134,7 +150,9 @@ class Channels:
             state = StateFile(state_path, every_s=settings.save_every, phase=phase)
         if resumed := load_state(state_path) if state_path else None:
             log.info("Resuming from %s", state_path)
-        model = self._checked(resumed, state_path) if resumed else self._first_model
+        model = self._signal_model or (
+            self._checked(resumed, state_path) if resumed else self._first_model
+        )
         if model.shape != self.shape:
             raise SettingError(
                 f"all channels need one filterbank, but channel 1 has {self.shape}, and channel "
@@ -146,16 +164,19 @@ class Channels:
     @cached_property
     def _first_model(self) -> Model:
         """For a channel that has no state yet."""
-        settings, rule = self._settings, self._settings.rule or "error"
+        settings = self._settings
         if settings.model:
             return self._checked(find_model(settings.model), settings.model)
         if settings.untrained:
-            neurons, shape = (
-                settings.neurons or DEFAULT_NEURONS,
-                settings.shape or FilterbankShape(),
-            )
-            return Model.untrained(rule=rule, neurons=neurons, seed=settings.seed, shape=shape)
-        return Model.shipped(rule)
+            return Model.untrained(shape=settings.shape or FilterbankShape(), **self._random)
+        return Model.shipped(settings.rule or "error")
+
+    @property
+    def _random(self) -> dict[str, Any]:
+        """The options for an untrained model."""
+        settings = self._settings
+        neurons = settings.neurons or DEFAULT_NEURONS
+        return {"rule": settings.rule or "error", "neurons": neurons, "seed": settings.seed}
 
     def _checked(self, model: Model, origin: Path | None) -> Model:
         rule, neurons, shape = self._settings.rule, self._settings.neurons, self._settings.shape

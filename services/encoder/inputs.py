@@ -10,8 +10,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from streamcode.audio import (
     EACH,
     Intake,
@@ -23,10 +21,11 @@ from streamcode.audio import (
 )
 from streamcode.base import Floats
 from streamcode.errors import SettingError, StreamcodeError
+from streamcode.signals import is_signal_file
 
 from ..publishing import Pacer
 from ..stopping import Stop
-from .blocks import Block, Idle
+from .blocks import Block, Idle, of_size
 from .pipes import Pipe, Stopped
 
 STDIN = Path("/dev/stdin")
@@ -57,6 +56,8 @@ class Inputs:
                 raise SettingError("- reads audio from a pipe, but there is none")
             else:
                 self.files += [STDIN for _ in group]
+        for path in filter(is_signal_file, self.files):
+            raise SettingError(f"{path}: this is not audio. To encode it as a signal, add --signal")
         counts = {check_audio(path, channel): path for path in self.files if path is not STDIN}
         known = [count for count in counts if count and channel == EACH]
         if len(known) > 1:
@@ -89,7 +90,7 @@ class Inputs:
         return read_named_pipe(stream, path, self._intake)
 
     def _from_file(self, blocks: Iterator[Floats], pacer: Pacer, stop: Stop) -> Iterator[Block]:
-        for samples in _of_size(blocks, self._block_samples) if self._paced else blocks:
+        for samples in of_size(blocks, self._block_samples) if self._paced else blocks:
             if self._paced:
                 pacer.wait(len(samples) / self._rate_hz, stop)
             yield Block(samples, time.time_ns() // 1000)
@@ -101,20 +102,6 @@ class Inputs:
             if self._paced:
                 pacer.wait(len(samples) / self._rate_hz, stop)
             yield Block(samples, time.time_ns() // 1000)
-
-
-def _of_size(blocks: Iterator[Floats], size: int) -> Iterator[Floats]:
-    held = np.empty(0, np.float32)
-    for block in blocks:
-        if len(held) and held.shape[1:] == block.shape[1:]:
-            block = np.concatenate([held, block])
-        elif len(held):
-            yield held
-        whole = len(block) - len(block) % size
-        yield from (block[start : start + size] for start in range(0, whole, size))
-        held = block[whole:]
-    if len(held):
-        yield held
 
 
 def _is_regular(path: Path) -> bool:

@@ -20,13 +20,16 @@ from .blocks import Block, limited
 from .channels import Channel, Channels
 from .inputs import Inputs
 from .settings import Settings
+from .signal_inputs import SignalInputs
+
+Source = Inputs | SignalInputs | Microphone
 
 
 class Loop:
     def __init__(
         self,
         settings: Settings,
-        source: Inputs | Microphone,
+        source: Source,
         channels: Channels,
         broadcast: Broadcast | None,
         reporter: Reporter,
@@ -94,7 +97,8 @@ class Loop:
             self._broadcast.serve()
 
     def _encode(self, block: Block) -> None:
-        self._fit_channels(block)
+        if not self._settings.signal:
+            self._fit_channels(block)
         self._heard = self._heard or len(block.samples) > 0
         samples = block.samples if block.samples.ndim == 2 else block.samples[:, None]
         runs = self._channels.runs
@@ -115,12 +119,12 @@ class Loop:
     def _encode_samples(self, run: Run, samples: Floats, unix_us: int) -> int:
         """Encode, then send, then learn, so that no spike waits. Return the number of frames."""
         frames = 0
-        while len(samples):
-            bundle, samples = run.encode(samples)
+        for bundle in run.bundles(samples):
             bundle.heard_unix_us, frames = unix_us, frames + bundle.frames
+            self._gap_frames += bundle.frames * bundle.gap
             self._deliver(bundle)
-            if run.finish_segment():
-                self._deliver(run.without_spikes())
+        if run.readouts.queued:
+            self._deliver(run.without_spikes())
         return frames
 
     def _deliver(self, bundle: Bundle) -> None:
@@ -180,7 +184,8 @@ class Loop:
                         steps.callback(channel.state.save, channel.model)
 
     def _end_streams(self, run: Run) -> None:
-        self._deliver(run.without_spikes(last=True))
+        self._deliver(bundle := run.ending())
+        self._frames += bundle.frames
 
     def _close_recording(self, channel: Channel) -> None:
         if channel.recorder and (self._frames or self._heard):

@@ -10,9 +10,20 @@ from streamcode.spikes import FilterbankShape
 from ..publishing import Publishing
 
 
+@dataclass(frozen=True)
+class SignalOptions:
+    """Those of `open_signal`."""
+
+    columns: tuple[str, ...] | None
+    sample_rate_hz: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(Publishing):
     inputs: tuple[Path, ...]
+    signal: SignalOptions | None
+    """None for sound."""
+    frame_ms: float | None
     mic: bool
     device: str | None
     device_channels: int | None
@@ -24,7 +35,7 @@ class Settings(Publishing):
     name: str
     no_bands: bool
     duration: float | None
-    spike_rate: float
+    spike_rate: float | None
     steady_rate: float | None
     rule: str | None
     own_rule: type | None

@@ -1,5 +1,5 @@
 # What the services use of this folder. Each name loads on first use.
-from .arrays import Floats as Floats
+from .arrays import Doubles as Doubles, Floats as Floats
 from .constants import (
     DEFAULT_MAX_DRIFT as DEFAULT_MAX_DRIFT,
     DEFAULT_NEURONS as DEFAULT_NEURONS,

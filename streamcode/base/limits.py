@@ -10,7 +10,10 @@ from ..errors import SettingError
 MAX_NEURONS = 4096
 MAX_WEIGHTS = 400_000
 """Neurons times bands. A snapshot of so many weights still fits one message."""
-MIN_SPIKE_RATE = 10
+MAX_SNAPSHOT_WEIGHTS = 482_000
+"""With those of the smoothing filter, which are many for a signal of many columns."""
+MIN_SPIKE_RATE = 0.1
+MIN_SOUND_SPIKE_RATE = 10
 MAX_SPIKE_RATE = 5000
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_FRAMES = 2000

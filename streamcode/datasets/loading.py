@@ -117,9 +117,7 @@ class SpikeDataset:
         frames = np.arange(samples // shape.frame_samples)
         changes_s, gains = self._gains[index]
         changes = np.rint(np.multiply(changes_s, shape.frame_rate_hz))
-        smoothing = (
-            plain_smoothing(shape.band_count) if self._smoothing is None else self._smoothing
-        )
+        smoothing = plain_smoothing(shape) if self._smoothing is None else self._smoothing
         weights, kept = to_weights(self.readout), retention(rule_named(self._rule).leak_hz, shape)
         snapshot = ReadoutUpdate(0, np.arange(len(weights)), weights, kept, to_weights(smoothing))
         return Packet(

@@ -6,17 +6,11 @@ from ..base.arrays import Floats
 from ..base.exclusive import Exclusive, exclusive
 from ..base.limits import MAX_GAP_FRAMES
 from ..errors import SettingError
-from ..spikes.packet import (
-    LOOK_AHEAD,
-    TAPS,
-    WEIGHT_UNIT,
-    Packet,
-    ReadoutUpdate,
-    with_missed_readouts,
-)
+from ..spikes.packet import LOOK_AHEAD, TAPS, WEIGHT_UNIT, Packet, ReadoutUpdate, Weights
 from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, Shape
 from ..spikes.validation import checked_for_decoding
-from .readout import Smoother, integrate, plain_smoothing
+from .integrator import Integrator
+from .readout import Smoother, plain_smoothing
 
 
 class Decoder(Exclusive):
@@ -32,7 +26,7 @@ class Decoder(Exclusive):
     _frame: int
     _run: tuple[str, str]
     _history: Floats
-    _estimate: Floats
+    _integrator: Integrator
     _smoother: Smoother
 
     def __init__(self) -> None:
@@ -46,7 +40,7 @@ class Decoder(Exclusive):
     @property
     def readout(self) -> Floats:
         """What a spike of each neuron now adds at a gain of 1, (neurons, bands)."""
-        return self._readout.copy()
+        return self._integrator.readout.copy()
 
     @exclusive
     def process(self, packet: Packet) -> Floats:
@@ -62,19 +56,9 @@ class Decoder(Exclusive):
         missing = packet.start_frame - self._frame
         if missing < 0:
             raise SettingError(f"the packet at {packet.start_us} µs is out of order")
-        if missing or self._snapshot is None:
-            packet = with_missed_readouts(packet, self._snapshot)
-        parts = [self._history]
-        if missing:
-            self._estimate[:] = 0
-            parts.append(self._zeros(missing if missing <= MAX_GAP_FRAMES else 0))
-        start = 0
-        for update in packet.readouts:
-            stop = min(max(update.frame - packet.start_frame, start), packet.frames)
-            parts.append(self._integrate(packet, start, stop))
-            self._adopt(update)
-            start = stop
-        parts.append(self._integrate(packet, start, packet.frames))
+        lost = self._zeros(missing if missing <= MAX_GAP_FRAMES else 0)
+        parts = [self._history, lost, self._integrator.process(packet)]
+        self._adopt(self._integrator.snapshot)
         self._frame = packet.end_frame
         estimates = self._smooth(np.concatenate(parts))
         return np.concatenate([estimates, self.flush()]) if packet.last else estimates
@@ -88,37 +72,22 @@ class Decoder(Exclusive):
 
     def _start(self, shape: Shape) -> None:
         self._shape, self._frame, self._run = shape, 0, ("", "")
-        self._snapshot: ReadoutUpdate | None = None
-        self._readout, self._history = self._zeros(0), self._zeros(TAPS - 1 - LOOK_AHEAD)
+        self._integrator = Integrator(shape.band_count)
+        self._history = self._zeros(TAPS - 1 - LOOK_AHEAD)
         self._least = 0.0 if isinstance(shape, FilterbankShape) else -np.inf
         """Bands are never negative, but a signal may be."""
-        self._smoother = Smoother(plain_smoothing(shape.band_count), self._least)
-        self._estimate = np.zeros(shape.band_count, np.float32)
+        self._smoother = Smoother(plain_smoothing(shape), self._least)
+        self._smoothing: Weights | None = None
 
     def _zeros(self, frames: int) -> Floats:
         return np.zeros((frames, self._shape.band_count), np.float32)
 
-    def _adopt(self, update: ReadoutUpdate) -> None:
-        self._snapshot = update.after(self._snapshot)
-        if self._snapshot is not None:
-            self._readout = self._snapshot.weights * WEIGHT_UNIT
-        if update.smoothing is not None and update.smoothing.shape[1] == len(self._estimate):
-            self._smoother = Smoother(update.smoothing * WEIGHT_UNIT, self._least)
-
-    def _integrate(self, packet: Packet, start: int, stop: int) -> Floats:
-        fits = self._readout.shape == (packet.neuron_count, len(self._estimate))
-        if packet.gap or self._snapshot is None or not fits:
-            self._estimate[:] = 0
-            return self._zeros(stop - start)
-        low, high = packet.spike_frames.searchsorted((start, stop))
-        return integrate(
-            self._estimate,
-            self._snapshot.retention,
-            self._readout,
-            np.reciprocal(packet.gains[start:stop]),
-            packet.spike_frames[low:high] - start,
-            packet.spike_neurons[low:high],
-        )
+    def _adopt(self, snapshot: ReadoutUpdate | None) -> None:
+        smoothing = snapshot.smoothing if snapshot else None
+        if smoothing is not None and smoothing is not self._smoothing:
+            self._smoothing = smoothing
+            if smoothing.shape[1] == self._shape.band_count:
+                self._smoother = Smoother(smoothing * WEIGHT_UNIT, self._least)
 
     def _smooth(self, estimates: Floats) -> Floats:
         self._history = estimates[-(TAPS - 1) :].copy()

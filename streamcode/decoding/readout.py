@@ -6,9 +6,11 @@ from ..base.arrays import Floats, Integers
 from ..base.compiled import inlined, kernel
 from ..base.numba_internals import LANES, load, store
 from ..spikes.packet import LOOK_AHEAD, TAPS
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, Shape
 
 _NEGLIGIBLE = np.float32(1e-12)  # Left to leak, an estimate would turn denormal, and slow.
 _SWEEP = 4 * LANES
+_CENTRE = TAPS - 1 - LOOK_AHEAD
 
 
 @inlined
@@ -81,26 +83,35 @@ def _smooth(estimates: Floats, rows: Floats, least: float) -> Floats:
 
 def compile_readout() -> None:
     """Compile the kernels now, so that a stream's first packet need not wait for them."""
-    none, row = np.empty(0, np.int64), np.zeros(1, np.float32)
-    Smoother(plain_smoothing(1))(integrate(row, 1.0, np.zeros((1, 1), "f4"), row, none, none))
+    none, size = np.empty(0, np.int64), np.ones(1, np.float32)
+    readout = np.zeros((1, DEFAULT_SHAPE.band_count), np.float32)
+    Smoother(plain_smoothing(DEFAULT_SHAPE))(integrate(readout[0], 1.0, readout, size, none, none))
 
 
-def plain_smoothing(bands: int) -> Floats:
-    """Return a filter for any readout: each band is averaged with its own neighbours in time."""
-    return np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(bands)).astype(np.float32)
+def plain_smoothing(shape: Shape) -> Floats:
+    """Return a filter for any readout: each value is averaged with its own neighbours in time."""
+    if isinstance(shape, FilterbankShape) or shape.frame_samples == 1:
+        taps = np.multiply.outer([0, 0.1875, 0.5625, 0.25, 0], np.eye(shape.band_count))
+        return taps.astype(np.float32)
+    rows = shape.frame_samples
+    distances = np.arange(TAPS * rows)[:, None] - _CENTRE * rows - np.arange(rows)
+    triangles = np.maximum(rows - abs(distances), 0) / rows**2
+    taps = np.kron(triangles, np.eye(len(shape.names)))
+    return taps.reshape(TAPS, shape.band_count, -1).astype(np.float32)
 
 
 class SmoothingFit:
-    """The least-squares filter that lets a steady estimate through unchanged, from running sums.
+    """The least-squares filter, from running sums. It is held near the plain one.
 
-    That constraint keeps a filter fitted on speech from colouring other sounds.
+    For sound, it lets a steady estimate through unchanged, so that a filter fitted on speech
+    does not colour other sounds. A signal's must be free to even out the rows within a frame.
     """
 
-    _CENTRE = TAPS - 1 - LOOK_AHEAD
-
-    def __init__(self, bands: int) -> None:
-        self._others = [tap for tap in range(TAPS) if tap != self._CENTRE]
-        size = len(self._others) * bands
+    def __init__(self, shape: Shape) -> None:
+        self._prior, bands = plain_smoothing(shape), shape.band_count
+        self._others = [tap for tap in range(TAPS) if tap != _CENTRE]
+        self._is_free = not isinstance(shape, FilterbankShape)
+        size = (len(self._others) + self._is_free) * bands
         self._gram, self._cross = np.zeros((size, size)), np.zeros((size, bands))
         self._estimates = self._bands = np.empty((0, bands))
 
@@ -110,19 +121,22 @@ class SmoothingFit:
         self._estimates, self._bands = joined[1 - TAPS :], truth[1 - TAPS :]
         if len(joined) >= TAPS:
             windows = np.lib.stride_tricks.sliding_window_view(joined, TAPS, axis=0).swapaxes(1, 2)
-            centre = windows[:, self._CENTRE]
+            centre = windows[:, _CENTRE]
             changes = (windows[:, self._others] - centre[:, None]).reshape(len(windows), -1)
-            self._gram += changes.T @ changes
-            self._cross += changes.T @ (truth[self._CENTRE :][: len(windows)] - centre)
+            inputs = np.hstack([changes, centre]) if self._is_free else changes
+            self._gram += inputs.T @ inputs
+            self._cross += inputs.T @ (truth[_CENTRE:][: len(windows)] - centre)
 
     def smoothing(self) -> Floats:
         """Return the filter, (taps, bands, bands)."""
-        bands = self._cross.shape[1]
-        prior = plain_smoothing(bands)[self._others].reshape(-1, bands)
-        ridge = 0.02 * np.trace(self._gram) / len(prior) + 1e-9
+        bands, count = self._cross.shape[1], len(self._others)
+        steady = self._prior.sum(axis=0, keepdims=True) - np.eye(bands)
+        prior = np.vstack([self._prior[self._others], steady[: self._is_free]]).reshape(-1, bands)
+        ridge = 0.02 * self._gram.diagonal()[: count * bands].sum() / (count * bands) + 1e-9
         held = self._gram + ridge * np.eye(len(prior))
-        fitted = np.linalg.solve(held, self._cross + ridge * prior)
+        fitted = np.linalg.solve(held, self._cross + ridge * prior).reshape(-1, bands, bands)
         smoothing = np.empty((TAPS, bands, bands), np.float32)
-        smoothing[self._others] = fitted.reshape(-1, bands, bands)
-        smoothing[self._CENTRE] = np.eye(bands) - smoothing[self._others].sum(axis=0)
+        smoothing[self._others] = fitted[:count]
+        steady = np.eye(bands) + fitted[count:].sum(axis=0)
+        smoothing[_CENTRE] = steady - smoothing[self._others].sum(axis=0)
         return smoothing

@@ -12,11 +12,10 @@ import numpy as np
 
 from ..base.arrays import Floats, Integers, Structs, new_structs, only_channel
 from ..base.compiled import helper, kernel
-from ..base.constants import SEGMENT_S
 from ..base.numba_internals import bind
 from ..spikes.bundle import Bundle
 from ..spikes.probes import Probes
-from .control import Control, choose_gains
+from .control.base import Control, choose_gains
 from .frontends.base import FrontEnd, GivenFrames, make_frames
 from .rules.base import RuleNetwork, fire
 
@@ -39,7 +38,7 @@ class _Segment(NamedTuple):
 
     @classmethod
     def empty(cls, network: RuleNetwork) -> "_Segment":
-        channels, frames = len(network.silenced), network.shape.frames_in(SEGMENT_S)
+        channels, frames = len(network.silenced), network.shape.segment_frames
         return cls(
             bands=np.zeros((channels, frames, network.shape.band_count), np.float32),
             gains=np.zeros((channels, frames), np.float32),

@@ -9,14 +9,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.constants import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE, DEFAULT_STREAM
+from ..base.constants import DEFAULT_MAX_DRIFT, DEFAULT_STREAM
 from ..base.exclusive import Exclusive, exclusive
 from ..base.fixed import FixedSettings
 from ..base.limits import MAX_SKIPPED_FRAMES, MAX_STREAMS, check_range, stream_name, whole_number
 from ..errors import SettingError
 from ..spikes.packet import Packet, ReadoutUpdate
-from ..spikes.shape import FilterbankShape
+from ..spikes.shape import FilterbankShape, Shape, of_sound
+from ..spikes.signal_shape import SignalShape
 from .frontends.filterbank import one_channel
+from .frontends.signal import checked_rows
 from .learner import Options
 from .model import Model, model_or_default
 from .run import Run, start_runs
@@ -37,6 +39,7 @@ class Encoder(FixedSettings):
     Args:
         model: The weights to start from. By default, the shipped model of the `error` rule.
         spike_rate: The mean number of spikes per second on speech, from all neurons together.
+            By default 400, or for a signal the rate that its model was made for.
         steady_rate: The highest spike rate for steady sound, such as a fan. With 0, an empty room
             gives no spikes. By default, a quarter of `spike_rate`.
         learn: If False, the weights stay fixed. The gain control still adapts.
@@ -53,7 +56,7 @@ class Encoder(FixedSettings):
         self,
         model: Model | None = None,
         *,
-        spike_rate: float = DEFAULT_SPIKE_RATE,
+        spike_rate: float | None = None,
         steady_rate: float | None = None,
         learn: bool = True,
         max_drift: float | None = DEFAULT_MAX_DRIFT,
@@ -77,8 +80,8 @@ class Encoder(FixedSettings):
             self._run.set_learning(self._channel, bool(learn))
 
     @property
-    def shape(self) -> FilterbankShape:
-        """The model's filterbank. Samples must have its `sample_rate_hz`."""
+    def shape(self) -> Shape:
+        """The model's filterbank or signal. Samples must have its `sample_rate_hz`."""
         return self._run.shape
 
     @property
@@ -96,7 +99,7 @@ class Encoder(FixedSettings):
         """What a recording's header and a status message say of these spikes.
 
         The keys are `rule`, `neuron_count`, `spike_rate`, `code_id` and `max_drift`. A model that
-        does not have the default shape adds `filterbank`.
+        does not have the default shape adds `filterbank` or `signal`.
         """
         return self._run.about(self._channel)
 
@@ -105,10 +108,24 @@ class Encoder(FixedSettings):
 
         Args:
             samples: Floats from -1 to 1, of shape (n,), (n, 1) or (1, n), at the model's sample
-                rate. That is 16 kHz for all shipped models.
+                rate. That is 16 kHz for all shipped models. For a signal, give rows of shape
+                (n, columns), in their own units.
         """
         run = self._own_run() if self._is_in_array else self._run
-        return run.process(one_channel(samples))[0]
+        if not isinstance(run.shape, SignalShape):
+            return run.process(one_channel(samples))[0]
+        if not np.isfinite(rows := checked_rows(samples, run.shape)).all() or run.holds_gap:
+            raise SettingError("one packet cannot hold missing samples: call process_with_gaps")
+        return run.process(rows)[0]
+
+    def process_with_gaps(self, samples: ArrayLike) -> list[Packet]:
+        """Encode a signal's rows, in which NaN marks a missing sample.
+
+        Each frame that lacks a sample becomes a gap, so this returns a list of packets.
+        """
+        if not isinstance(shape := self.shape, SignalShape):
+            raise SettingError("process_with_gaps is for signals. For sound, call process and skip")
+        return self._run.process_with_gaps(checked_rows(samples, shape))
 
     def process_frames(self, frames: ArrayLike) -> Packet:
         """Encode frames from your own front end, in place of samples.
@@ -117,7 +134,7 @@ class Encoder(FixedSettings):
 
         Args:
             frames: Numbers from 0 up, of shape (n, bands), at the model's frame rate. For speech,
-                our filterbank's values are near 1.
+                our filterbank's values are near 1. A signal's frames may be negative.
         """
         block, bands = np.asarray(frames), self.shape.band_count
         if block.shape[1:] != (bands,) or block.dtype.kind not in "iuf":
@@ -125,9 +142,10 @@ class Encoder(FixedSettings):
                 f"frames must be numbers of shape (n, {bands}), "
                 f"not {block.dtype} of shape {block.shape}"
             )
-        if block.size and not 0 <= block.min() <= block.max() <= _LARGEST_BAND:
+        least = -_LARGEST_BAND if isinstance(self.shape, SignalShape) else 0
+        if block.size and not least <= block.min() <= block.max() <= _LARGEST_BAND:
             raise SettingError(
-                f"frames must be from 0 to {_LARGEST_BAND:g}, "
+                f"frames must be from {least:g} to {_LARGEST_BAND:g}, "
                 f"but these go from {block.min():g} to {block.max():g}"
             )
         return self._own_run().process(block, True)[0]
@@ -151,8 +169,8 @@ class Encoder(FixedSettings):
         return self._own_run().skip(_gap_frames(frames)).packets()[0]
 
     def flush(self) -> Packet:
-        """Return the run's last packet, which holds no frames."""
-        return self._own_run().without_spikes(last=True).packets()[0]
+        """Return the run's last packet, which holds no frames unless a signal ends within one."""
+        return self._own_run().ending().packets()[0]
 
     def model(self) -> Model:
         """Return all that has been learnt so far, to save or to start another encoder from."""
@@ -210,7 +228,7 @@ class ArrayEncoder(Exclusive, FixedSettings):
         else:
             raise SettingError("channels must be a whole number, or a list in place of `model`")
         check_range("channels", len(models), 1, MAX_STREAMS)
-        if len({model.shape for model in models}) > 1:
+        if len({of_sound(model.shape, "an ArrayEncoder") for model in models}) > 1:
             raise SettingError("the models of all channels must have the same filterbank shape")
         self.streams = [stream_name(name, channel + 1) for channel in range(len(models))]
         self._run, *_ = runs = start_runs(models, self.streams, _options(**options))
@@ -233,7 +251,7 @@ class ArrayEncoder(Exclusive, FixedSettings):
     @property
     def shape(self) -> FilterbankShape:
         """The filterbank of all channels."""
-        return self.encoders[0].shape
+        return of_sound(self.encoders[0].shape, "an ArrayEncoder")
 
     @property
     def about(self) -> dict[str, Any]:
@@ -265,7 +283,7 @@ class ArrayEncoder(Exclusive, FixedSettings):
     def flush(self) -> list[Packet]:
         """End the run of every channel."""
         if run := self._common_run():
-            return run.without_spikes(last=True).packets()
+            return run.ending().packets()
         return self._one_by_one(lambda encoder, _: encoder.flush())
 
     @exclusive

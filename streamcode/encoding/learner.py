@@ -7,25 +7,29 @@ from typing import Any
 
 from ..base.arrays import Floats
 from ..base.constants import DEFAULT_MAX_DRIFT, DEFAULT_SPIKE_RATE
-from ..base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
+from ..base.limits import MAX_SPIKE_RATE, check_range
 from ..errors import SettingError
-from ..spikes.shape import shape_fields
+from ..spikes.shape import FilterbankShape, of_sound, shape_fields
 from .coder import Coder
 from .guard import Guard
-from .model import Model, Tuning, mature_frames
+from .model import Model, Tuning, chosen_spike_rate, mature_frames
 from .rules import rule_named
+from .rules.base import RuleNetwork
 from .rules.own import check_rule
 from .tether import Tether
 
 _YOUTH_S = 90
 """The time constant with which an untrained network's extra plasticity fades."""
+_SIGNAL_LESSONS_PER_S = 300
+"""A signal's plasticity is this over its spike rate, so that its weights follow it in 100 s."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The options of `Encoder`. Without a bound, `max_drift` is infinite."""
 
-    spike_rate: float = DEFAULT_SPIKE_RATE
+    spike_rate: Any = None
+    """None stands for the model's default, which `suited_to` fills in."""
     steady_rate: float | None = None
     learn: bool = True
     max_drift: float = DEFAULT_MAX_DRIFT
@@ -34,11 +38,15 @@ class Options:
     rule: type | None = None
 
     def __post_init__(self) -> None:
-        check_range("spike_rate", self.spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
         check_range("steady_rate", self.steady_rate or 0, 0, MAX_SPIKE_RATE)
         check_range("max_drift", self.max_drift, 0, math.inf)
         if self.rule is not None:
             check_rule(self.rule)
+
+    def suited_to(self, model: Model) -> "Options":
+        if self.steady_rate is not None:
+            of_sound(model.shape, "a steady rate")
+        return replace(self, spike_rate=chosen_spike_rate(model, self.spike_rate))
 
 
 class Learner:
@@ -48,7 +56,10 @@ class Learner:
         if options.rule and model.rule != "error":
             raise SettingError(f"your own rule needs a model of the error rule, not {model.rule}")
         self.first_model = self._model = model
-        self._options, self._age_frames = options, model.age_frames
+        self._options, self._age_frames = options, float(model.age_frames)
+        self._is_sound = isinstance(model.shape, FilterbankShape)
+        self._ageing = 1 if self._is_sound else min(options.spike_rate / DEFAULT_SPIKE_RATE, 1)
+        """A signal with few spikes a second takes longer to teach a network."""
         self.is_learning = options.learn
         self._mature_frames = mature_frames(model.shape)
         trained = model.trained_for(options.spike_rate, options.max_drift)
@@ -84,13 +95,7 @@ class Learner:
     def set_pace(self, coder: Coder, channel: int) -> None:
         """Set the plasticity that suits the network's age and its tether."""
         self._may_have_drifted |= self.is_learning
-        if not self.is_learning:
-            plasticity = 0.0
-        elif self._is_young:
-            youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S))
-            plasticity = 1 + (coder.network.schedule[0] - 1) * youth
-        else:
-            plasticity = coder.network.tethered_plasticity if self._tether else 1.0
+        plasticity = self._plasticity(coder.network) if self.is_learning else 0.0
         coder.network.set_plasticity(channel, plasticity, recruiting=self._tether is None)
         coder.control.set_calibrating(channel, self._is_young)
 
@@ -105,7 +110,7 @@ class Learner:
         is_known = self._is_young or self.trained in self._model.tunings
         return replace(
             self._model,
-            age_frames=self._age_frames,
+            age_frames=int(self._age_frames),
             learnt=learnt,
             tethered_to=None if is_known else self.trained,
         )
@@ -124,7 +129,8 @@ class Learner:
                 network.load(channel, self.trained.weights)
                 coder.control.set_size(channel, self.trained.step_for(self._options.spike_rate))
         elif was_active and self._is_young:
-            self._age_frames = min(self._age_frames + len(bands), self._mature_frames)
+            age = self._age_frames + self._ageing * len(bands)
+            self._age_frames = min(age, self._mature_frames)
             if not self._is_young:
                 self._hold_to(self.model(coder, channel).learnt or self.trained)
                 self._model = replace(self._model, tunings=(self.trained,))
@@ -133,6 +139,14 @@ class Learner:
     @property
     def _is_young(self) -> bool:
         return self._age_frames < self._mature_frames
+
+    def _plasticity(self, network: RuleNetwork) -> float:
+        youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S)) * self._is_young
+        most = network.schedule[0]
+        if not self._is_sound:
+            usual = _SIGNAL_LESSONS_PER_S / self._options.spike_rate
+            return min(usual * (1 + 2 * youth) * max(network.neuron_count / 100, 1), most)
+        return network.tethered_plasticity if self._tether else 1 + (most - 1) * youth
 
     def _within_bound(self, weights: dict[str, Floats]) -> dict[str, Floats]:
         if self._tether:

@@ -19,8 +19,10 @@ from ..base.limits import (
     MAX_GAIN,
     MAX_MODEL_BYTES,
     MAX_NEURONS,
+    MAX_SNAPSHOT_WEIGHTS,
     MAX_SPIKE_RATE,
     MAX_WEIGHTS,
+    MIN_SOUND_SPIKE_RATE,
     MIN_SPIKE_RATE,
     check_range,
     check_seed,
@@ -40,7 +42,8 @@ from ..spikes.shape import (
     read_shape,
     shape_fields,
 )
-from .control import RATE_EXPONENT
+from ..spikes.signal_shape import SignalShape
+from .control.base import RATE_EXPONENT
 from .rules import RULES, rule_named
 from .tether import Tether
 
@@ -65,17 +68,20 @@ class Tuning:
 
     def code_id(self, spike_rate: float, shape: Shape = DEFAULT_SHAPE) -> str:
         """Return a hash of the weights and the shape, and the rate. docs/files.md defines it."""
-        data = b"".join(self.weights[name].astype("<f4").tobytes() for name in sorted(self.weights))
-        if shape != DEFAULT_SHAPE:
-            data += np.array(astuple(shape), "<f8").tobytes()
+        arrays = [self.weights[name].astype("<f4") for name in sorted(self.weights)]
+        if isinstance(shape, SignalShape):  # The order of its columns does not change a code.
+            arrays = [*map(np.sort, arrays), np.array([shape.frame_samples, shape.leak_hz], "<f8")]
+        elif shape != DEFAULT_SHAPE:
+            arrays.append(np.array(astuple(shape), "<f8"))
+        data = b"".join(array.tobytes() for array in arrays)
         return f"{hashlib.sha256(data).hexdigest()[:12]}-{spike_rate:g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model:
-    """A network's weights, and the filterbank that they are for.
+    """A network's weights, and the filterbank or the signal that they are for.
 
-    Get one from `shipped`, `untrained`, `load`, `train` or `Encoder.model`.
+    Get one from `shipped`, `untrained`, `load`, `train`, `model_for` or `Encoder.model`.
     """
 
     rule: str
@@ -89,7 +95,7 @@ class Model:
     tethered_to: Tuning | None = None
     """In a state: the weights that `learnt` is held near, if they are not among `tunings`."""
     shape: Shape = DEFAULT_SHAPE
-    """The filterbank whose bands the network encodes."""
+    """The filterbank whose bands the network encodes, or the columns of its signal."""
 
     def __init__(
         self,
@@ -138,9 +144,9 @@ class Model:
             return self.tethered_to or self.nearest(spike_rate)
         return replace(self.learnt, step=earlier.step_for(self.learnt.spike_rate))
 
-    def code_id(self, spike_rate: float = DEFAULT_SPIKE_RATE) -> str:
-        """Return the id of the code that this model gives at this rate."""
-        check_range("spike_rate", spike_rate, MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+    def code_id(self, spike_rate: float | None = None) -> str:
+        """Return the id of the code that this model gives at this rate, or at its default one."""
+        spike_rate = chosen_spike_rate(self, spike_rate)
         return self.trained_for(spike_rate).code_id(spike_rate, self.shape)
 
     @classmethod
@@ -163,12 +169,12 @@ class Model:
         check_shape(shape)
         check_seed(seed)
         neurons = whole_number("neurons", neurons)
-        most = min(rule_named(rule).max_neurons, MAX_WEIGHTS // shape.band_count)
+        most = min(rule_named(rule).max_neurons, _most_neurons(shape))
         check_range(f"neurons of the {rule} rule with {shape.band_count} bands", neurons, 1, most)
         if isinstance(shape, FilterbankShape):
             mel_weights(shape)  # It refuses a shape with empty bands.
         weights = rule_named(rule).random_weights(neurons, shape.band_count, seed)
-        tuning = Tuning(DEFAULT_SPIKE_RATE, 1.0, plain_smoothing(shape.band_count), weights)
+        tuning = Tuning(usual_spike_rate(shape), 1.0, plain_smoothing(shape), weights)
         return cls(rule, (tuning,), 0, shape=shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -199,6 +205,33 @@ class Model:
 def mature_frames(shape: Shape) -> int:
     """Return the age at which a network that started untrained counts as trained."""
     return shape.frames_in(_MATURE_S)
+
+
+def usual_spike_rate(shape: Shape) -> float:
+    """For a signal, this is a spike for every eight samples."""
+    if isinstance(shape, FilterbankShape):
+        return DEFAULT_SPIKE_RATE
+    return min(float(f"{len(shape.names) * shape.sample_rate_hz / 8:.2g}"), MAX_SPIKE_RATE)
+
+
+def chosen_spike_rate(model: Model, spike_rate: float | None) -> float:
+    """Check a rate. By default, a signal's model runs at the rate that it last learnt at."""
+    if spike_rate is not None:
+        check_spike_rate(spike_rate, model.shape)
+        return spike_rate
+    if isinstance(model.shape, FilterbankShape):
+        return DEFAULT_SPIKE_RATE
+    return (model.learnt or model.tunings[0]).spike_rate
+
+
+def check_spike_rate(spike_rate: float, shape: Shape) -> None:
+    least = MIN_SOUND_SPIKE_RATE if isinstance(shape, FilterbankShape) else MIN_SPIKE_RATE
+    check_range("spike_rate", spike_rate, least, MAX_SPIKE_RATE)
+
+
+def _most_neurons(shape: Shape) -> int:
+    weights = min(MAX_WEIGHTS, MAX_SNAPSHOT_WEIGHTS - TAPS * shape.band_count**2)
+    return min(MAX_NEURONS, weights // shape.band_count)
 
 
 def model_or_default(model: Model | None) -> Model:
@@ -258,7 +291,7 @@ def checked_weights(rule: str, weights: Mapping[str, Any], shape: Shape) -> dict
     """Return a copy of a rule's weights. The limits are far from any that learning reaches."""
     kind, bands = rule_named(rule), shape.band_count
     neurons = len(np.atleast_1d(weights["readout"]))
-    if not 1 <= neurons <= (most := min(MAX_NEURONS, MAX_WEIGHTS // bands)):
+    if not 1 <= neurons <= (most := _most_neurons(shape)):
         raise FormatError(f"the model has {neurons} neurons; the limit is {most}")
     template = kind.random_weights(neurons, bands, 0)
     arrays = {name: _checked(name, weights[name], like.shape) for name, like in template.items()}
@@ -289,7 +322,7 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
     shape = read_shape(about["version"], about, "model format")
     bands, tunings = shape.band_count, []
     for index, entry in enumerate(about["tunings"]):
-        check_range("spike_rate", entry["spike_rate"], MIN_SPIKE_RATE, MAX_SPIKE_RATE)
+        check_spike_rate(entry["spike_rate"], shape)
         check_range("step", entry["step"], 1 / MAX_GAIN, MAX_GAIN)
         folder = f"{index}/weights/"
         stored = {name.removeprefix(folder): each for name, each in arrays.items()}
@@ -297,7 +330,8 @@ def _parse(arrays: Mapping[str, np.ndarray]) -> Model:
         if weights["readout"].shape != arrays["0/weights/readout"].shape:
             raise FormatError("the model is damaged: its sets of weights differ in size")
         smoothing = _checked("smoothing", arrays[f"{index}/smoothing"], (TAPS, bands, bands))
-        if not 0.5 < np.trace(smoothing.sum(axis=0, dtype=float)) / bands < 2:
+        passed = np.trace(smoothing.sum(axis=0, dtype=float)) / bands
+        if isinstance(shape, FilterbankShape) and not 0.5 < passed < 2:
             raise FormatError("the model's smoothing does not let a steady signal through")
         tunings.append(Tuning(entry["spike_rate"], entry["step"], smoothing, weights))
     learnt = tunings.pop() if about["has_learnt"] else None

@@ -8,7 +8,7 @@ from ..base.constants import DEFAULT_MAX_DRIFT
 from ..base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE
 from ..errors import SettingError, StreamcodeError
 
-_CODE_ID = re.compile(r"[0-9a-f]{12}-([0-9]{2,4}(\.[0-9]{1,4})?)")
+_CODE_ID = re.compile(r"[0-9a-f]{12}-([0-9]{1,4}(\.[0-9]{1,6})?)")
 
 
 def is_code_id(value: object) -> bool:

@@ -4,6 +4,11 @@ import math
 from functools import cached_property
 from typing import Any
 
+from ..base.constants import SEGMENT_S
+
+_LEAST_SEGMENT_FRAMES = 25
+"""Only a slow signal has fewer in half a second."""
+
 
 class FrameShape:
     """All that the coder and the decoder know of frames.
@@ -24,6 +29,10 @@ class FrameShape:
     def frame_rate_hz(self) -> float:
         """Frames per second."""
         return 1e6 * self._period_us[1] / self._period_us[0]
+
+    @cached_property
+    def segment_frames(self) -> int:
+        return max(self.frames_in(SEGMENT_S), _LEAST_SEGMENT_FRAMES)
 
     def frames_in(self, seconds: float) -> int:
         """Return the whole number of frames that is nearest to a time, but at least 1."""

@@ -14,7 +14,7 @@ from manual import blocks, run_block
 import streamcode
 from streamcode import ArrayEncoder, Encoder, LearningRule, Model, StreamcodeError, snr_db
 from streamcode.encoding.coder import Coder
-from streamcode.encoding.control import Control
+from streamcode.encoding.control.sound import SoundControl
 from streamcode.encoding.rules import RULES, new_network, rule_named
 from streamcode.spikes.frames import FrameShape
 
@@ -43,7 +43,7 @@ def test_the_coder_takes_frames_of_any_dimension(bands):
 
     shape, weights = Shape(bands, 10), rule_named("error").random_weights(20, bands, 0)
     frames = 1 + np.sin(np.arange(50)[:, None] / 3 + np.arange(bands))
-    coder = Coder(network := new_network("error", [weights], shape, 0), Control(shape, 1, 400))
+    coder = Coder(network := new_network("error", [weights], shape, 0), SoundControl(shape, 1, 400))
     network.set_plasticity(0, 100)
     for _ in range(60):
         bundle, taken = coder.encode(frames)

@@ -84,15 +84,14 @@ def test_a_copy_of_an_array_goes_on_as_the_original(fork):
     np.testing.assert_array_equal(*weights)
 
 
-def test_a_segment_is_learnt_from_in_one_explicit_step():
+def test_a_segment_is_learnt_from_only_after_its_spikes_are_handed_over():
     run = Run([Model.untrained()], Options())
-    bundle, left = run.encode(speech(0.7)[:, None])
-    assert (bundle.frames, len(left), list(bundle.readouts)) == (100, 3200, [0])
+    bundles = run.bundles(speech(0.7)[:, None])
+    assert ((first := next(bundles)).frames, list(first.readouts)) == (100, [0])
     before = pickle.dumps(run)
     run.about(0), run.model(0)
     assert pickle.dumps(run) == before
-    waiting, still_left = run.encode(left)
-    assert (waiting.frames, len(still_left), waiting.readouts) == (0, 3200, {})
-    assert [run.finish_segment(), run.finish_segment()] == [True, False]
-    assert [len(run.without_spikes().readouts) for _ in range(2)] == [1, 0]
-    assert run.encode(left)[0].frames == 40
+    assert not run.readouts.queued
+    [second] = bundles
+    assert second.readouts[0][0].frame == 100
+    assert second.frames == 40

@@ -69,7 +69,7 @@ def test_node_rebuilds_the_same_estimate(start, tmp_path):
     assert (report["spikes"], report["lost_us"]) == (encoder.finish()["spikes"], 0)
     decoder = Decoder()
     decoder.process(read_spikes(tmp_path / "out").whole())
-    np.testing.assert_allclose(report["estimate"], decoder._estimate, atol=1e-4)
+    np.testing.assert_allclose(report["estimate"], decoder._integrator._estimate, atol=1e-4)
 
 
 @pytest.mark.posix

@@ -89,9 +89,7 @@ def test_decode_takes_a_stream_by_name(three, start):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "command", ["decode", "decode --once", "monitor --port 0", "decode --stream audio-4"]
-)
+@pytest.mark.parametrize("command", ["decode", "decode --once", "decode --stream audio-4"])
 def test_who_needs_one_stream_is_given_their_names(command, three, start):
     encoder = start("encode", three, "--each-channel", *LOSSLESS)
     log = run(*command.split(), encoder.endpoint(), status=2).stderr

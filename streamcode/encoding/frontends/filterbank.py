@@ -17,7 +17,7 @@ from ...base.numba_internals import LANES, load, store
 from ...errors import SettingError
 from ...spikes.mel import band_centres_hz, hann, mel_weights
 from ...spikes.shape import DEFAULT_SHAPE, FilterbankShape, of_sound
-from ..control import FAST_MS, Control
+from ..control.sound import FAST_MS, SoundControl
 from . import fft
 from .base import make_frames
 
@@ -144,11 +144,11 @@ class FilterbankState(NamedTuple):
 
 def gain_control(
     shape: FilterbankShape, channels: int, spike_rate: float, steady_rate: float | None = None
-) -> Control:
+) -> SoundControl:
     """Return the gain control that suits this filterbank's frames."""
     filling = (shape.window_samples - 1) // shape.frame_samples
     noisiness = _fluctuation(shape) / _fluctuation(DEFAULT_SHAPE)
-    return Control(shape, channels, spike_rate, steady_rate, filling, noisiness)
+    return SoundControl(shape, channels, spike_rate, steady_rate, filling, noisiness)
 
 
 @lru_cache(8)

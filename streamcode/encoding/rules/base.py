@@ -8,7 +8,6 @@ import numpy as np
 
 from ...base.arrays import Floats, Integers
 from ...base.compiled import generic_helper, kernel_in_place
-from ...base.constants import SEGMENT_S
 from ...base.limits import MAX_NEURONS
 from ...errors import SettingError
 from ...spikes.frames import FrameShape, retention
@@ -82,7 +81,7 @@ class RuleNetwork(ABC):
         if len(set(self.probe)) < len(self.probe):
             raise SettingError(f"probe must name each neuron once, not {probe!r}")
         self._probed = np.array([self.probe] * channels, np.int64)
-        sizes = channels, shape.frames_in(SEGMENT_S), self.quantities, len(self.probe)
+        sizes = channels, shape.segment_frames, self.quantities, len(self.probe)
         self.readings = np.zeros(sizes, np.float32)
         """What the probes have read in each frame of the segment."""
         self._paces = [(0.0, False)] * channels
@@ -137,7 +136,7 @@ class RuleNetwork(ABC):
 
     def run(self, bands: Floats, sizes: Floats) -> tuple[Integers, Integers]:
         """Fire for a segment whose spike sizes are known. Return the frames and the neurons."""
-        assert len(bands) <= self.shape.frames_in(SEGMENT_S)
+        assert len(bands) <= self.shape.segment_frames
         spikes = np.empty((len(bands) * self.spikes_per_frame, 2), np.int64)
         count = _fire_first(self.state, bands, sizes, spikes)
         return spikes[:count, 0].copy(), spikes[:count, 1].copy()

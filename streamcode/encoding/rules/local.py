@@ -10,7 +10,6 @@ import numpy as np
 
 from ...base.arrays import Floats, Integers, stacked
 from ...base.compiled import helper, inlined
-from ...base.constants import SEGMENT_S
 from ...base.limits import check_seed
 from ...networks import Dynamics, FeedforwardRule, RecurrentRule
 from ...networks._checks import check_finite
@@ -84,7 +83,7 @@ class LocalRuleNetwork(RuleNetwork):
         steps_per_frame = math.ceil(shape.time_us(1) / round(1e6 * self.dynamics.step_s))
         step_s = shape.time_us(1) / steps_per_frame / 1e6
         dynamics = replace(self.dynamics, step_s=step_s, leak_hz=self.leak_hz)
-        frames = shape.frames_in(SEGMENT_S)
+        frames = shape.segment_frames
         self.spikes_per_frame = steps_per_frame * dynamics.spikes_per_step
         leaked = dynamics.retention ** np.arange(steps_per_frame)
         feed = Feed(

@@ -1,8 +1,8 @@
-"""The gain control. docs/gain.md explains it, with a picture.
+"""The gain control for sound. docs/gain.md explains it, with a picture.
 
 It tracks three things: each band's noise floor, the envelope of the sound, and the usual level of
 recent sounds. A frame is *active* if the bands stand above their floors, or did so just before.
-All other frames are *steady*. The control works with the spike *size*, the gain's inverse:
+All other frames are *steady*. The spike size, which is the inverse of the gain, is:
 
     active: size = trained size × limiter × loudness
     steady: size = trained size × limiter × (whatever brings the sound down to the steady rate)
@@ -16,16 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.arrays import Floats, Integers, Structs, new_structs
-from ..base.compiled import helper, kernel_in_place
-from ..base.constants import DEFAULT_STEADY_SHARE, SEGMENT_S
-from ..base.limits import MAX_GAIN
-from ..spikes.frames import FrameShape
-from ..spikes.packet import GAINS_PER_OCTAVE
-from ..spikes.shape import DEFAULT_SHAPE
-
-RATE_EXPONENT = 0.9
-"""On speech, the size goes as the spike rate to minus this power."""
+from ...base.arrays import Floats, Integers, Structs, new_structs
+from ...base.compiled import helper, kernel_in_place
+from ...base.constants import DEFAULT_STEADY_SHARE
+from ...base.limits import MAX_GAIN
+from ...spikes.frames import FrameShape
+from ...spikes.shape import DEFAULT_SHAPE
+from .base import RATE_EXPONENT, Control, choose_gains, gain_for
 
 # Noticing a sound.
 FAST_MS, _SLOW_MS = 15, 100  # Time constants of each band's two averages.
@@ -48,8 +45,6 @@ _AIM = 0.985  # Just under the rate asked for, so that it also serves as a budge
 _LIMITER_SPEED = 0.08
 _LIMITER_RANGE = (0.9, 8.0)
 
-_SLACK = 2 ** (4 / GAINS_PER_OCTAVE)  # A smaller change is not worth its two bytes in a file.
-_GAIN_LIMIT = GAINS_PER_OCTAVE * math.log2(MAX_GAIN)
 _TINY = 1e-6
 
 
@@ -84,7 +79,7 @@ class _Constants(NamedTuple):
         noisiness: float,
     ) -> "_Constants":
         times_ms = FAST_MS, _SLOW_MS, _LONGEST_HOLD_MS, _ATTACK_MS, _RELEASE_MS, _LEVEL_MS
-        frames = shape.frames_in(SEGMENT_S)
+        frames = shape.segment_frames
         return cls._make(
             [
                 *(max(time_ms / shape.frame_ms, 1.0) for time_ms in times_ms),
@@ -114,14 +109,16 @@ class ControlState(NamedTuple):
     constants: _Constants
 
 
-class Control:
-    """Chooses each frame's gain from that frame and those before it, in each channel apart.
+class SoundControl(Control):
+    """Follows the sound's loudness, and spends few spikes on what is steady.
 
     Args:
         steady_rate: The most spikes a second that steady sound may cost.
         filling: How many frames the front end takes to fill at the start.
         noisiness: How much more steady noise fluctuates in these bands than in the default ones.
     """
+
+    limiter_range = _LIMITER_RANGE
 
     def __init__(
         self,
@@ -134,7 +131,7 @@ class Control:
     ) -> None:
         steady_rate = DEFAULT_STEADY_SHARE * spike_rate if steady_rate is None else steady_rate
         steady_rate = max(min(steady_rate, spike_rate), _TINY)
-        bands, frames = shape.band_count, shape.frames_in(SEGMENT_S)
+        bands, frames = shape.band_count, shape.segment_frames
         self.state = ControlState(
             channels=new_structs(
                 channels,
@@ -160,21 +157,6 @@ class Control:
             constants=_Constants.of(shape, spike_rate, steady_rate, filling, noisiness),
         )
 
-    def size(self, channel: int) -> float:
-        """Return the size for ordinary speech, as the limiter now has it."""
-        own = self.state.channels[channel]
-        return float(own.spike_size * own.limiter)
-
-    def set_size(self, channel: int, size: float, limited: float | None = None) -> None:
-        """Work from a trained size. `limited` is where an earlier run's limiter had taken it."""
-        own = self.state.channels[channel]
-        own.spike_size, own.limiter = size, np.clip((limited or size) / size, *_LIMITER_RANGE)
-
-    def set_calibrating(self, channel: int, calibrating: bool, least_active: float = 1.0) -> None:
-        """An untrained network's size is not known, so its active segments move the size itself."""
-        own = self.state.channels[channel]
-        own.calibrating, own.least_active = calibrating, least_active
-
     def expect(self, channel: int, bands: Floats) -> None:
         """Start as after a pause in this clip's background, and after sounds as loud as its own."""
         state, constants = self.state, self.state.constants
@@ -198,20 +180,13 @@ class Control:
             state.channels[channel].level = np.average(powers, weights=weights)
 
     def end_segment(self) -> None:
-        """Move the limiters."""
         _end_segment(self.state)
 
-    def last_segment(self, channel: int) -> tuple[float, int]:
-        """Return the share of its frames that were active, and its number of spikes."""
-        own: Any = self.state.channels.item(channel)
-        return own[-2:]
 
-
-@kernel_in_place
-def choose_gains(
+@choose_gains.register(ControlState)
+def _choose_gains(
     state: ControlState, channel: int, bands: Floats, first: int, gains: Floats
 ) -> None:
-    """Fill `gains` for some frames of a channel. `first` is their place in the segment."""
     own, constants = state.channels[channel], state.constants
     fast, slow, floors = state.fast[channel], state.slow[channel], state.floors[channel]
     for frame in range(len(bands)):
@@ -227,10 +202,7 @@ def choose_gains(
         if own.hold == 0:
             steady_size = own.spike_size * own.steady_limiter * constants.steady_factor
             size = max(size, steady_size * _magnitude(slow, slow, 0.0))
-        if not 1 / _SLACK < size * own.gain < _SLACK:
-            wanted = min(max(-GAINS_PER_OCTAVE * np.log2(size), -_GAIN_LIMIT), _GAIN_LIMIT)
-            own.gain = 2.0 ** (np.rint(wanted) / GAINS_PER_OCTAVE)
-        gains[frame] = own.gain
+        gains[frame] = own.gain = gain_for(size, own.gain)
 
 
 @helper

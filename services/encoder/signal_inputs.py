@@ -1,0 +1,81 @@
+"""A signal other than sound, from files or from standard input."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import chain, tee
+from pathlib import Path
+from typing import Any
+
+from streamcode.base import Doubles
+from streamcode.encoding import Levels, first_levels
+from streamcode.errors import SettingError
+from streamcode.signals import SignalSource, find_signals, open_rows, open_signal
+from streamcode.spikes import SignalShape
+
+from ..publishing import Pacer
+from ..stopping import Stop
+from .blocks import Block, Idle, of_size
+from .pipes import Pipe, Stopped
+from .settings import Settings
+
+_LIVE_START_S, _LEAST_START_ROWS = 2, 8
+"""A live signal's level and size are taken from so much of its start, which waits meanwhile."""
+
+
+class SignalInputs:
+    """Files are checked at once. A live signal is not touched until `open`."""
+
+    overruns, streams = 0, 1
+
+    def __init__(self, settings: Settings, expected: SignalShape | None) -> None:
+        assert settings.signal
+        self._settings, self._idle = settings, lambda stalled: None
+        self._options: dict[str, Any] = asdict(settings.signal) | {"expected": expected}
+        self.repeatable = Path("-") not in settings.inputs
+        if not self.repeatable and len(settings.inputs) > 1:
+            raise SettingError("give a signal either in files or on standard input, not both")
+        if not self.repeatable and (sys.stdin is None or sys.stdin.isatty()):
+            raise SettingError("- reads rows of CSV from a pipe, but there is none")
+        paths = find_signals(settings.inputs) if self.repeatable else []
+        self._signals = [open_signal(path, **self._options) for path in paths]
+        self.files = [path for signal in self._signals for path in signal.files]
+        for signal in self._signals[1:]:
+            _check_same(signal, self._signals[0])
+
+    def open(self, stop: Stop, idle: Idle) -> tuple[SignalSource, Levels]:
+        """Return the signal, and the levels of its start."""
+        if self.repeatable:
+            self._rows: Iterator[Doubles] = chain.from_iterable(s.blocks() for s in self._signals)
+            return self._signals[0], first_levels(self._signals[0])
+        self._idle = idle
+        pipe = Pipe(None, stop, lambda stalled: self._idle(stalled))
+        self._signals = [signal := open_rows(pipe, "standard input", **self._options)]
+        start, self._rows = tee(signal.blocks())
+        rows = max(math.ceil(_LIVE_START_S * signal.sample_rate_hz), _LEAST_START_ROWS)
+        return signal, Levels.of(signal, start, rows)
+
+    def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
+        settings, rate_hz, self._idle = self._settings, self._signals[0].sample_rate_hz, idle
+        is_paced, blocks = settings.publish is not None and not settings.fast, self._rows
+        if is_paced and self.repeatable:
+            blocks = of_size(blocks, max(round(settings.block_ms * rate_hz / 1000), 1))
+        pacer = Pacer() if self.repeatable else Pacer(lead_s=3, speed=1.001)
+        try:
+            for rows in blocks:
+                if is_paced:
+                    pacer.wait(len(rows) / rate_hz, stop)
+                yield Block(rows, time.time_ns() // 1000)
+        except Stopped:
+            return
+
+
+def _check_same(signal: SignalSource, first: SignalSource) -> None:
+    for what in ("names", "units", "sample_rate_hz"):
+        if (own := getattr(signal, what)) != (wanted := getattr(first, what)):
+            raise SettingError(
+                f"{signal.name} cannot follow {first.name} in one run, as it has {own} in place "
+                f"of {wanted}. Encode each file by itself"
+            )
