@@ -15,10 +15,11 @@ from ..base.arrays import Doubles
 from ..base.text import DELIMITERS, STATED_DELIMITER
 from ..base.times import UNITS
 from ..errors import FormatError
-from .cells import bare, kind_of, to_number, to_time
+from .cells import bare, is_missing, kind_of, to_number, to_time
 
-SAMPLE_LINES = 300
+_FIRST_LINES = 200
 _COMMENTS = ("#", "%", "//")
+_CELL_ERROR = re.compile(r"(?i)#(N/A|[A-Z/0]+[!?])")
 _NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[numµμk]?(V|A|T|S|N|Pa|Hz|g|G|m)(/s\S*)?|(deg|rad|°)\S*|%|mmHg|bpm|h+:mm\S*|-|"
@@ -26,6 +27,7 @@ _UNIT = re.compile(
 _RATE = re.compile(
     r"(?i)(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)(?:\W*hz)?\W*(\d+(?:\.\d+)?)\s*(k?)"
 )
+_LAST_MARK = re.compile(r"([.,])\d*([eE].*)?$")
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -41,6 +43,8 @@ class Layout:
     units: list[str]
     kinds: list[str]
     """What each column holds, as `kind_of` says."""
+    filled: list[float]
+    """How many values each column has, as a share of those of the fullest."""
     stated_rate_hz: float | None
     """The rate that a line above the table states."""
 
@@ -59,7 +63,7 @@ class Layout:
         if not text.strip() or cells != len(lines) * len(self.names):
             raise ValueError
         if self.has_decimal_comma:
-            if mark == "," or any("." in text and kind == "number" for kind in self.kinds):
+            if mark == "," or "." in text:
                 raise ValueError
             lines = text.replace(",", ".").split("\n")
         if len(self.names) == 1 and not all(lines):
@@ -102,33 +106,42 @@ class Layout:
 
 def find_layout(lines: list[str]) -> Layout:
     """Find the delimiter, the header and the first row of samples. A title may come before them."""
-    lines = lines[:SAMPLE_LINES]
+    lines, later = lines[:_FIRST_LINES], lines[_FIRST_LINES :: len(lines) // 100 | 1]
     stated = STATED_DELIMITER.match(lines[0]) if lines else None
     delimiter = stated[1] if stated else max(DELIMITERS + " ", key=lambda each: _fit(lines, each))
-    rows = [(at, cells) for at, cells in _split(lines, delimiter) if any(cells)]
-    body = [cells for _, cells in rows if _has_values(cells)]
+    numbered = [(at, cells) for at, cells in _split(lines, delimiter) if any(cells)]
+    rows = [cells for _, cells in numbered]
+    body = list(filter(_has_values, rows))
+    body = body[len(body) // 2 :]
+    body += filter(_has_values, (cells for _, cells in _split(later, delimiter)))
     if not body:
         raise FormatError("it has no rows of numbers")
-    body = body[len(body) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    kinds = [_usual_kind([row[k] for row in body if len(row) == width]) for k in range(width)]
-    start = next((k for k, (_, cells) in enumerate(rows) if _is_sample(cells, kinds)), 0)
-    start += _is_numbering([cells for _, cells in rows[start:]])
-    header, names, units = _header([cells for _, cells in rows[:start]], body, width)
-    first_line = rows[start][0]
-    if header and start:  # Rows with all samples missing may come first.
-        first_line = rows[start - 1][0] + 1
+    counts = [Counter(kind_of(row[k]) for row in body if len(row) == width) for k in range(width)]
+    kinds = list(map(_usual_kind, counts))
+    start = _first_sample(rows, kinds)
+    header, names, units = _header(rows[:start], body, width)
+    # Below a header, rows with all samples missing may come first.
+    first_line = numbered[start - 1][0] + 1 if header else numbered[start][0]
     numbers = [
         cell
-        for _, cells in rows[start:]
+        for cells in (*rows[start : start + 20], *body)
         for cell, kind in zip(cells, kinds, strict=False)
-        if kind == "number" and kind_of(cell) == kind
+        if kind == "number" and not is_missing(cell)
     ]
-    rate = _RATE.search("\n".join(lines[: rows[start - bool(header)][0]]))
-    rate_hz = float(rate[1]) * (1000 if rate[2] else 1) if rate else None
-    kinds += ["missing"] * (len(names) - width)
-    has_comma = _has_decimal_comma(numbers, delimiter)
-    return Layout(delimiter, has_comma, first_line, header, names, units, kinds, rate_hz)
+    rate = _RATE.search("\n".join(lines[: numbered[start - bool(header)][0]]))
+    filled = [each.total() - each["missing"] for each in counts] + [0] * (len(names) - width)
+    return Layout(
+        delimiter=delimiter,
+        has_decimal_comma=_has_decimal_comma(numbers, delimiter),
+        first_line=first_line,
+        header=header,
+        names=names,
+        units=units,
+        kinds=kinds + ["missing"] * (len(names) - width),
+        filled=[count / max(filled) for count in filled],
+        stated_rate_hz=float(rate[1]) * (1000 if rate[2] else 1) if rate else None,
+    )
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -151,16 +164,35 @@ def _fit(lines: list[str], delimiter: str) -> tuple[float, bool]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return bool(cells) and cells[0].startswith(_COMMENTS) and kind_of(cells[0]) == "text"
+    """A spreadsheet's errors, such as #N/A and #DIV/0!, are none."""
+    return bool(cells) and cells[0].startswith(_COMMENTS) and not _CELL_ERROR.fullmatch(cells[0])
 
 
 def _has_values(cells: list[str]) -> bool:
     return not _is_comment(cells) and any(kind_of(cell) in ("number", "time") for cell in cells)
 
 
-def _usual_kind(cells: list[str]) -> str:
-    kinds = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
-    return kinds.most_common(1)[0][0] if kinds else "missing"
+def _usual_kind(counts: Counter[str]) -> str:
+    """Numbers among text are still numbers, so that the text is refused and not overlooked."""
+    kind = max(("number", "time"), key=lambda each: counts[each])
+    if counts[kind] > counts["text"] / 4:
+        return kind
+    return "text" if counts["text"] else "missing"
+
+
+def _first_sample(rows: list[list[str]], kinds: list[str]) -> int:
+    """A row of samples with a bad cell must not pass for the header."""
+    start = next((k for k, cells in enumerate(rows) if _is_sample(cells, kinds)), len(rows))
+    first = start
+    while first and len(rows[first - 1]) == len(kinds) and _has_values(rows[first - 1]):
+        first -= 1
+    if first < start:
+        has_header = first > 0 and len(rows[first - 1]) == len(kinds)
+        if has_header or first < start - 1 or _has_values(rows[first][:1]):
+            return first
+    if start == len(rows):
+        raise FormatError("it has no rows of numbers near its start")
+    return start + (start == 0 and _is_numbering(rows))
 
 
 def _is_sample(cells: list[str], kinds: list[str]) -> bool:
@@ -173,7 +205,8 @@ def _is_numbering(rows: list[list[str]]) -> bool:
     """Whether the first row is 0, 1, 2 above fractions, as pandas heads columns without names."""
     cells = [cell for cell in rows[0] if cell]
     is_counting = cells == [str(number) for number in range(len(cells))]
-    return is_counting and len(rows) > 1 and all("." in cell for cell in rows[1][-len(cells) :])
+    below = rows[1][-len(cells) :] if len(rows) > 1 else [""]
+    return is_counting and all(re.search(r"\.\d*[1-9]|\.0$", cell) for cell in below)
 
 
 def _header(
@@ -208,13 +241,8 @@ def _header(
 
 def _has_decimal_comma(numbers: list[str], delimiter: str) -> bool:
     """A number such as 1,234 could be either, so the others decide."""
-    plain = [each for each in numbers if not _EITHER_MARK.fullmatch(each)]
-    marks = Counter(
-        mark[1]
-        for each in plain
-        if (mark := re.search(r"([.,])\d*([eE].*)?$", each))
-        if each.count(mark[1]) == 1
-    )
+    found = (_LAST_MARK.search(each) for each in numbers if not _EITHER_MARK.fullmatch(each))
+    marks = Counter(mark[1] for mark in found if mark and mark.string.count(mark[1]) == 1)
     if marks:
         return marks[","] > marks["."]
     doubtful = next((each for each in numbers if "," in each), None)

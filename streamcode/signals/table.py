@@ -140,7 +140,7 @@ def _contents(
     rate_hz = (timing and timing.rate_hz) or wanted.sample_rate_hz
     unfit = {k: "text" for k, kind in enumerate(layout.kinds) if kind == "text"}
     unfit |= {k: TIMES if timing and k == timing.column else "times" for k in times}
-    aside = {k: "empty" for k, kind in enumerate(layout.kinds) if kind == "missing"}
+    aside = {k: "mostly empty" for k, share in enumerate(layout.filled) if share < 0.3}
     aside |= dict.fromkeys(counters, "row numbers")
     columns = [
         Column(label, unit, rate_hz, unfit.get(k, ""), aside.get(k, ""))
@@ -163,6 +163,8 @@ def _timing(
     try:
         timing = find_timing(layout, times[0], head, wanted)
         if wanted.sample_rate_hz in (None, timing.rate_hz):
+            if not layout.names[timing.column]:
+                log.info("%s: its first column is taken as time, at %g Hz", name, timing.rate_hz)
             return timing
         trouble = f"its time column gives {timing.rate_hz:g} Hz"
     except FormatError as error:

@@ -1,6 +1,5 @@
 """A table's time column: which one it is, its unit, and the rows that it shows to be missing."""
 
-import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -17,16 +16,15 @@ from .layout import Layout
 from .rates import Spacing, measure_spacing, simplest_rate
 from .stamps import HoleFinder, check_hole, with_holes
 
-log = logging.getLogger(__name__)
-
 _TIME = re.compile(
     r"(?<![a-z])(time ?stamps?|times?|date ?time|elapsed|epoch|clock|zeit|temps|tiempo|ts)(?![a-z])"
-    r"|^t( |$)|^(secs?|seconds?|ms|millis|milliseconds?|micros|microseconds?|nanos)$"
+    r"|^(t( (s|ms|us|ns|sec))?|secs?|seconds?|ms|(milli|micro|nano)(s|seconds?))$"
 )
 _COUNTER = re.compile(
     r"(unnamed 0|i|n|nr|no|id|idx|index|count(er)?|seq|(row|sample|frame|packet)s?"
     r"( ?(index|idx|id|number|num|nr|no|count(er)?))?)"
 )
+_SURELY_TIME = ("time", "timestamp", "timestamps", "time stamp")
 _SECONDS = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_S = (6e8, 4e9)
 _CLOCK_ERROR = 0.01
@@ -82,14 +80,10 @@ class Timing:
         rows = np.arange(len(stamps) + 1)
         stamps = np.append(last, np.where(np.isfinite(stamps), stamps, np.nan))
         if not len(known := np.flatnonzero(~np.isnan(stamps))):
-            return stamps[1:] if len(stamps) == 1 else _refuse_no_stamps()
+            return period * rows[1:]
         source = known[np.maximum(0, np.searchsorted(known, rows, "right") - 1)]
         stamps = stamps[source] + period * (rows - source)
         return (np.unwrap(stamps, period=self.wraps_at) if self.wraps_at else stamps)[1:]
-
-
-def _refuse_no_stamps() -> Doubles:
-    raise FormatError("its first rows have no time")
 
 
 def _with_end(blocks: Iterable[Doubles]) -> Iterator[Doubles]:
@@ -112,30 +106,26 @@ def _words(name: str) -> str:
 
 
 def clock_columns(layout: Layout, head: Doubles) -> tuple[list[int], list[int]]:
-    """Return the columns that hold times, the finest first, and those that count rows."""
-    times, counters = [], []
+    """Return the columns that hold times, those with a stamp for each row first, and counters."""
+    times, coarse, counters = [], [], []
     for index, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
-        words = _words(name)
-        values = head[:, index][np.isfinite(head[:, index])]
-        steps = np.diff(values)
-        is_rising = bool(len(steps) and np.mean(steps > 0) > 0.9)
-        is_counting = is_rising and np.mean(steps == 1) > 0.8
-        is_first = index == 0 and len(layout.names) > 1
-        is_bare = is_first and not name and len(steps) > 3 and is_rising
-        if kind == "time" or (kind == "number" and _TIME.search(words) and name != "T"):
-            times.append(index)
-        elif is_counting and (is_bare or _COUNTER.fullmatch(words) or name == "#"):
+        words, values = _words(name), head[:, index]
+        steps = np.diff(values[np.isfinite(values)])
+        rises, falls, ones = (np.sum(each) for each in (steps > 0, steps < 0, steps == 1))
+        is_bare = index == 0 and not name and len(layout.names) > 1 and len(steps) > 3
+        is_timed = _TIME.search(words) and (rises > 3 * falls or words in _SURELY_TIME)
+        if kind == "time" or (is_timed and kind != "missing"):
+            (times if rises > len(steps) / 2 else coarse).append(index)
+        elif ones > 0.8 * len(steps) and (is_bare or _COUNTER.fullmatch(words) or name == "#"):
             counters.append(index)
-        elif (is_bare or (name == "T" and is_rising)) and _middle_spread(steps) < 0.5:
+        elif is_bare and rises > 0.9 * len(steps) and _is_even(steps):
             times.append(index)
-    return sorted(
-        times, key=lambda k: np.mean(np.diff(head[:, k]) != 0) < 0.5 if len(head) > 1 else 0
-    ), counters
+    return times + coarse, counters
 
 
-def _middle_spread(steps: Doubles) -> float:
+def _is_even(steps: Doubles) -> bool:
     low, middle, high = np.quantile(steps, [0.1, 0.5, 0.9])
-    return float((high - low) / middle)
+    return bool(high - low < 0.55 * middle)
 
 
 def count_rows(column: int, head: Doubles) -> Timing | None:
@@ -149,6 +139,8 @@ def find_timing(layout: Layout, column: int, head: Doubles, wanted: Wanted) -> T
     name, likely_hz = layout.names[column], wanted.likely_rate_hz
     stamps = head[:, column][~np.isnan(head).all(axis=1)]
     rows = np.flatnonzero(np.isfinite(stamps))
+    if layout.kinds[column] == "text":
+        raise FormatError(f"its column {name} holds no times that can be read; write seconds")
     if len(rows) < 2:
         raise FormatError("it has too few rows to tell its rate")
     is_clock = layout.kinds[column] == "time"
@@ -164,6 +156,11 @@ def find_timing(layout: Layout, column: int, head: Doubles, wanted: Wanted) -> T
     rate_hz = clock_hz = simplest_rate(measured_hz, doubt)
     if likely_hz and (error := abs(likely_hz / measured_hz - 1)) <= doubt + _CLOCK_ERROR:
         rate_hz, clock_hz = likely_hz, likely_hz if error <= doubt else clock_hz
+    if not 1 <= rate_hz <= 30_000:
+        raise FormatError(
+            f"its time column gives {rate_hz:g} Hz{'' if stated else ' if it is in seconds'}; "
+            "a signal's rate must be from 1 to 30,000 Hz"
+        )
     start_s = known[0] * unit_s
     start_us = round(start_s * 1e6) if _UNIX_S[0] < start_s < _UNIX_S[1] else None
     spacing = Spacing(1 / (clock_hz * unit_s), spacing.jitter, doubt)
