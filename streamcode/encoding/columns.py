@@ -25,6 +25,7 @@ USUAL_LEAK_FRAMES = 25
 """The time constant of the leak, until training finds a better one."""
 _ONE_UNIT_RATIO = 8
 """Columns without a stated unit count as having the same one if their sizes are this near."""
+_LARGEST_FIRST_SIZE = 12.0
 _FAR_SCALES = 6
 _SAME_RATE = 1e-3
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
@@ -102,7 +103,9 @@ def signal_model(
         return suited(model, signal, levels)
     model = Model.untrained(shape=new_shape(signal, levels, spike_rate, frame_ms), **options)
     [tuning] = model.tunings
-    return replace(model, tunings=(replace(tuning, spike_rate=spike_rate or tuning.spike_rate),))
+    rate = spike_rate or tuning.spike_rate
+    tuning = replace(tuning, spike_rate=rate, step=min(tuning.step_for(rate), _LARGEST_FIRST_SIZE))
+    return replace(model, tunings=(tuning,))
 
 
 def is_source(item: object) -> bool:

@@ -20,8 +20,8 @@ from .tether import Tether
 
 _YOUTH_S = 90
 """The time constant with which an untrained network's extra plasticity fades."""
-_SIGNAL_LESSONS_PER_S = 300
-"""A signal's plasticity is this over its spike rate, so that its weights follow it in 100 s."""
+_SIGNAL_LESSONS_PER_S = 200
+"""A signal's plasticity is this over its spike rate, so that its weights follow it in 150 s."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +145,7 @@ class Learner:
         most = network.schedule[0]
         if not self._is_sound:
             usual = _SIGNAL_LESSONS_PER_S / self._options.spike_rate
-            return min(usual * (1 + 2 * youth) * max(network.neuron_count / 100, 1), most)
+            return min(usual * (1 + 4 * youth) * max(network.neuron_count / 100, 1), most)
         return network.tethered_plasticity if self._tether else 1 + (most - 1) * youth
 
     def _within_bound(self, weights: dict[str, Floats]) -> dict[str, Floats]:

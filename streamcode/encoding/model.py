@@ -50,6 +50,8 @@ from .tether import Tether
 SHIPPED = (*RULES, "small", "large", "voice")
 _MATURE_S = 600
 """After this much learning, a network that started untrained counts as trained."""
+_SIGNAL_SPIKE_SIZE = 2.5
+"""It gives about the usual rate of a signal, so an untrained network starts from it."""
 _FORMAT = "streamcode model"
 
 
@@ -174,7 +176,8 @@ class Model:
         if isinstance(shape, FilterbankShape):
             mel_weights(shape)  # It refuses a shape with empty bands.
         weights = rule_named(rule).random_weights(neurons, shape.band_count, seed)
-        tuning = Tuning(usual_spike_rate(shape), 1.0, plain_smoothing(shape), weights)
+        size = 1.0 if isinstance(shape, FilterbankShape) else _SIGNAL_SPIKE_SIZE
+        tuning = Tuning(usual_spike_rate(shape), size, plain_smoothing(shape), weights)
         return cls(rule, (tuning,), 0, shape=shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
