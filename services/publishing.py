@@ -2,13 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
-from streamcode.errors import SettingError, StreamcodeError
-from streamcode.spikes import Packet, join
+from streamcode.errors import SettingError
 from streamcode.stream import Broadcast, PublishSocket, curve_of, wait_for_subscribers
 
 from .stopping import Stop
@@ -70,23 +68,3 @@ class Pacer:
         self._due = start + seconds / self._speed
         while (left_s := self._due - self._lead_s - time.monotonic()) > 0 and not stop:
             time.sleep(min(left_s, 0.1))
-
-
-def in_blocks(packets: Iterable[Packet], block_us: int) -> Iterator[Packet]:
-    """Cut a recording's packets anew, where a live run with blocks of this length would."""
-    held = None
-    try:
-        for packet in packets:
-            if held and (packet.lost_frames or packet.gap != held.gap):
-                yield held
-            elif held:
-                packet = join([held, packet])
-            ends_us = range(packet.start_us // block_us * block_us, packet.end_us, block_us)
-            ends = {packet.shape.frame_at(end_us) - packet.start_frame for end_us in ends_us}
-            edges = [0, *sorted(end for end in ends if end > 0), packet.frames]
-            *blocks, held = (packet.cut(start, stop) for start, stop in pairwise(edges))
-            yield from blocks
-    except StreamcodeError:  # What could be read still goes out.
-        yield from [held] if held else []
-        raise
-    yield from [held] if held else []

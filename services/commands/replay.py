@@ -7,11 +7,21 @@ import click
 
 from .. import options
 
-_ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
-
 
 @click.command()
-@click.argument("recording", metavar="IN.spikes", type=Path)
+@click.argument("recording", metavar="IN.spikes|FOLDER", type=Path)
+@options.start
+@options.duration
+@options.stream
+@click.option(
+    "--speed",
+    type=options.FiniteRange(0.01, 1000),
+    metavar="X",
+    help="Run at X times real time. The times in the stream stay as recorded.  [default: 1]",
+)
+@click.option(
+    "--loop", is_flag=True, help="Repeat until Ctrl-C, as a single run whose time goes on."
+)
 @options.publishing
 @click.option("--name", type=options.Name(), help="The stream's name; by default, as recorded.")
 @click.option(
@@ -23,45 +33,52 @@ _ABOUT = ("rule", "neuron_count", "spike_rate", "code_id", "max_drift")
     help="Send packets this long, as `encode --block-ms` does. Longer ones speed up --fast.",
 )
 @options.json_lines
-def replay(recording: Path, name: str | None, block_ms: int, as_json: bool, **given: Any) -> None:
+def replay(
+    recording: Path,
+    speed: float | None,
+    loop: bool,
+    name: str | None,
+    block_ms: int,
+    as_json: bool,
+    **given: Any,
+) -> None:
     """Publish a recording as if it were live.
 
     \b
     Examples:
       streamcode replay talk.spikes
+      streamcode replay talk.spikes --loop --speed 0.5
+      streamcode replay night --start 23:30 --duration 10m
       streamcode replay talk.spikes --publish ipc:///tmp/spikes --fast --wait-for 1
     """
-    import time
-    from dataclasses import replace
+    if speed and given["fast"]:
+        raise click.UsageError("give --speed or --fast, not both")
+
+    from functools import partial
 
     from streamcode import read_spikes
-    from streamcode.spikes import shape_fields
+    from streamcode.stream import Replay, looped
 
-    from ..publishing import Pacer, Publishing, in_blocks
+    from ..publishing import Pacer, Publishing
     from ..reports import Reporter, rate
     from ..stopping import Stop
 
-    stop, reporter, pacer = Stop(), Reporter(as_json=as_json, every_s=1), Pacer()
+    stop, reporter = Stop(), Reporter(as_json=as_json, every_s=1)
+    part = {key: given.pop(key) for key in ("start", "duration", "stream")}
     given["publish"] = given["publish"] or options.DEFAULT_ENDPOINT
     settings = Publishing(**given)
-    packets = read_spikes(recording)
-    shape, name = packets.shape, packets.header["stream"] if name is None else name
+    read = partial(read_spikes, recording, **part)
+    packets = read()
+    header, shape = packets.header, packets.shape
+    pace = None if settings.fast else partial(Pacer(speed=speed or 1).wait, stop=stop)
     broadcast = settings.open(stop)
     assert broadcast is not None
-    frames = spikes = 0
     with broadcast:
-        about = {key: packets.header[key] for key in _ABOUT} | shape_fields(shape)
-        broadcast.add(name, lambda: about)
+        run = Replay(broadcast, header["stream"] if name is None else name, header, shape)
         text = f"Publishing on {broadcast.endpoint}"
-        reporter.event("ready", text, endpoint=broadcast.endpoint, **about)
+        reporter.event("ready", text, endpoint=broadcast.endpoint, **run.about)
         settings.wait(broadcast, stop)
-        for piece in in_blocks(packets, 1000 * block_ms):
-            if not settings.fast:
-                pacer.wait((piece.lost_frames + piece.frames) / shape.frame_rate_hz, stop)
-            now_us = time.time_ns() // 1000
-            broadcast.send_packets([replace(piece, stream=name, heard_unix_us=now_us)])
-            frames, spikes = frames + piece.frames, spikes + piece.spike_count
-            if stop:
-                break
-    seconds = frames / shape.frame_rate_hz
+        source = looped(packets, read) if loop else packets
+        run.play(source, block_ms, until=lambda: bool(stop), pace=pace)
+    seconds, spikes = run.frames / shape.frame_rate_hz, run.spikes
     reporter.summary({"seconds": seconds, "spikes": spikes, "spike_rate": rate(spikes, seconds)})
