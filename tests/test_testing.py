@@ -17,7 +17,7 @@ import zmq
 from harness import CLIP, PATIENCE_S, SPEECH, decoded, events, speech, until
 
 import streamcode
-from streamcode import Encoder, Model, StreamcodeError, read_audio, read_spikes
+from streamcode import Encoder, Model, SignalShape, StreamcodeError, read_audio, read_spikes
 from streamcode.spikes.packet import latest_snapshot
 from streamcode.stream import Broadcast, PublishSocket
 from streamcode.testing import replaying
@@ -58,6 +58,25 @@ def test_it_gives_the_recording_in_live_packets(talk, compact):
     assert {packet.stream for packet in packets} == {"talk"}
     np.testing.assert_array_equal(events(packets), events(read_spikes(talk)))
     np.testing.assert_array_equal(decoded(packets), decoded(read_spikes(talk)))
+
+
+def test_a_folder_or_a_part_of_it(tmp_path):
+    with streamcode.record(tmp_path / "night", encoder := Encoder(), split_every=1) as recorder:
+        recorder.write(whole := encoder.process(speech(5)))
+    np.testing.assert_array_equal(decoded(heard(tmp_path / "night")), decoded([whole]))
+    part = heard(read_spikes(tmp_path / "night", start=1.5, duration=2), lose=[(3, 9)])
+    np.testing.assert_array_equal(events(part), whole.cut(300, 600).events)
+
+
+def test_a_signal_has_the_packets_of_its_live_run(tmp_path):
+    shape = SignalShape(names=["a"], units=["g"], offsets=[0], scales=[1], sample_rate_hz=360)
+    encoder = Encoder(Model.untrained(shape=shape))
+    with streamcode.record(tmp_path / "out", encoder) as recorder:
+        recorder.write(whole := encoder.process(np.sin(np.arange(1800)[:, None] / 20)))
+    packets = heard(tmp_path / "out", lose=[(2, 3)])
+    assert {packet.frames for packet in packets} == {7, 8}
+    assert sum(packet.lost_frames for packet in packets) == 360
+    np.testing.assert_array_equal(events(packets), outside(whole.events, (2, 3)))
 
 
 def test_an_audio_file_is_encoded_as_it_would_be_live():

@@ -11,6 +11,7 @@ from harness import CLIP, LOSSLESS, PATIENCE_S, ROOT, SPEECH, need
 
 import streamcode
 from streamcode import Decoder, Encoder, read_audio, read_spikes, subscribe
+from streamcode.testing import replaying
 
 EXAMPLES = ROOT / "examples"
 
@@ -26,11 +27,10 @@ def example(name, *arguments):
 
 
 @pytest.mark.parametrize("name", ["subscribe.py", "subscribe_plain.py"])
-def test_a_subscriber_prints_every_spike(name, start, tmp_path):
-    encoder = start("encode", CLIP, *LOSSLESS, "-o", tmp_path / "out")
-    lines = example(name, encoder.endpoint()).splitlines()
-    encoder.finish()
-    assert lines == [f"{t} {n}" for t, n in read_spikes(tmp_path / "out").whole().events.tolist()]
+def test_a_subscriber_prints_every_spike(name):
+    with replaying(CLIP) as endpoint:
+        lines = example(name, endpoint).splitlines()
+    assert lines == [f"{t} {n}" for t, n in Encoder().process(read_audio(CLIP)).events.tolist()]
 
 
 @pytest.mark.parametrize("name", ["subscribe.py", "subscribe_plain.py"])
@@ -70,12 +70,16 @@ def test_node_rebuilds_the_same_estimate(start, tmp_path):
     decoder = Decoder()
     decoder.process(read_spikes(tmp_path / "out").whole())
     np.testing.assert_allclose(report["estimate"], decoder._integrator._estimate, atol=1e-4)
+    with replaying(tmp_path / "out", lose=[(0.5, 1)]) as endpoint:
+        after_loss = json.loads(output("node", EXAMPLES / "node/subscribe.js", endpoint))
+    assert after_loss["lost_us"] == 500_000
+    np.testing.assert_allclose(after_loss["estimate"], report["estimate"], atol=1e-4)
 
 
-@pytest.mark.posix
+@pytest.mark.slow
 def test_the_test_for_users_to_copy(tmp_path):
     (tmp_path / "test_mine.py").write_bytes((EXAMPLES / "test_replay.py").read_bytes())
-    assert "1 passed" in output(sys.executable, "-m", "pytest", tmp_path)
+    assert "5 passed" in output(sys.executable, "-m", "pytest", "-n", "2", tmp_path)
 
 
 def test_publishing_from_ones_own_program(start, ipc, tmp_path):
@@ -89,7 +93,8 @@ def test_publishing_from_ones_own_program(start, ipc, tmp_path):
 
 
 def test_examples_use_only_public_names():
-    public = {f"streamcode.{name}" for name in (*streamcode.__all__, "datasets", "networks")}
+    packages = ("datasets", "networks", "testing")
+    public = {f"streamcode.{name}" for name in (*streamcode.__all__, *packages)}
     for path in [*EXAMPLES.glob("*.py"), *EXAMPLES.glob("keywords/*.py")]:
         assert set(re.findall(r"\bstreamcode\.\w+", path.read_text())) <= public
 

@@ -17,5 +17,5 @@ def test_the_tutorial_works_as_written(room, tmp_path):
     assert (tmp_path / "streamcode-demo.wav").exists()
     assert (tmp_path / "me.png").exists()
     assert printed.count(" spikes\n") == 5
-    assert "1 passed" in printed
+    assert "2 passed" in printed
     assert [line for line in printed.splitlines() if line.isalpha()] == ["yes", "stop", "up"]
