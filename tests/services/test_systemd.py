@@ -7,13 +7,15 @@ import socket
 import subprocess
 import sys
 import sysconfig
+import time
+import tomllib
 from pathlib import Path
 
 import pytest
-from harness import CLIP, PATIENCE_S, ROOT, need, until
+from harness import CLIP, PATIENCE_S, ROOT, events, need, speech, until
 
 import streamcode
-from streamcode import Model, read_spikes
+from streamcode import Encoder, Model, read_spikes
 
 SCOPES = ("user", "system")
 pytestmark = pytest.mark.posix
@@ -30,7 +32,7 @@ def test_the_units_verify(scope, tmp_path):
         text=True,
         env=os.environ | {"XDG_RUNTIME_DIR": str(tmp_path)},
     )
-    assert len(units) == 2
+    assert len(units) == 3
     assert done.returncode == 0, done.stderr
     assert "streamcode" not in done.stderr
 
@@ -51,7 +53,7 @@ class Unit:
         lines = [line.split("=", 1) for line in text.splitlines() if "=" in line]
         settings = dict(lines)
         for key, specifier in (("StateDirectory", "S"), ("CacheDirectory", "C")):
-            (folder / specifier / settings[key]).mkdir(parents=True, exist_ok=True)
+            (folder / specifier / settings.get(key, "")).mkdir(parents=True, exist_ok=True)
         variables = dict(value.split("=", 1) for key, value in lines if key == "Environment")
         variables["PATH"] = f"{sysconfig.get_path('scripts')}:{variables['PATH']}"
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
@@ -82,9 +84,11 @@ def test_the_watchdog_is_fed_while_a_microphone_or_an_encoder_is_awaited(
         (ROOT / "systemd/config.toml").read_text().replace("tcp://127.0.0.1:5556", ipc)
     )
     (short_path / "C").symlink_to(caches)
-    units = [Unit(scope, name, short_path, room.env, start) for name in ("encoder", "decoder")]
+    names = ("encoder", "decoder", "recorder")
+    units = [Unit(scope, name, short_path, room.env, start) for name in names]
     for unit in units:
         assert [unit.notice(), unit.notice()] == ["READY=1", "WATCHDOG=1"]
+    until(lambda: "Recording" in units[2].service.log)
     room.close()
     until(lambda: "has gone" in units[0].service.log)
     for unit in units:
@@ -97,6 +101,27 @@ def test_the_watchdog_is_fed_while_a_microphone_or_an_encoder_is_awaited(
         unit.socket.close()
     assert Model.load(short_path / "S/streamcode-encoder/state.npz").learnt
     assert list((short_path / "C/streamcode-encoder").rglob("*.nbi"))
+    assert read_spikes(short_path / "S/streamcode-recorder/spikes").whole().frames
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("scope", SCOPES)
+def test_old_recordings_expire_and_the_rest_still_reads(scope, tmp_path):
+    need("systemd-tmpfiles")
+    output = tomllib.loads((ROOT / "systemd/config.toml").read_text())["record"]["output"]
+    state = tmp_path / ("var/lib/private" if scope == "system" else "") / "streamcode-recorder"
+    state.mkdir(parents=True)
+    with streamcode.record(state / output, encoder := Encoder(), split_every=1) as recorder:
+        recorder.write(packet := encoder.process(speech(3)))
+    files = sorted((state / output).iterdir())
+    for path, days in zip(files, (31, 29), strict=False):
+        os.utime(path, (time.time(), time.time() - 86_400 * days))
+    rule = (ROOT / f"systemd/{scope}/streamcode-expiry.conf").read_text().replace("%S", "")
+    command = ["systemd-tmpfiles", "--clean", f"--root={tmp_path}", "-"]
+    subprocess.run(command, input=rule, text=True, check=True)
+    assert sorted((state / output).iterdir()) == files[1:]
+    left = events(read_spikes(state / output))["neuron"]
+    assert left.tolist() == packet.cut(200, 600).spike_neurons.tolist()
 
 
 @pytest.mark.slow
