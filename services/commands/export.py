@@ -3,6 +3,7 @@
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("recording", metavar="IN.spikes", type=Path)
+@click.argument("recording", metavar="IN.spikes|FOLDER|-", type=Path)
 @click.option(
     "-o",
     "--output",
@@ -21,6 +22,9 @@ log = logging.getLogger(__name__)
     metavar="OUT",
     help="A .npz (Tonic), .csv, .h5 (Heidelberg) or .nwb.",
 )
+@options.start
+@options.duration
+@options.stream
 @click.option(
     "--spread",
     is_flag=True,
@@ -32,12 +36,13 @@ log = logging.getLogger(__name__)
 @click.option("--subject-sex", "sex", type=click.Choice("MFOU"), help="[default: U, for unknown]")
 @click.option("--subject-description", "description", metavar="TEXT")
 @options.force
-def export(recording: Path, output: Path, force: bool, spread: bool, **given: str | None) -> None:
+def export(recording: Path, output: Path, force: bool, spread: bool, **given: Any) -> None:
     """Write a recording's spikes for other tools.
 
     \b
     Examples:
       streamcode export talk.spikes -o talk.npz
+      streamcode export night -o bump.csv --start 03:12 --duration 30
       streamcode export talk.spikes -o talk.nwb --spread
       streamcode export talk.spikes -o talk.nwb --subject-id S1 --subject-age P30Y \\
           --subject-species "Homo sapiens"
@@ -46,8 +51,9 @@ def export(recording: Path, output: Path, force: bool, spread: bool, **given: st
     os.environ.setdefault("PYNWB_NO_CACHE_DIR", "1")
     from streamcode.formats import export
 
+    choice = {key: given.pop(key) for key in ("start", "duration", "stream")}
     subject = {key: text for key, text in given.items() if text is not None}
-    count = export(recording, output, force=force, spread=spread, subject=subject)
+    count = export(recording, output, force=force, spread=spread, subject=subject, **choice)
     log.info("Wrote %d spikes to %s", count, output)
     if output.suffix.lower() == ".nwb" and not subject:
         flags = "--subject-id, --subject-age and --subject-species"

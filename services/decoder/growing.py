@@ -1,4 +1,4 @@
-"""Files that open at every moment while they grow: a NumPy array of bands, and WAV."""
+"""Files that open at every moment while they grow: NumPy arrays, CSV and WAV."""
 
 import io
 import logging
@@ -13,7 +13,7 @@ import numpy as np
 
 from streamcode.base import check_writable, free_name, replacing, writing
 from streamcode.formats import SIGNATURE, Output
-from streamcode.spikes import DEFAULT_SHAPE, FilterbankShape
+from streamcode.spikes import FilterbankShape
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +22,10 @@ WAV_TRAILER = b"LIST" + struct.pack("<I8sI", 12 + len(_SOFTWARE), b"INFOISFT", l
 WAV_TRAILER += _SOFTWARE
 
 
-def npy_header(shape: FilterbankShape, size: int, trailer: int) -> bytes:
+def npy_header(dtype: str, columns: int, size: int, trailer: int) -> bytes:
     """NumPy pads the header so that the first axis can grow in place."""
-    header, bands = io.BytesIO(), shape.band_count
-    fields = {"descr": "<f4", "fortran_order": False, "shape": (size // (4 * bands), bands)}
+    header, rows = io.BytesIO(), size // (np.dtype(dtype).itemsize * columns)
+    fields = {"descr": dtype, "fortran_order": False, "shape": (rows, columns)}
     np.lib.format.write_array_header_1_0(header, fields)
     return header.getvalue()
 
@@ -42,27 +42,27 @@ def wav_header(shape: FilterbankShape, size: int, trailer: int) -> bytes:
 class GrowingFile:
     """Is written as NAME.unfinished.EXT, and takes its name at `finish`.
 
-    `header` is given the filterbank's shape, the bytes of data so far, and those of the trailer.
+    `header` is given the bytes of data so far, and those of the trailer.
     """
 
     def __init__(
         self,
         output: Output,
-        header: Callable[[FilterbankShape, int, int], bytes],
+        header: Callable[[int, int], bytes],
         trailer: bytes = b"",
     ) -> None:
-        self.output, self.shape = output, DEFAULT_SHAPE
+        self.output, self.header = output, header
         """Either may be replaced before the first data."""
-        self._header_for, self._trailer = header, trailer
+        self._trailer = trailer
         self._target = Path(os.path.realpath(output.path))
-        self._start, self._size = len(self._header(0, 0)), 0
+        self._start, self._size = len(self.header(0, 0)), 0
         check_writable(output.path)
         with writing(output.path):
             self._path = self._target.with_stem(f"{self._target.stem[:60]}.unfinished")
             self._path = free_name(self._path) if os.path.lexists(self._path) else self._path
             # It never stands under that name without its header.
             with replacing(self._path) as scratch:
-                scratch.write_bytes(self._header(0, 0))
+                scratch.write_bytes(self.header(0, 0))
             self._file = self._path.open("rb+", buffering=0)
 
     def append(self, data: bytes) -> None:
@@ -70,14 +70,14 @@ class GrowingFile:
             with writing(self.output.path):
                 self._write(self._start + self._size, data)
                 self._size += len(data)
-                self._write(0, self._header(self._size, 0))
+                self._write(0, self.header(self._size, 0))
 
     def finish(self, *, whole: bool) -> None:
         with writing(self.output.path):
             with self._file:  # Windows cannot rename an open file.
                 with suppress(OSError):  # A signature is not worth failing for.
                     self._write(self._start + self._size, self._trailer)
-                    self._write(0, self._header(self._size, len(self._trailer)))
+                    self._write(0, self.header(self._size, len(self._trailer)))
                 os.fsync(self._file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(self._target, self._path)
@@ -93,9 +93,6 @@ class GrowingFile:
             log.info("What was decoded so far is in %s", self._path)
         else:
             self._path.unlink(missing_ok=True)
-
-    def _header(self, size: int, trailer: int) -> bytes:
-        return self._header_for(self.shape, size, trailer)
 
     def _write(self, position: int, data: bytes) -> None:
         self._file.seek(position)

@@ -4,24 +4,32 @@ import gc
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import repeat, takewhile
 from pathlib import Path
 
+import numpy as np
+
 from streamcode import Packet, subscribe
-from streamcode.base import refuse_overwrite
+from streamcode.base import Floats, refuse_overwrite
 from streamcode.decoding import compile_readout
 from streamcode.errors import SettingError, StreamcodeError
-from streamcode.formats import WAV, Output, RecordingReader, bands_npy
+from streamcode.formats import SIGNAL, WAV, Kind, Moment, Output, RecordingReader, bands_npy
 from streamcode.spikes import DEFAULT_SHAPE
 from streamcode.stream import Choice, Subscription
 from streamcode.views import Decoded, Tracker
 
 from .. import terminal
 from ..notify import Notifier
+from ..receiving import live_packets, report_marks
 from ..reports import Reporter
 from ..stopping import Stop
-from .outputs import Outputs
+from .outputs import Files, Outputs
+from .recordings import open_timeline
 from .tally import Tally
+
+Source = Subscription | RecordingReader
+Decoding = Iterator[tuple[Packet, Floats | None]]
+"""A recording gives each packet with its estimate. Live packets are decoded as they come."""
 
 _TOO_LATE_S = 0.15
 """Live sound that has fallen this far behind is not played, so that the delay cannot build up."""
@@ -34,12 +42,16 @@ class Settings:
     source: str
     bands: Path | None
     wav: Path | None
+    signal: Path | None
     play: bool
     force: bool
+    start: Moment | None
+    duration: float | None
     reference: tuple[Path, ...]
     channel: int | None
     once: bool
     stream: str | None
+    compact: bool
     key: Path | None
     server_key: Path | None
     as_json: bool
@@ -50,56 +62,62 @@ def run(settings: Settings) -> None:
     """A source that fails part-way still leaves complete outputs, and a summary."""
     stop, notifier = Stop(), Notifier()
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
-    loop = _Loop(settings, reporter)
-    is_endpoint = "://" in settings.source
-    if not is_endpoint and (settings.stream or settings.key or settings.server_key):
-        raise SettingError("--stream, --key and --server-key are for an endpoint, not a file")
-    inputs = [None if is_endpoint else Path(settings.source), settings.key, settings.server_key]
-    refuse_overwrite([settings.bands, settings.wav], inputs + loop.reference_files)
-    bands, wav = (
-        Output(path, kind, settings.force, terminal.inputs_are_intact) if path else None
-        for path, kind in (
-            (settings.bands, bands_npy(DEFAULT_SHAPE.band_count)),
-            (settings.wav, WAV),
-        )
-    )
-    outputs = Outputs(bands, wav, stop, play=settings.play, live=is_endpoint)
-    failure = None
+    is_live = "://" in settings.source
+    _check_options(settings, is_live)
+    loop = _Loop(settings, reporter, _outputs(settings, stop, is_live))
+    outputs, paths = loop.outputs, [settings.bands, settings.wav, settings.signal]
+    inputs = [settings.key, settings.server_key, *loop.reference_files]
+    refuse_overwrite(paths, inputs + [Path(settings.source)] * (not is_live))
+    recording = None if is_live else _open_recording(settings, stop)
+    if recording:
+        refuse_overwrite(paths, recording.timeline.files)
+        outputs.check(recording.shape)
     with outputs.opened(), ExitStack() as stack:
         stack.callback(loop.close)
         compile_readout()
         gc.freeze()
         source: Subscription | RecordingReader
-        if is_endpoint:
+        if recording:
+            source, decoding = recording, _recorded(recording, stop, notifier)
+        else:
             source = stack.enter_context(_subscribe(settings))
             reporter.event("ready", f"Listening on {settings.source}")
-        else:
-            source = RecordingReader(Path(settings.source))
+            decoding = zip(live_packets(source, stop, reporter, notifier), repeat(None))
         notifier.ready()
-        packets = _packets(source, stop, reporter, notifier)
-        while True:
-            try:
-                if packet := next(packets, None):
-                    loop.prepare_for(packet, outputs)
-            except StreamcodeError as error:
-                if not outputs.wanted:
-                    raise
-                packet, failure = None, error
-            if packet is None or (is_endpoint and not settings.once and terminal.stdout_failure()):
-                break
-            loop.take(packet, source, outputs)
-        if isinstance(source, RecordingReader) and source.undecodable_frames and not failure:
+        failure = loop.run(source, decoding)
+        if recording and recording.undecodable_frames and not failure:
             failure = StreamcodeError(
-                f"{settings.source}: its first readout is damaged, so "
-                f"{source.undecodable_frames / source.shape.frame_rate_hz:.1f} s cannot be "
+                f"{recording.timeline.name}: its first readout is damaged, so "
+                f"{recording.undecodable_frames / recording.shape.frame_rate_hz:.1f} s cannot be "
                 f"decoded. `export` still gives their spikes"
             )
-        outputs.whole = not failure and (is_endpoint or not stop)
+        outputs.whole = not failure and (is_live or not stop)
         notifier.stopping()
-        loop.end_run(outputs)
+        loop.end_run()
     reporter.summary(loop.tally.summary() | {"malformed": source.malformed})
     if failure:
         raise failure
+
+
+def _check_options(settings: Settings, is_live: bool) -> None:
+    if is_live and (settings.start is not None or settings.duration is not None):
+        raise SettingError("--start and --duration are for a recording, not an endpoint")
+    if not is_live and (settings.compact or settings.key or settings.server_key):
+        raise SettingError("--compact, --key and --server-key are for an endpoint, not a file")
+
+
+def _outputs(settings: Settings, stop: Stop, is_live: bool) -> Outputs:
+    def output(path: Path | None, kind: Kind) -> Output | None:
+        return Output(path, kind, settings.force, terminal.inputs_are_intact) if path else None
+
+    bands = output(settings.bands, bands_npy(DEFAULT_SHAPE.band_count))
+    files = Files(bands, output(settings.wav, WAV), output(settings.signal, SIGNAL))
+    return Outputs(files, stop, play=settings.play, live=is_live)
+
+
+def _open_recording(settings: Settings, stop: Stop) -> RecordingReader:
+    timeline = open_timeline(Path(settings.source), settings.stream, stop)
+    return RecordingReader(timeline, start=settings.start, duration=settings.duration)
 
 
 def _subscribe(settings: Settings) -> Subscription:
@@ -108,34 +126,22 @@ def _subscribe(settings: Settings) -> Subscription:
         streams=Choice.one(settings.stream),
         follow=not settings.once,
         bands=not settings.reference,
+        compact=settings.compact,
         key=settings.key,
         server_key=settings.server_key,
     )
 
 
-def _packets(
-    source: Subscription | RecordingReader, stop: Stop, reporter: Reporter, notifier: Notifier
-) -> Iterator[Packet]:
-    if isinstance(source, RecordingReader):
-        for recorded in takewhile(lambda _: not stop, source):
-            notifier.feed_watchdog()
-            yield recorded
-        return
-    running = False
-    while not stop and not source.ended:
+def _recorded(recording: RecordingReader, stop: Stop, notifier: Notifier) -> Decoding:
+    for pair in takewhile(lambda _: not stop, recording.decoded()):
         notifier.feed_watchdog()
-        if packet := source.poll(0.1):
-            running = not packet.last
-            yield packet
-        elif running and not source.connected:
-            running = False
-            reporter.event("absent", "The encoder has gone; waiting for it")
+        yield pair
 
 
 class _Loop:
-    def __init__(self, settings: Settings, reporter: Reporter) -> None:
-        self.tally = Tally()
-        self._reporter, self._tracker = reporter, Tracker()
+    def __init__(self, settings: Settings, reporter: Reporter, outputs: Outputs) -> None:
+        self.tally, self.outputs = Tally(), outputs
+        self._settings, self._reporter, self._tracker = settings, reporter, Tracker()
         self._reference = None
         self.reference_files: list[Path] = []
         if settings.reference:
@@ -144,51 +150,62 @@ class _Loop:
             self._reference = Reference(settings.reference, settings.channel)
             self.reference_files = self._reference.files
 
-    def prepare_for(self, packet: Packet, outputs: Outputs) -> None:
-        if self._tracker.starts_run(packet):
-            self.end_run(outputs)
-            outputs.start_run(packet.shape)
-
-    def take(
-        self, packet: Packet, source: Subscription | RecordingReader, outputs: Outputs
-    ) -> None:
-        starts_run = self._tracker.starts_run(packet)
-        self._tell(packet, starts_run, live=isinstance(source, Subscription))
-        if self._reference and not packet.gap:
-            packet.bands = self._reference.bands(packet)
-        decoded = self._tracker.process(packet)
-        self.tally.count(packet, starts_run=starts_run)
-        is_late = isinstance(source, Subscription) and (
-            packet.lost_frames > 0 or source.lag_s > _TOO_LATE_S
-        )
-        self._put(decoded, outputs, audible=not is_late)
-        if packet.last:
-            outputs.end_run()
-        if self._reporter.is_due(packet.end_us - packet.start_us):
-            lag = {"lag_s": round(source.lag_s, 3)} if isinstance(source, Subscription) else {}
-            self._reporter.progress(self.tally.progress() | {"malformed": source.malformed} | lag)
+    def run(self, source: Source, decoding: Decoding) -> StreamcodeError | None:
+        """Take every packet. Return the error that ended the source, if some had come before."""
+        is_endless = isinstance(source, Subscription) and not self._settings.once
+        while True:
+            try:
+                packet, estimate = next(decoding, (None, None))
+                if packet is None or (is_endless and terminal.stdout_failure()):
+                    return None
+                starts_run = self._tracker.starts_run(packet) if estimate is None else packet.joined
+                if starts_run:
+                    self._start_run(packet, source)
+            except StreamcodeError as error:
+                if not self.outputs.wanted:
+                    raise
+                return error
+            self._take(packet, estimate, source, starts_run=starts_run)
 
     def close(self) -> None:
         if self._reference:
             self._reference.close()
 
-    def end_run(self, outputs: Outputs) -> None:
-        self._put(self._tracker.flush(), outputs, audible=True)
-        outputs.end_run()
+    def end_run(self) -> None:
+        self._put(self._tracker.flush(), audible=True)
+        self.outputs.end_run()
 
-    def _put(self, decoded: Decoded, outputs: Outputs, *, audible: bool) -> None:
+    def _start_run(self, packet: Packet, source: Source) -> None:
+        self.end_run()
+        self.outputs.start_run(packet.shape)
+        if isinstance(source, RecordingReader) and (frames := source.missed_frames(packet)):
+            self.outputs.expect(source.empty(0, frames))
+            self.outputs.write(np.zeros((frames, packet.shape.band_count), np.float32))
+
+    def _take(
+        self, packet: Packet, estimate: Floats | None, source: Source, *, starts_run: bool
+    ) -> None:
+        lag_s = source.lag_s if isinstance(source, Subscription) else None
+        report_marks(self._reporter, packet, starts_run=starts_run, live=lag_s is not None)
+        if self._reference and not packet.gap:
+            packet.bands = self._reference.bands(packet)
+        decoded = self._tracker.process(packet) if estimate is None else _lined_up(packet, estimate)
+        self.tally.count(packet, starts_run=starts_run)
+        self.outputs.expect(packet)
+        self._put(
+            decoded, audible=lag_s is None or (not packet.lost_frames and lag_s <= _TOO_LATE_S)
+        )
+        if packet.last:
+            self.outputs.end_run()
+        if self._reporter.is_due(packet.end_us - packet.start_us):
+            lag = {} if lag_s is None else {"lag_s": round(lag_s, 3)}
+            self._reporter.progress(self.tally.progress() | {"malformed": source.malformed} | lag)
+
+    def _put(self, decoded: Decoded, *, audible: bool) -> None:
         self.tally.score(decoded)
-        outputs.write(decoded.estimate, audible=audible)
+        self.outputs.write(decoded.estimate, audible=audible)
 
-    def _tell(self, packet: Packet, starts_run: bool, *, live: bool) -> None:
-        at_s = packet.start_us / 1e6
-        about = {"stream": packet.stream, "run": packet.run, "at_s": at_s}
-        if starts_run and live:
-            late = f"late, at {at_s:.1f} s; the frames before that count as lost"
-            when = late if packet.start_frame else "from its start"
-            self._reporter.event("joined", f"Joined the stream {packet.stream!r} {when}", **about)
-        elif packet.lost_frames:
-            text = f"Lost {packet.lost_frames} frames before {at_s:.1f} s"
-            self._reporter.event("lost", text, **about, frames=packet.lost_frames)
-        if packet.last and live:
-            self._reporter.event("ended", "The run has ended", **about)
+
+def _lined_up(packet: Packet, estimate: Floats) -> Decoded:
+    bands = estimate[:0] if packet.bands is None else packet.bands
+    return Decoded(estimate, bands, len(bands) * packet.in_step, packet.shape)

@@ -24,10 +24,11 @@ def memory_frames(retention: float) -> int:
     return TAPS + math.ceil(math.log(_FORGOTTEN) / math.log(max(retention, _FORGOTTEN)))
 
 
-def with_frames(packets: Iterator[Packet]) -> Iterator[tuple[Packet, Floats]]:
+def with_frames(packets: Iterator[Packet], *, promptly: bool) -> Iterator[tuple[Packet, Floats]]:
     """Yield each packet of one run with the estimate of its lost frames and its own frames.
 
-    A decoder lags by two frames, so each packet is held until those have come.
+    A decoder lags by two frames, so each packet is held until those have come. With `promptly`, it
+    is cut in two instead, as the next one may be long in coming.
     """
     waiting, frames = deque[Packet](), None
     for packet, estimate in _decoded(packets):
@@ -36,6 +37,10 @@ def with_frames(packets: Iterator[Packet]) -> Iterator[tuple[Packet, Floats]]:
         while waiting and len(frames) >= (count := waiting[0].lost_frames + waiting[0].frames):
             yield waiting.popleft(), frames[:count]
             frames = frames[count:]
+        if promptly and waiting and (ready := len(frames) - waiting[0].lost_frames) > 0:
+            held, waiting[0] = waiting[0], waiting[0].cut(ready, waiting[0].frames)
+            yield held.cut(0, ready), frames
+            frames = frames[:0]
 
 
 def _decoded(packets: Iterator[Packet]) -> Iterator[tuple[Packet | None, Floats]]:

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
-from ..base.limits import MAX_GAP_FRAMES
 from ..base.spool import Spool
 from ..spikes.packet import EVENT_DTYPE, WEIGHT_UNIT, Packet, latest_snapshot
+from ..spikes.shape import Shape
+from ..spikes.signal_shape import SignalShape
 from ..spikes.trains import spread_events
+from .signal_rows import SignalRows
 from .spikes import RecordingReader
 
 _GAIN_DTYPE = np.dtype([("time_us", np.int64), ("gain", np.float32)])
 
 
 class Exported:
-    """Reads a whole recording.
+    """Reads a recording, or a slice of one, to its end.
 
     Args:
         new_spool: Makes an empty spool from a dtype and the shape of a row.
-        decode: Also keep the gain and the decoded bands of every frame.
+        decode: Also keep the gain and the estimate of every frame.
     """
 
     def __init__(
@@ -33,22 +36,24 @@ class Exported:
         decode: bool,
     ) -> None:
         self.header, self.shape, self.is_spread = packets.header, packets.shape, spread
-        self.duration_us, self._gain = 0, math.nan
+        self.start_us, self.duration_us, self._gain = 0, 0, math.nan
         self.counts = np.zeros(self.header["neuron_count"], np.int64)
         """Each neuron's spikes."""
         self.unheard_us: list[list[int]] = []
         """The start and end of each gap or loss."""
         self.gain_changes = new_spool(_GAIN_DTYPE)
-        self.frames = Frames(new_spool, self.shape.band_count) if decode else None
+        self.frames = Frames(new_spool, self.shape) if decode else None
         self._events = new_spool(EVENT_DTYPE)
-        for packet in packets:
+        for packet, estimate in packets.decoded() if decode else zip(packets, repeat(None)):
+            if packet.joined:
+                self.start_us = self.shape.time_us(packet.start_frame - packet.lost_frames)
             self._events.append(spread_events(packet) if spread else packet.events)
             self.counts += np.bincount(packet.spike_neurons, minlength=len(self.counts))
             self._note_gains(packet)
             self._note_unheard(packet.end_us if packet.gap else packet.start_us)
             self.duration_us = packet.end_us
-            if self.frames:
-                self.frames.take(packet)
+            if self.frames and estimate is not None:
+                self.frames.take(packet, estimate)
         self.clock = packets.clock()
 
     def __len__(self) -> int:
@@ -64,6 +69,11 @@ class Exported:
         code_id, max_drift = self.header["code_id"], self.header["max_drift"]
         max_drift = math.inf if max_drift is None else float(max_drift)
         return {"code_id": code_id, "max_drift": max_drift} if code_id else {}
+
+    @property
+    def late_start(self) -> dict[str, int]:
+        """Nothing for spikes that start with their run."""
+        return {"start_us": self.start_us} if self.start_us else {}
 
     def _note_gains(self, packet: Packet) -> None:
         frames = np.flatnonzero(np.diff(packet.gains, prepend=self._gain) != 0)
@@ -81,27 +91,27 @@ class Exported:
 
 
 class Frames:
-    """The gain and the decoded bands of each frame, from the first packet's `first_frame` on."""
+    """The gain of each frame from `first_frame` on, and the decoded bands or a signal's rows."""
 
-    def __init__(self, new_spool: Callable[..., Spool], band_count: int) -> None:
-        from ..decoding.decoder import (
-            Decoder,  # It brings numba, which the other exports do without.
-        )
-
-        self.gains, self.bands = new_spool(np.float32), new_spool(np.float32, (band_count,))
-        self.first_frame, self._decoder, self._unwanted = 0, Decoder(), 0
+    def __init__(self, new_spool: Callable[..., Spool], shape: Shape) -> None:
+        self.gains, self.first_frame, self._rows = new_spool(np.float32), 0, None
+        if isinstance(shape, SignalShape):
+            self.values, self._rows = new_spool(np.float64, (len(shape.names),)), SignalRows(shape)
+        else:
+            self.values = new_spool(np.float32, (shape.band_count,))
         self.readout: Floats | None = None
         """The first weights, unless they are lost."""
 
-    def take(self, packet: Packet) -> None:
+    def take(self, packet: Packet, estimate: Floats) -> None:
         if packet.joined:
-            self.first_frame = packet.start_frame  # The decoder fills in the time before it.
-            self._unwanted = packet.start_frame if packet.start_frame <= MAX_GAP_FRAMES else 0
-        else:
-            self.gains.append(np.ones(packet.lost_frames))
+            self.first_frame = packet.start_frame - packet.lost_frames
         if self.readout is None and (snapshot := latest_snapshot(packet.readouts[:1])):
             self.readout = snapshot.weights * WEIGHT_UNIT
-        self.gains.append(packet.gains)
-        estimate = self._decoder.process(packet)
-        self.bands.append(estimate[self._unwanted :])
-        self._unwanted = max(self._unwanted - len(estimate), 0)
+        self.gains.append(np.append(np.ones(packet.lost_frames), packet.gains))
+        if self._rows is None:
+            self.values.append(estimate)
+            return
+        self._rows.expect(packet)
+        self.values.append(self._rows.rows(estimate))
+        if packet.last:
+            self.values.append(self._rows.flush())

@@ -28,8 +28,12 @@ def export(
     force: bool = False,
     spread: bool = False,
     subject: dict[str, str] | None = None,
+    **choice: Any,
 ) -> int:
-    """Write the format that the output's extension names. Give the number of spikes."""
+    """Write the format that the output's extension names, and return the number of spikes.
+
+    `choice` holds the `start`, `duration` and `stream` of `read_spikes`.
+    """
     if output.suffix.lower() not in _WRITERS:
         raise SettingError(f"{output}: the name must end in one of {', '.join(_WRITERS)}")
     kind, write = _WRITERS[output.suffix.lower()]
@@ -39,7 +43,8 @@ def export(
         write = partial(nwb.write, subject=nwb.checked_subject(subject))
     refuse_overwrite([output], [recording])
     check_writable(output)
-    packets = RecordingReader(recording)
+    packets = RecordingReader(recording, **choice)
+    refuse_overwrite([output], packets.timeline.files)
     with ExitStack() as spools:
 
         def new_spool(*layout: Any) -> Spool:
@@ -54,7 +59,7 @@ def export(
 def _write_npz(spikes: Exported, path: Path) -> None:
     sensor_size = [spikes.header["neuron_count"], 1, 1]
     others = {"sensor_size": sensor_size, "duration_us": spikes.duration_us, **spikes.code}
-    others |= heidelberg.shape_as_text(spikes.shape)
+    others |= heidelberg.shape_as_text(spikes.shape) | spikes.late_start
     events, changes = (tonic_events(*block) for block in spikes.blocks()), spikes.gain_changes
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         _write_in_blocks(archive, "events", TONIC_DTYPE, len(spikes), events)
@@ -100,6 +105,7 @@ def _write_h5(spikes: Exported, path: Path) -> None:
         file.attrs.update(
             {key: spikes.header[key] for key in ("neuron_count", "rule", "spike_rate")},
             **spikes.code,
+            **spikes.late_start,
         )
 
 

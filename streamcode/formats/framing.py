@@ -27,11 +27,14 @@ def bits_apart(one: bytes, other: bytes) -> int:
 class Records:
     """The records from a file's present position on. One flipped bit in each is put right.
 
-    Without `may_wait`, a repair does not read ahead, as a pipe would hold it up.
+    `held` has been read from there already. Without `may_wait`, a repair does not read ahead, as a
+    pipe would hold it up.
     """
 
-    def __init__(self, file: BinaryIO, position: int, *, may_wait: bool = True) -> None:
-        self._file, self._position, self._buffer = file, position, bytearray()
+    def __init__(
+        self, file: BinaryIO, position: int, held: bytes = b"", *, may_wait: bool = True
+    ) -> None:
+        self._file, self._position, self._buffer = file, position, bytearray(held)
         self._may_wait = may_wait
 
     def __iter__(self) -> Iterator[Found]:

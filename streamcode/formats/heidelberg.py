@@ -51,8 +51,8 @@ def shape_as_text(shape: Shape) -> dict[str, str]:
 
 
 def shape_of(file: Any) -> Shape:
-    """Check the version of a file of ours, and return its filterbank's shape."""
-    stated = {"filterbank": json.loads(file.attrs.get("filterbank", "null"))}
+    """Check the version of a file of ours, and return its shape."""
+    stated = {key: json.loads(file.attrs.get(key, "null")) for key in ("filterbank", "signal")}
     return read_shape(int(file.attrs["streamcode_version"]), stated, "dataset format")
 
 

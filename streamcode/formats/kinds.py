@@ -16,7 +16,7 @@ from .records import MAGIC
 SIGNATURE = "Written by streamcode"
 """Stands in pictures and sound, which otherwise could be anyone's."""
 CSV_HEADER = "time_us,neuron\n"
-NWB_DESCRIPTION = "coded from sound by streamcode's"
+NWB_DESCRIPTION = "by streamcode's"
 _END_BYTES = 1 << 14
 _OTHER_EXTENSIONS = (
     ".aedat .avi .csv .gif .gz .h5 .hdf5 .html .jpeg .jpg .json .key .key_secret .mat .mkv .mov "
@@ -72,7 +72,15 @@ def _is_model(path: Path, *, has_learnt: bool) -> bool:
 def _is_events(path: Path) -> bool:
     with zipfile.ZipFile(path) as archive:
         names = {name.removesuffix(".npy") for name in archive.namelist()}
-    optional = {"code_id", "max_drift", "filterbank", "gain_times_us", "gains"}
+    optional = {
+        "code_id",
+        "max_drift",
+        "filterbank",
+        "signal",
+        "start_us",
+        "gain_times_us",
+        "gains",
+    }
     return names - optional == {
         "events",
         "sensor_size",
@@ -99,7 +107,10 @@ def _is_heidelberg(path: Path, *, of_clips: bool) -> bool:
 def _is_nwb(path: Path) -> bool:
     with heidelberg.h5py().File(path, "r") as file:
         added_to = any(len(file[name]) for name in ("acquisition", "analysis", "processing"))
-        added_to |= bool(set(file["stimulus/presentation"]) - {"decoded_bands", "gains"})
+        added_to |= any(
+            name != "gains" and not name.startswith("decoded_")
+            for name in file["stimulus/presentation"]
+        )
         return NWB_DESCRIPTION in file["session_description"].asstr()[()] and not added_to
 
 
@@ -109,6 +120,12 @@ MODEL = Kind("a model", (".npz",), lambda path: _is_model(path, has_learnt=False
 STATE = Kind("a state", (".npz",), lambda path: _is_model(path, has_learnt=True))
 DATASET = Kind("an HDF5 dataset", _HDF5, lambda path: _is_heidelberg(path, of_clips=True))
 WAV = Kind("WAV", (".wav", ".wave"), lambda path: _start(path, 4) == b"RIFF" and _is_signed(path))
+SIGNAL = Kind(
+    "a signal",
+    (".npy", ".csv"),
+    lambda path: _start(path, 6) == b"\x93NUMPY" and _is_signed(path),
+)
+"""CSV has no place for a signature, so an earlier one might be the original, and is kept."""
 PICTURE = Kind(
     "a picture",
     (".png", ".pdf", ".svg", ".jpg", ".jpeg"),

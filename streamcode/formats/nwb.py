@@ -1,31 +1,27 @@
-"""Neurodata Without Borders: a units table and the decoded sound, on the wall clock."""
+"""Neurodata Without Borders: a units table and the decoded input, on the wall clock."""
 
 import json
 import logging
 import re
 import uuid
 import warnings
-from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Doubles, Integers
+from ..base.arrays import Doubles, Floats, Integers
 from ..errors import SettingError, require
 from ..spikes.codes import stated_code
-from ..spikes.mel import band_centres_hz
-from ..spikes.shape import shape_fields
+from ..spikes.shape import FilterbankShape, Shape, shape_fields
 from ..spikes.spread import STEP_US
 from ..spikes.trains import peaks_hz
 from . import heidelberg, kinds
-from .exported import Exported, Frames
+from .exported import Exported
+from .nwb_series import Seconds, Series, unfilled
 
 log = logging.getLogger(__name__)
-
-Seconds = Callable[[Integers], Doubles]
-"""Turns times of the stream into seconds from the file's start, on the wall clock."""
 
 _NUMBER = r"\d+(\.\d+)?"
 _DURATION = (
@@ -82,9 +78,10 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
     def seconds(times_us: Integers) -> Doubles:
         return (spikes.clock.unix_us(times_us) - start_us) / 1e6
 
+    source = "sound" if isinstance(spikes.shape, FilterbankShape) else "a signal"
     nwb = pynwb.NWBFile(
         session_description=f"Simulated spikes of the stream {header['stream']}, "
-        f"{kinds.NWB_DESCRIPTION} {header['rule']} rule",
+        f"coded from {source} {kinds.NWB_DESCRIPTION} {header['rule']} rule",
         notes=json.dumps(stated_code(header) | shape_fields(spikes.shape)),
         identifier=str(uuid.uuid4()),
         session_id=header["run"] or None,
@@ -92,14 +89,14 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         subject=pynwb.file.Subject(**subject) if subject else None,
     )
     if len(spikes):
-        nwb.units = _units(pynwb, spikes, float(seconds(np.array(spikes.duration_us))))
+        nwb.units = _units(pynwb, spikes, seconds)
     else:  # Neither pynapple nor nwbinspector can read a table whose units have no spike.
         log.info("The recording has no spikes, so the NWB file gets no units table")
     for span_us in spikes.unheard_us:
         nwb.add_invalid_time_interval(*seconds(np.array(span_us)))
-    frames = spikes.frames if spikes.frames and len(spikes.frames.gains) else None
-    for series in _series(pynwb, spikes, frames, seconds) if frames else []:
-        nwb.add_stimulus(series)
+    series = Series(spikes, seconds)
+    for each in series.declared(pynwb):
+        nwb.add_stimulus(each)
     with (
         warnings.catch_warnings(action="ignore", category=UserWarning),  # Of the file's name.
         heidelberg.opened(path) as file,
@@ -109,11 +106,10 @@ def write(spikes: Exported, path: Path, subject: dict[str, str] | None = None) -
         stored, places = file.get("units/spike_times"), np.cumsum(spikes.counts) - spikes.counts
         for times_us, neurons in spikes.blocks():
             _append_by_neuron(stored, places, seconds(times_us), neurons)
-        if frames:
-            _fill_series(file["stimulus/presentation"], frames, spikes.shape.frame_us, seconds)
+        series.fill(file["stimulus/presentation"])
 
 
-def _units(pynwb: Any, spikes: Exported, end_s: float) -> Any:
+def _units(pynwb: Any, spikes: Exported, seconds: Seconds) -> Any:
     """The spike times are left to be filled in. Neo needs one interval of observation for each."""
     count = len(spikes.counts)
 
@@ -122,69 +118,40 @@ def _units(pynwb: Any, spikes: Exported, end_s: float) -> Any:
         index = pynwb.core.VectorIndex(name=f"{name}_index", data=ends.astype("u8"), target=values)
         return [values, index]
 
-    times = _unfilled(pynwb, "f8", len(spikes))
+    times = unfilled(pynwb, "f8", len(spikes))
     text = "In seconds" + ". Times within a frame are nominal" * spikes.is_spread
     columns = ragged("spike_times", text, times, np.cumsum(spikes.counts))
-    spans = np.tile([0, end_s], (count, 1))
+    spans = np.tile(seconds(np.array([spikes.start_us, spikes.duration_us])), (count, 1))
     columns += ragged("obs_intervals", "The whole recording", spans, np.arange(1, count + 1))
     if spikes.frames and (readout := spikes.frames.readout) is not None:
-        for name, text, data in (
-            (
-                "preferred_hz",
-                "The frequency at the readout's peak",
-                peaks_hz(readout, spikes.shape),
-            ),
-            ("readout", "What a spike adds to each band at a gain of 1, at the start", readout),
-        ):
+        for name, text, data in _tunings(readout, spikes.shape):
             columns.append(pynwb.core.VectorData(name=name, description=text, data=data))
     return pynwb.misc.Units(
         name="units",
         description="The encoder's neurons",
         id=list(range(count)),
         columns=columns,
-        resolution=(STEP_US if spikes.is_spread else spikes.shape.frame_us) / 1e6,
+        resolution=STEP_US / 1e6 if spikes.is_spread else 1 / spikes.shape.frame_rate_hz,
     )
 
 
-def _series(pynwb: Any, spikes: Exported, frames: Frames, seconds: Seconds) -> list[Any]:
-    """Their values are left to be filled in. Only a recording with anchors needs time stamps."""
-    shape, length = spikes.shape, len(frames.gains)
-    centres = ", ".join(f"{hz:.0f}" for hz in band_centres_hz(shape))
-    start_s = float(seconds(np.array(frames.first_frame * shape.frame_us)))
-    timing: dict[str, Any] = {"starting_time": start_s, "rate": shape.frame_rate_hz}
-    if len(spikes.clock.anchors):
-        timing = {"timestamps": _unfilled(pynwb, "f8", length)}
-    gains = pynwb.TimeSeries(
-        name="gains",
-        description="The encoder's gain in each frame. A spike adds its readout, divided by this.",
-        data=_unfilled(pynwb, "f4", length),
-        unit="dimensionless",
-        **timing,
-    )
-    bands = pynwb.TimeSeries(
-        name="decoded_bands",
-        description=f"The mel bands that a decoder rebuilds from the spikes, each as its power to "
-        f"the exponent 0.15. Their centres in Hz: {centres}",
-        data=_unfilled(pynwb, "f4", length, shape.band_count),
-        unit="dimensionless",
-        **({"timestamps": gains} if "timestamps" in timing else timing),
-    )
-    return [gains, bands]
-
-
-def _unfilled(pynwb: Any, dtype: str, *sizes: int) -> Any:
-    return pynwb.H5DataIO(shape=sizes, dtype=np.dtype(dtype))
-
-
-def _fill_series(group: Any, frames: Frames, frame_us: int, seconds: Seconds) -> None:
-    for name, spool in (("gains", frames.gains), ("decoded_bands", frames.bands)):
-        start = 0
-        for block in spool.blocks():
-            rows, start = slice(start, start + len(block)), start + len(block)
-            group[name]["data"][rows] = block
-            if name == "gains" and "timestamps" in group[name]:
-                times_us = (frames.first_frame + np.arange(rows.start, rows.stop)) * frame_us
-                group[name]["timestamps"][rows] = seconds(times_us)
+def _tunings(readout: Floats, shape: Shape) -> list[tuple[str, str, Any]]:
+    """Return the name, description and values of each column that tells what a unit codes."""
+    if isinstance(shape, FilterbankShape):
+        return [
+            ("preferred_hz", "The frequency at the readout's peak", peaks_hz(readout, shape)),
+            ("readout", "What a spike adds to each band at a gain of 1, at the start", readout),
+        ]
+    preferred = [shape.names[at % len(shape.names)] for at in abs(readout).argmax(axis=1)]
+    text = "What a spike adds to each sample of a frame, row by row, at a gain of 1, at the start"
+    return [
+        ("preferred_column", "The signal's column at the readout's peak", preferred),
+        (
+            "readout",
+            f"{text}. It is in the columns' units",
+            readout * np.tile(shape.scales, shape.frame_samples),
+        ),
+    ]
 
 
 def _append_by_neuron(stored: Any, places: Integers, times_s: Doubles, neurons: Integers) -> None:

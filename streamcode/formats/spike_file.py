@@ -1,10 +1,10 @@
 """One `.spikes` file or pipe: its header, its two ends, and its packets from any frame on."""
 
 import logging
-import sys
+import os
 from array import array
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -103,7 +103,7 @@ class SpikeFile:
     def retention(self) -> float:
         """The share of the estimate that outlasts a frame, or 1 if that is not known."""
         snapshot = None if self.is_pipe or not self._head else self._head[0].snapshot
-        is_known = snapshot and type(snapshot[3]) is float and 0 <= snapshot[3] <= 1
+        is_known = snapshot and type(snapshot[3]) is float and 0 < snapshot[3] <= 1
         return snapshot[3] if snapshot and is_known else 1.0
 
     def anchors(self, *, exact: bool) -> Integers:
@@ -189,13 +189,15 @@ class SpikeFile:
     def _opened(self) -> Iterator[BinaryIO]:
         """It is not buffered, so that a pipe gives what has come without waiting for more."""
         try:
-            if self._pipe:
-                yield self._pipe
-                return
             is_standard = self.path == STANDARD
-            if is_standard and (sys.stdin is None or sys.stdin.isatty()):
-                raise StreamcodeError("-: pipe a recording into standard input, or name a file")
-            with open(0 if is_standard else self.path, "rb", 0, closefd=not is_standard) as file:
+            if is_standard and os.isatty(0):
+                raise StreamcodeError("- reads a recording from a pipe, but there is none")
+            source = 0 if is_standard else self.path
+            with (
+                nullcontext(self._pipe)
+                if self._pipe
+                else open(source, "rb", 0, closefd=not is_standard) as file
+            ):
                 yield file
         except OSError as error:
             raise StreamcodeError(f"{self.name}: cannot read: {error.strerror}") from error
@@ -203,11 +205,14 @@ class SpikeFile:
     def _records(self, position: int) -> Any:
         """Yield the records from a position on. At 0, the header comes first."""
         with self._opened() as file:
+            start = b"" if position else _read_at_least(file, len(MAGIC))
             if position:
                 file.seek(position)
-            elif bits_apart(_read_exactly(file, len(MAGIC)), MAGIC) > 1:
-                raise FormatError(f"{self.name}: not a .spikes file")
-            for found in Records(file, position or len(MAGIC), may_wait=not self.is_pipe):
+            elif bits_apart(start[: len(MAGIC)], MAGIC) > 1:
+                cause = "nothing came" if self.is_pipe and not start else "not a .spikes file"
+                raise FormatError(f"{self.name}: {cause}")
+            held, may_wait = start[len(MAGIC) :], not self.is_pipe
+            for found in Records(file, position or len(MAGIC), held, may_wait=may_wait):
                 if found.body and found.position > len(MAGIC) and is_header(found.body):
                     raise FormatError(
                         f"{self.name}: another recording is joined on after "
@@ -293,7 +298,7 @@ class SpikeFile:
         return np.column_stack([self.shape.time_us(anchors[:, 0]), anchors[:, 1]])
 
 
-def _read_exactly(file: BinaryIO, size: int) -> bytes:
+def _read_at_least(file: BinaryIO, size: int) -> bytes:
     data = b""
     while len(data) < size and (fresh := file.read(size - len(data))):
         data += fresh

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Self, TypeVar
 
 from ..base.arrays import Floats
-from ..base.limits import MAX_FRAME, check_range
+from ..base.limits import MAX_FRAME, MAX_GAP_FRAMES, check_range
 from ..errors import FormatError, SettingError
 from ..spikes.codes import check_code_id, require_code
 from ..spikes.packet import Packet, empty_packet, join, with_missed_readouts
@@ -169,14 +169,24 @@ class RecordingReader:
 
         begun = [part for part in self.parts if part.start_us <= self.start_us] or self.parts
         since = max(self._first - memory_frames(begun[-1].file.retention), 0)
-        self._packets = iter(())
-        return self._sliced(with_frames(self._from(since)))
+        pairs = self._sliced(with_frames(self._from(since), promptly=self.timeline.is_pipe))
+        self._packets = (packet for packet, _ in pairs)
+        return pairs
 
     def clock(self) -> Clock:
         """Read to the end, and return the wall clock of the slice."""
         for _ in self:
             pass
         return self.timeline.clock(self.start_us, self._stop_us)
+
+    def missed_frames(self, first: Packet) -> int:
+        """Return how many frames a `Decoder` fills in before a whole file that starts mid-run.
+
+        A slice and a split recording have none, as what comes before them was not missed.
+        """
+        frames = first.start_frame - first.lost_frames
+        is_whole = self._start is None and "part" not in self.header
+        return frames if is_whole and frames <= MAX_GAP_FRAMES else 0
 
     def empty(self, start: int, frames: int) -> Packet:
         names = {key: self.header[key] for key in ("stream", "run")}
