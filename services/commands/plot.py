@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,49 +12,40 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("recording", metavar="IN.spikes", type=Path)
+@click.argument("recording", metavar="IN.spikes|FOLDER", type=Path)
 @click.option(
     "-o", "--output", type=Path, metavar="OUT", help="A .png, .pdf or .svg.  [default: IN.png]"
 )
 @options.reference
 @options.channel
-@click.option(
-    "--start",
-    type=options.FiniteRange(0),
-    default=0.0,
-    metavar="S",
-    help="The time to start drawing at.",
-)
+@options.start
 @click.option(
     "--duration",
-    type=options.FiniteRange(0.1, 600),
-    default=10.0,
-    show_default=True,
+    type=options.Length(),
     metavar="S",
-    help="How much to draw. Error and rate always cover the whole recording.",
+    help="How many seconds to draw. 10m and 8h mean minutes and hours. Over ten minutes are drawn "
+    "as an overview, with the changes marked.  [default: 10, or what suits a signal]",
 )
+@options.stream
 @options.force
-def plot(
-    recording: Path,
-    output: Path | None,
-    reference: tuple[Path, ...],
-    start: float,
-    duration: float,
-    channel: int | None,
-    force: bool,
-) -> None:
-    """Draw a recording: bands, spikes, error and weights.
+def plot(**given: Any) -> None:
+    """Draw a recording: its bands or traces, spikes, error and weights, or an overview.
 
     \b
     Examples:
       streamcode plot talk.spikes
       streamcode plot talk.spikes --reference talk.flac --start 60 -o talk.pdf
+      streamcode plot night/ --start 22:00 --duration 10h
     """
     from streamcode.errors import require
 
     require("matplotlib", extra="plot", purpose="drawing")
-    from ..monitor.plot import run
+    from ..monitor.plot import Settings, run
 
-    output = output or recording.parent / f"{recording.stem}.png"
-    run(recording, output, reference, start, duration, channel=channel, force=force)
-    log.info("Wrote %s", output)
+    if given["output"] is None:
+        if str(recording := given["recording"]) == "-":
+            raise click.UsageError("a picture of standard input needs a name: give -o")
+        named = recording.resolve() if recording.name in ("", "..") else recording
+        given["output"] = named.parent / f"{named.stem}.png"
+    run(Settings(**given))
+    log.info("Wrote %s", given["output"])

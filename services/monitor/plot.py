@@ -1,115 +1,145 @@
-"""The monitor's panels for a recording, as one picture."""
+"""`streamcode plot` at work: it reads a stretch of a recording, and has it drawn."""
 
-from collections.abc import Sequence
+import logging
+import math
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from streamcode import read_spikes
 from streamcode.base import refuse_overwrite
 from streamcode.errors import StreamcodeError
-from streamcode.formats import PICTURE, Output
+from streamcode.formats import PICTURE, Moment, Output, RecordingReader, Timeline
+from streamcode.spikes import SignalShape
 from streamcode.views import (
-    Picture,
-    Point,
+    Overview,
     View,
     check_picture_path,
-    draw_bands,
-    draw_spikes,
-    draw_weights,
-    new_figure,
+    draw_outline,
+    draw_stretch,
+    local_time,
     save,
+    shown_seconds,
+    with_lead_in,
 )
 
 from .. import terminal
 from ..decoder.reference import Reference
 
+log = logging.getLogger(__name__)
+
+_LONGEST_DETAIL_S = 600
+_SHORTEST_OVERVIEW_S = 60
+_MOST_SAMPLES = 3_000_000
+"""Of a signal in detail, in all its columns together."""
+_COLUMNS = 1100
+"""No more than the overview has pixels, so that none is left out."""
 _PIECE_S = 0.25
+# These are multiples of `shown_seconds`, which is 6 s for sound.
+_USUAL = 10 / 6
+_CONTEXT = 10  # The curves of error and rate reach this far before and after a stretch.
+_WHOLE = 100  # They cover all of a recording that is no longer than this.
 
 
-def run(
-    recording: Path,
-    output: Path,
-    references: Sequence[Path],
-    start_s: float,
-    duration_s: float,
-    *,
-    channel: int | None,
-    force: bool,
-) -> None:
-    reference = Reference(references, channel) if references else None
-    refuse_overwrite([output], [recording, *(reference.files if reference else [])])
-    check_picture_path(output)
-    packets = read_spikes(recording)
-    view, picture, shape = View(duration_s + 2 * _PIECE_S, None), None, packets.shape
-    frames = shape.frames_in(_PIECE_S)
-    for piece in (piece for packet in packets for piece in packet.pieces(frames)):
-        if piece.joined:  # A recording may have begun while its encoder was running.
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `streamcode plot`."""
+
+    recording: Path
+    output: Path
+    reference: tuple[Path, ...]
+    channel: int | None
+    start: Moment | None
+    duration: float | None
+    stream: str | None
+    force: bool
+
+
+def run(settings: Settings) -> None:
+    timeline = Timeline(settings.recording, settings.stream)
+    reference = Reference(settings.reference, settings.channel) if settings.reference else None
+    refuse_overwrite([settings.output], [*timeline.files, *(reference.files if reference else [])])
+    check_picture_path(settings.output)
+    start_s = max(timeline.time_us(settings.start or 0), timeline.start_us) / 1e6
+    end_s = math.inf if timeline.is_pipe else timeline.end_us / 1e6
+    if start_s >= end_s:
+        raise _nothing_to_draw(timeline, end_s)
+    shape = RecordingReader(timeline, start=start_s).shape
+    asked_s = settings.duration or _USUAL * shown_seconds(shape)
+    length_s = min(asked_s, end_s - start_s)
+    is_dense = (
+        isinstance(shape, SignalShape)
+        and length_s * shape.frame_rate_hz * shape.band_count > _MOST_SAMPLES
+    )
+    if is_dense or (asked_s > _LONGEST_DETAIL_S and length_s > _SHORTEST_OVERVIEW_S):
+        if reference:
+            log.warning("An overview shows no input, so --reference is not used")
+        figure = _overview(timeline, start_s, length_s)
+    else:
+        figure = _detail(timeline, start_s, length_s, reference)
+    save(figure, Output(settings.output, PICTURE, settings.force, terminal.inputs_are_intact))
+
+
+def _overview(timeline: Timeline, start_s: float, length_s: float) -> Figure:
+    reader, _ = with_lead_in(timeline, start_s, length_s)
+    overview = Overview(8 * _COLUMNS)
+    for packet in reader:
+        overview.take(packet)
+    outline = overview.outline(start_s, start_s + length_s, _COLUMNS)
+    if not len(outline.heard):
+        raise _nothing_to_draw(timeline, outline.end_s)
+    span_us = round(1e6 * outline.start_s), round(1e6 * outline.end_s)
+    clock = timeline.clock(*span_us) if timeline.is_dated else None
+    return draw_outline(outline, _title(reader, start_s), clock)
+
+
+def _detail(
+    timeline: Timeline, start_s: float, length_s: float, reference: Reference | None
+) -> Figure:
+    reader = _with_context(timeline, start_s, length_s)
+    shape, first_s = reader.shape, None
+    piece_s = max(_PIECE_S, 4 / shape.frame_rate_hz)
+    view, picture, frames = View(length_s + 2 * piece_s, None), None, shape.frames_in(piece_s)
+    for piece in (piece for packet in reader for piece in packet.pieces(frames)):
+        if first_s is None:  # A pipe tells only now where it starts.
             first_s = (piece.start_frame - piece.lost_frames) / shape.frame_rate_hz
             start_s = max(start_s, first_s)
         if reference and not piece.gap:
             piece.bands = reference.bands(piece)
         view.take(piece)
-        if picture is None and view.end_frame >= (start_s + duration_s) * shape.frame_rate_hz:
+        if picture is None and view.end_frame >= (start_s + length_s) * shape.frame_rate_hz:
             picture = view.picture()
     if reference:
         reference.close()
-    length_s = view.end_frame / shape.frame_rate_hz
-    if start_s >= length_s:
-        raise StreamcodeError(f"{recording}: nothing to draw: it ends at {length_s:g} s")
+    if start_s >= (last_s := view.end_frame / shape.frame_rate_hz):
+        raise _nothing_to_draw(timeline, last_s)
+    span, context = (start_s, min(start_s + length_s, last_s)), (first_s or 0, last_s)
+    title = _title(reader, start_s)
+    return draw_stretch(picture or view.picture(), view, title, span, context, bool(reference))
 
-    header = packets.header
+
+def _with_context(timeline: Timeline, start_s: float, length_s: float) -> RecordingReader:
+    """It keeps to the files around the stretch that have its shape."""
+    reader = RecordingReader(timeline, start=start_s)
+    first_s = reader.parts[0].start_us / 1e6
+    last_s = math.inf if timeline.is_pipe else reader.parts[-1].end_us / 1e6
+    if last_s - first_s > _WHOLE * (unit_s := shown_seconds(reader.shape)):
+        first_s = max(start_s - _CONTEXT * unit_s, first_s)
+        last_s = min(start_s + length_s + _CONTEXT * unit_s, last_s)
+    return RecordingReader(timeline, start=first_s or None, duration=last_s - first_s)
+
+
+def _title(reader: RecordingReader, start_s: float) -> str:
+    header, start_us = reader.header, round(1e6 * start_s)
     title = f"{header['stream']}: {header['neuron_count']} neurons, {header['rule']} rule"
-    figure = new_figure(13, 7.5, title)
-    grid = figure.subplots(3, 2, width_ratios=(5, 2), height_ratios=(2, 3, 2))
-    picture = picture or view.picture()
-    span = (start_s, min(start_s + duration_s, length_s))
-    _draw_stretch(grid[0, 0], grid[1, 0], grid[2, 0], picture)
-    for axes in grid[:, 0]:
-        axes.set_xlim(span)
-    _draw_curves(grid[0, 1], grid[2, 1], list(view.points), span, (first_s, length_s))
-    if np.isnan([point.snr_db for point in view.points]).all():
-        grid[0, 1].set_yticks([])
-        _note(grid[0, 1], "Too little sound to score" if reference else "Needs --reference")
-    draw_weights(grid[1, 1], picture.readout, shape=shape)
-    grid[1, 1].set_title(f"Decoding weights at {span[1]:.0f} s")
-    save(figure, Output(output, PICTURE, force, terminal.inputs_are_intact))
+    if not reader.timeline.is_dated:
+        return title
+    moment = local_time(float(reader.timeline.clock(start_us, start_us).unix_us(start_us)))
+    return f"{title}, from {moment:%Y-%m-%d %H:%M:%S %Z}"
 
 
-def _draw_stretch(signal: Axes, raster: Axes, estimate: Axes, picture: Picture) -> None:
-    shape = picture.shape
-    start_s = picture.start_frame / shape.frame_rate_hz
-    peak = max(np.nan_to_num(picture.signal).max(), picture.estimate.max(), 1e-6)
-    draw_bands(signal, picture.signal, peak=peak, start_s=start_s, shape=shape)
-    draw_bands(estimate, picture.estimate, peak=peak, start_s=start_s, shape=shape)
-    times_s = start_s + picture.spike_frames / shape.frame_rate_hz
-    draw_spikes(raster, times_s, picture.spike_ranks, len(picture.readout))
-    signal.set_title("Input bands")
-    raster.set_title("Spikes, with neurons sorted by preferred frequency")
-    estimate.set(title="Rebuilt from the spikes", xlabel="seconds")
-    if np.isnan(picture.signal).all():
-        _note(signal, "A recording does not hold its input: give --reference AUDIO")
-
-
-def _draw_curves(
-    quality: Axes,
-    rates: Axes,
-    points: list[Point],
-    span: tuple[float, float],
-    whole: tuple[float, float],
-) -> None:
-    times_s, spike_rates, snrs_db = np.array(points).reshape(-1, 3).T
-    marker = "." if len(points) < 60 else ""
-    quality.plot(times_s, snrs_db, color="tab:green", marker=marker)
-    rates.plot(times_s, spike_rates, color="tab:orange", marker=marker)
-    quality.set(title="Signal-to-noise ratio, last 5 s", ylabel="dB")
-    rates.set(title="Spike rate", ylabel="spikes/s", xlabel="seconds; grey is the stretch drawn")
-    for axes, values in ((quality, snrs_db), (rates, spike_rates)):
-        known = np.nan_to_num(values)
-        axes.axvspan(*span, color="0.93", zorder=0)
-        axes.set(xlim=whole, ylim=(known.min(initial=0), 1.15 * known.max(initial=1)))
-
-
-def _note(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.4")
+def _nothing_to_draw(timeline: Timeline, end_s: float) -> StreamcodeError:
+    span = (
+        "" if timeline.is_pipe or not timeline.is_dated else f"; it runs {timeline.describe_span()}"
+    )
+    return StreamcodeError(f"{timeline.name}: nothing to draw: it ends at {end_s:g} s{span}")

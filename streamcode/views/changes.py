@@ -7,7 +7,9 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.limits import check_range
-from ..errors import SettingError
+from ..errors import SettingError, StreamcodeError
+from ..formats.spikes import RecordingReader
+from ..formats.timeline import Moment, Timeline
 from ..spikes.packet import Packet
 from ..spikes.shape import Shape
 from ..spikes.signal_shape import SignalShape
@@ -57,22 +59,35 @@ def find_changes(packets: Iterable[Packet], *, sensitivity: float = 1.0) -> Iter
         packets: A subscription to one stream, a recording, or any list of packets.
         sensitivity: From 0.1 to 10. A higher one finds fainter changes, and more false alarms.
     """
-    return _find_changes(packets, ChangeFinder(sensitivity))
+    return ChangeFinder(sensitivity).follow(_of_one_stream(packets))
 
 
-def _find_changes(packets: Iterable[Packet], finder: "ChangeFinder") -> Iterator[Change]:
+def _of_one_stream(packets: Iterable[Packet]) -> Iterator[Packet]:
     stream = None
     for packet in map(checked_for_decoding, packets):
         if packet.stream != stream and stream is not None:
             raise SettingError("find_changes follows one stream: subscribe to one of them by name")
         stream = packet.stream
-        yield from finder.take(packet)
-    yield from finder.finish()
+        yield packet
 
 
-def lead_in_s(shape: Shape) -> float:
-    """How much of the past bears on whether a moment is a change: the memory, and its scores'."""
-    return 2 * _MEMORY * shape.frames_in(STEP_S) / shape.frame_rate_hz
+def with_lead_in(
+    timeline: Timeline, start: Moment | None, duration_s: float | None
+) -> tuple[RecordingReader, int]:
+    """Return a reader of a slice and of the past that bears on its changes, and the slice's start.
+
+    That past is the memory, and the memory behind the threshold. It starts with a round of the
+    whole recording, so that the slice has the same changes unless there were gaps.
+    """
+    reader = RecordingReader(timeline, start=start, duration=duration_s)
+    if start is None:
+        return reader, reader.start_us
+    shape, first_us = reader.shape, reader.parts[0].start_us
+    step_us = 1e6 * shape.frames_in(STEP_S) / shape.frame_rate_hz
+    rounds = max(((reader.start_us - first_us) / step_us - 2 * _MEMORY) // _ROUND, 0)
+    since_us = first_us + int(rounds * _ROUND * step_us)
+    length_s = duration_s and duration_s + (timeline.time_us(start) - since_us) / 1e6
+    return RecordingReader(timeline, start=since_us / 1e6, duration=length_s), reader.start_us
 
 
 class ChangeFinder:
@@ -82,6 +97,16 @@ class ChangeFinder:
         check_range("sensitivity", sensitivity, 0.1, 10)
         self._sensitivity, self._batch_s = sensitivity, batch_s
         self._parts: tuple[Stepper, Detector] | None = None
+
+    def follow(self, packets: Iterable[Packet]) -> Iterator[Change]:
+        """Yield the changes in all these packets, even if their source then fails."""
+        try:
+            for packet in packets:
+                yield from self.take(packet)
+        except StreamcodeError:
+            yield from self.finish()
+            raise
+        yield from self.finish()
 
     def take(self, packet: Packet) -> Iterator[Change]:
         if not self._parts or packet.shape != self._parts[1].shape:

@@ -13,8 +13,11 @@ from ..errors import SettingError
 from ..formats.kinds import PICTURE, SIGNATURE
 from ..formats.outputs import Output
 from ..spikes.mel import band_ticks
-from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape
+from ..spikes.shape import DEFAULT_SHAPE, FilterbankShape, Shape
+from ..spikes.signal_shape import SignalShape
 
+GAP_COLOUR = "0.85"
+_LONGEST_NAME = 28
 _SIGNED: dict[str, dict[str, Any]] = {
     ".png": {"metadata": {"Software": SIGNATURE}},
     **{extension: {"metadata": {"Creator": SIGNATURE}} for extension in (".pdf", ".svg")},
@@ -63,13 +66,21 @@ def draw_weights(
     weights: np.ndarray,
     *,
     peak: float | None = None,
-    shape: FilterbankShape = DEFAULT_SHAPE,
+    shape: Shape = DEFAULT_SHAPE,
 ) -> None:
-    """Signed weights, (neurons, bands), with a scale."""
+    """Signed weights, (neurons, bands), with a scale. A signal's are grouped by column."""
+    if isinstance(shape, SignalShape):
+        rows, columns = shape.frame_samples, len(shape.names)
+        weights = weights.reshape(-1, rows, columns).swapaxes(1, 2).reshape(len(weights), -1)
+        named = np.arange(0, columns, -(-columns // 8))
+        names = [shortened(shape.names[column], 12) for column in named]
+        style = {"rotation": 45 * (columns > 3), "fontsize": 8, "parse_math": False}
+        axes.set_xticks(named * rows + (rows - 1) / 2, names, **style)
+    else:
+        axes.set_xticks(*band_ticks(shape))
+        axes.set_xlabel("kHz")
     peak = max(peak or float(np.percentile(np.abs(weights), 99.5)), 1e-6)
     image = axes.imshow(weights, "RdBu_r", aspect="auto", origin="lower", vmin=-peak, vmax=peak)
-    axes.set_xticks(*band_ticks(shape))
-    axes.set_xlabel("kHz")
     axes.figure.colorbar(image, ax=axes)
 
 
@@ -79,3 +90,17 @@ def draw_spikes(
     size = float(np.clip(150 / count, 1.2, 5))
     axes.plot(times_s, neurons, "|", color=colour, markersize=size, rasterized=True)
     axes.set(ylim=(-1, count), ylabel="neuron")
+
+
+def shade_gaps(axes: Axes, spans_s: np.ndarray) -> None:
+    """Cover each span, (start, end), in grey."""
+    bars = [(start, end - start) for start, end in spans_s]
+    axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=GAP_COLOUR, lw=0)
+
+
+def note(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.4")
+
+
+def shortened(name: str, most: int = _LONGEST_NAME) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
