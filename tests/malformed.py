@@ -24,3 +24,9 @@ def damaged(draw, data):
     fresh = draw(st.binary(min_size=1, max_size=8))
     stop = draw(st.sampled_from([start, start + len(fresh), start + 40, len(data)]))
     return data[:start] + fresh + data[stop:]
+
+
+def taken(assembler, *messages):
+    """The packets that a subscriber makes of some messages, each a list of parts."""
+    bundles = [assembler.take(list(parts)) for parts in messages]
+    return [packet for bundle in bundles if bundle for packet in bundle.packets()]

@@ -1,9 +1,12 @@
-"""The records of a `.spikes` file: packets as few bytes. docs/files.md gives the layout."""
+"""The records of a `.spikes` file: packets as few bytes. docs/files.md gives the layout.
+
+The compact stream sends the same items, as `pack_spikes` and `pack_update` make them.
+"""
 
 import struct
 import zlib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import msgpack
@@ -43,97 +46,112 @@ class RecordCoder:
         self._snapshot_frame = 0
 
     def pack(self, packet: Packet, anchors: Sequence[Anchor] = ()) -> bytes:
-        changes = packet.gain_changes()
-        levels = np.rint(GAINS_PER_OCTAVE * np.log2(packet.gains[changes])).astype(np.int64)
-        return framed(
-            [
-                packet.start_frame,
-                packet.frames,
-                _GAP * packet.gap | _LAST * packet.last | _PADDING * packet.padding,
-                rice.encode_rising(packet.spike_frames * self._neuron_count + packet.spike_neurons),
-                np.diff(changes, prepend=0).tolist(),
-                np.diff(levels, prepend=0).tolist(),
-                [self._pack_update(update, packet.start_frame) for update in packet.readouts],
-                *([anchors] if anchors else []),
-            ]
-        )
+        updates = [self._pack_update(update, packet.start_frame) for update in packet.readouts]
+        return framed([*pack_spikes(packet), updates, *([anchors] if anchors else [])])
 
     def unpack(self, body: bytes) -> tuple[Packet, list[Anchor]]:
-        try:
+        with refusing_malformed():
             items = msgpack.unpackb(body)
             anchors = items[7] if items[7:] and isinstance(items[7], list) else []
-            return self._unpack(*items[:7]), list(filter(is_anchor, anchors))
-        except FormatError:
-            raise
-        except (ValueError, TypeError, LookupError, OverflowError) as error:
-            raise FormatError("a record is malformed") from error
+            packet = unpack_spikes(items[:6], self._neuron_count, self._shape)
+            self._add_updates(packet, items[6])
+            return packet, list(filter(is_anchor, anchors))
 
     def _pack_update(self, update: ReadoutUpdate, start: int) -> list:
         before, self._snapshot = self._snapshot, update.after(self._snapshot)
         if self._snapshot is None:
             raise FormatError("a recording must start with a snapshot of the readout")
-        entry = [update.frame - start]
         overdue = update.frame - self._snapshot_frame >= self._shape.frames_in(_SNAPSHOT_EVERY_S)
-        if before is not None and not update.is_snapshot and not overdue:
-            change = update.weights.astype(np.int64) - before.weights[update.neurons]
-            return [*entry, rice.encode_rising(update.neurons), rice.encode_signed(change)]
-        self._snapshot_frame = update.frame
-        whole: Any = self._snapshot
-        codes = rice.encode_signed(whole.weights), rice.encode_signed(whole.smoothing)
-        return [*entry, *codes, float(whole.retention)]
+        if update.is_snapshot or overdue:
+            update, self._snapshot_frame = self._snapshot, update.frame
+        return pack_update(update, before, start)
 
-    def _unpack(
-        self,
-        start: int,
-        frames: int,
-        flags: int,
-        spikes: list,
-        changes: list,
-        levels: list,
-        updates: list,
-    ) -> Packet:
-        if type(start) is not int or not 0 <= start <= MAX_FRAME:
-            raise FormatError("a record starts outside the run")
-        if type(frames) is not int or not 0 <= frames <= MAX_FRAMES:
-            raise FormatError(f"a record is over the limit of {MAX_FRAMES} frames")
-        if len(updates) > _MOST_UPDATES:
+    def _add_updates(self, packet: Packet, entries: list) -> None:
+        if len(entries) > _MOST_UPDATES:
             raise FormatError(f"a record is over the limit of {_MOST_UPDATES} readout updates")
-        places = rice.decode_rising(spikes, MAX_SPIKES, frames * self._neuron_count)
-        packet = Packet(
-            start_frame=start,
-            neuron_count=self._neuron_count,
-            gains=_unpack_gains(changes, levels, frames),
-            spike_frames=places // self._neuron_count,
-            spike_neurons=places % self._neuron_count,
-            shape=self._shape,
-            gap=bool(flags & _GAP),
-            last=bool(flags & _LAST),
-            padding=flags // _PADDING % self._shape.frame_samples,
-        )
-        snapshot = self._snapshot
+        snapshot, frames = self._snapshot, range(packet.start_frame, packet.end_frame + 1)
         packet.earlier_readouts = (snapshot,) if snapshot else ()
-        for offset, *entry in updates:
-            if type(offset) is not int or not 0 <= offset <= frames:
-                raise FormatError("a readout update lies outside its record")
-            if len(entry) == 3 or snapshot is not None:
-                update = replace(self._unpack_update(entry, snapshot), frame=start + offset)
+        for entry in entries:
+            if update := unpack_update(entry, snapshot, self._neuron_count, self._shape, frames):
                 snapshot = update.after(snapshot)
                 packet.readouts += (update,)
         self._snapshot = snapshot
-        return packet
 
-    def _unpack_update(self, entry: list, snapshot: ReadoutUpdate | None) -> ReadoutUpdate:
-        count, bands = self._neuron_count, self._shape.band_count
-        if len(entry) == 2 and snapshot is not None:
-            neurons = rice.decode_rising(entry[0], count, count)
-            change = rice.decode_signed(entry[1], count * bands).reshape(len(neurons), bands)
-            return ReadoutUpdate(0, neurons, _weights(snapshot.weights[neurons] + change))
-        weights = rice.decode_signed(entry[0], count * bands).reshape(count, bands)
-        smoothing = rice.decode_signed(entry[1], TAPS * bands**2).reshape(TAPS, bands, bands)
-        if not 0 <= entry[2] <= 1:
-            raise FormatError("retention must be from 0 to 1")
-        retention = float(entry[2])
-        return ReadoutUpdate(0, np.arange(count), _weights(weights), retention, _weights(smoothing))
+
+@contextmanager
+def refusing_malformed() -> Iterator[None]:
+    """Turn the errors that come of unpacking items of a wrong type or size into a FormatError."""
+    try:
+        yield
+    except FormatError:
+        raise
+    except (ValueError, TypeError, LookupError, OverflowError) as error:
+        raise FormatError("a record is malformed") from error
+
+
+def pack_spikes(packet: Packet) -> list:
+    """Return the first six items of a record: its time, its flags, its spikes and its gains."""
+    changes = packet.gain_changes()
+    levels = np.rint(GAINS_PER_OCTAVE * np.log2(packet.gains[changes])).astype(np.int64)
+    return [
+        packet.start_frame,
+        packet.frames,
+        _GAP * packet.gap | _LAST * packet.last | _PADDING * packet.padding,
+        rice.encode_rising(packet.spike_frames * packet.neuron_count + packet.spike_neurons),
+        rice.steps(changes).tolist(),
+        rice.steps(levels).tolist(),
+    ]
+
+
+def unpack_spikes(items: list, neuron_count: int, shape: Shape) -> Packet:
+    start, frames, flags, spikes, changes, levels = items
+    if type(start) is not int or not 0 <= start <= MAX_FRAME:
+        raise FormatError("a record starts outside the run")
+    if type(frames) is not int or not 0 <= frames <= MAX_FRAMES:
+        raise FormatError(f"a record is over the limit of {MAX_FRAMES} frames")
+    places = rice.decode_rising(spikes, MAX_SPIKES, frames * neuron_count)
+    return Packet(
+        start_frame=start,
+        neuron_count=neuron_count,
+        gains=_unpack_gains(changes, levels, frames),
+        spike_frames=places // neuron_count,
+        spike_neurons=places % neuron_count,
+        shape=shape,
+        gap=bool(flags & _GAP),
+        last=bool(flags & _LAST),
+        padding=flags // _PADDING % shape.frame_samples,
+    )
+
+
+def pack_update(update: ReadoutUpdate, before: ReadoutUpdate | None, start: int) -> list:
+    """Return a snapshot whole, or any other update by its change from the snapshot `before`."""
+    if update.smoothing is not None:
+        codes = rice.encode_signed(update.weights), rice.encode_signed(update.smoothing)
+        return [update.frame - start, *codes, float(update.retention)]
+    assert before is not None
+    change = update.weights.astype(np.int64) - before.weights[update.neurons]
+    return [update.frame - start, rice.encode_rising(update.neurons), rice.encode_signed(change)]
+
+
+def unpack_update(
+    entry: list, before: ReadoutUpdate | None, neuron_count: int, shape: Shape, frames: range
+) -> ReadoutUpdate | None:
+    """Return an update that lies within `frames`, or None if it needs a `before` and has none."""
+    (offset, *codes), count, bands = entry, neuron_count, shape.band_count
+    if type(offset) is not int or (frame := frames.start + offset) not in frames:
+        raise FormatError("a readout update lies outside its record")
+    if len(codes) == 2:
+        if before is None:
+            return None
+        neurons = rice.decode_rising(codes[0], count, count)
+        change = rice.decode_signed(codes[1], count * bands).reshape(len(neurons), bands)
+        return ReadoutUpdate(frame, neurons, _weights(before.weights[neurons] + change))
+    weights = rice.decode_signed(codes[0], count * bands).reshape(count, bands)
+    smoothing = rice.decode_signed(codes[1], TAPS * bands**2).reshape(TAPS, bands, bands)
+    if not 0 <= codes[2] <= 1:
+        raise FormatError("retention must be from 0 to 1")
+    retention = float(codes[2])
+    return ReadoutUpdate(frame, np.arange(count), _weights(weights), retention, _weights(smoothing))
 
 
 def _weights(values: np.ndarray) -> Weights:

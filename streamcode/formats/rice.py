@@ -40,23 +40,30 @@ def decode(code: Code, most: int) -> Integers:
     if len(ends) != count:
         raise FormatError("a list is not as long as it says")
     lows = bits[: count * low_bits].reshape(count, low_bits) @ (1 << np.arange(low_bits))
-    return (np.diff(ends, prepend=-1) - 1) << low_bits | lows
+    return (steps(ends + 1) - 1) << low_bits | lows
+
+
+def steps(values: Integers) -> Integers:
+    """Each value's difference from the one before, starting from 0. `np.diff` is far slower."""
+    differences = values.copy()
+    differences[1:] -= values[:-1]
+    return differences
 
 
 def encode_rising(values: Integers) -> Code:
     """Values that never fall, by their steps."""
-    return encode(np.diff(values, prepend=0))
+    return encode(steps(values))
 
 
 def decode_rising(code: Code, most: int, stop: int) -> Integers:
     """At most `most` values, all below `stop`."""
-    steps = decode(code, most)
-    if steps.max(initial=-1) >= stop or (len(steps) and steps.sum() >= stop):
+    rises = decode(code, most)
+    if rises.max(initial=-1) >= stop or (len(rises) and rises.sum() >= stop):
         raise FormatError("a list runs past its range")
-    return np.cumsum(steps)
+    return np.cumsum(rises)
 
 
-def encode_signed(values: Integers) -> Code:
+def encode_signed(values: np.ndarray) -> Code:
     """0, −1, 1, −2 … become 0, 1, 2, 3 …"""
     values = values.astype(np.int64).ravel()
     return encode(values << 1 ^ values >> 63)

@@ -1,15 +1,26 @@
 """The packets of several channels for one stretch of time, held in arrays with a channel axis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
 from .packet import Packet, ReadoutUpdate
 from .probes import Probes, combined, part_of, probe_key
+
+
+class Reception(NamedTuple):
+    """How a channel's spikes reached a subscriber, as a `Packet` tells it."""
+
+    joined: bool = False
+    lost_frames: int = 0
+    in_step: bool = True
+
+
+USUAL_RECEPTION = Reception()
 
 
 @dataclass(slots=True, eq=False)
@@ -42,11 +53,15 @@ class Bundle:
     probes: Probes | None = None
     """Its readings have the channel as their first axis."""
     padding: int = 0
+    run: str = ""
+    receptions: Mapping[int, Reception] = field(default_factory=dict)
+    """For the channels whose reception is not the usual one."""
 
     @classmethod
     def of(cls, packets: Sequence[Packet]) -> "Bundle":
         """Bundle packets for which `bundle_key` is the same."""
         first = packets[0]
+        receptions = (Reception(it.joined, it.lost_frames, it.in_step) for it in packets)
         return cls(
             streams=[packet.stream for packet in packets],
             shape=first.shape,
@@ -58,11 +73,14 @@ class Bundle:
             spike_neurons=np.concatenate([packet.spike_neurons for packet in packets]),
             bands=None if first.bands is None else np.array([each.bands for each in packets]),
             readouts={at: each.readouts for at, each in enumerate(packets) if each.readouts},
+            earlier_readouts=[packet.earlier_readouts for packet in packets],
             gap=first.gap,
             last=first.last,
             padding=first.padding,
             heard_unix_us=first.heard_unix_us,
             probes=combined([packet.probes for packet in packets], np.stack),
+            run=first.run,
+            receptions={at: each for at, each in enumerate(receptions) if each != USUAL_RECEPTION},
         )
 
     @property
@@ -73,13 +91,13 @@ class Bundle:
         """Return a packet for each channel, or for some. Its arrays are views of the bundle's."""
         edges, packets = self.spike_edges, []
         for channel in range(len(self.streams)) if channels is None else channels:
-            spikes = slice(edges[channel], edges[channel + 1])
+            first, stop = edges[channel], edges[channel + 1]
             packet = Packet(  # By position, which takes a third of the time.
                 self.start_frame,
                 self.neuron_count,
                 self.gains[channel],
-                self.spike_frames[spikes],
-                self.spike_neurons[spikes],
+                self.spike_frames[first:stop],
+                self.spike_neurons[first:stop],
                 self.shape,
                 self.readouts.get(channel, ()),
                 self.earlier_readouts[channel] if self.earlier_readouts else (),
@@ -87,12 +105,38 @@ class Bundle:
                 self.gap,
                 self.last,
                 self.streams[channel],
+                self.run,
+                self.heard_unix_us,
             )
-            packet.heard_unix_us, packet.padding = self.heard_unix_us, self.padding
-            if self.probes:
-                packet.probes = part_of(self.probes, channel)
+            if channel in self.receptions:
+                packet.joined, packet.lost_frames, packet.in_step = self.receptions[channel]
+            if self.probes or self.padding:
+                packet.probes, packet.padding = part_of(self.probes, channel), self.padding
             packets.append(packet)
         return packets
+
+    def only(self, channels: Sequence[int]) -> "Bundle":
+        """Return the bundle of some channels, which are given in rising order."""
+        kept, counts = np.zeros(len(self.streams), bool), np.diff(self.spike_edges)
+        kept[channels] = True
+        spikes, earlier = np.repeat(kept, counts), self.earlier_readouts
+
+        def renumbered(sparse: Mapping[int, Any]) -> dict[int, Any]:
+            return {new: sparse[old] for new, old in enumerate(channels) if old in sparse}
+
+        return replace(
+            self,
+            streams=[self.streams[channel] for channel in channels],
+            gains=self.gains[kept],
+            spike_edges=[0, *counts[kept].cumsum().tolist()],
+            spike_frames=self.spike_frames[spikes],
+            spike_neurons=self.spike_neurons[spikes],
+            bands=None if self.bands is None else self.bands[kept],
+            readouts=renumbered(self.readouts),
+            earlier_readouts=earlier and [earlier[channel] for channel in channels],
+            probes=self.probes and Probes(self.probes.neurons, self.probes.readings[kept]),
+            receptions=renumbered(self.receptions),
+        )
 
     def pieces(self, frames: int) -> list["Bundle"]:
         """Return the bundle in parts of at most `frames` frames."""

@@ -79,7 +79,10 @@ def checked_for_sending(
         raise SettingError(f"a frame of this packet has over {most} spikes")
     if packet.bands is not None:
         packet.bands, bands = np.asarray(packet.bands, np.float32), shape.band_count
-        if packet.bands.shape != (packet.frames, bands) or not np.isfinite(packet.bands).all():
+        fits = packet.bands.shape == (packet.frames, bands)
+        if fits and np.isnan(packet.bands).all(axis=1).any():  # A compact stream's sample.
+            packet.bands = None
+        elif not fits or not np.isfinite(packet.bands).all():
             raise SettingError(f"a packet's bands must be None, or finite and (frames, {bands})")
     if (probes := packet.probes) is not None:
         sizes = [(packet.frames, kinds, len(probes.neurons)) for kinds in (1, 3)]

@@ -13,6 +13,7 @@ from ..base.limits import (
     MAX_FRAMES,
     MAX_GAIN,
     MAX_MESSAGE_BYTES,
+    MAX_NAME_LENGTH,
     MAX_NEURONS,
     MAX_SPIKES,
     MAX_STREAMS,
@@ -23,17 +24,9 @@ from ..spikes.bundle import Bundle
 from ..spikes.packet import TAPS, Packet, ReadoutUpdate
 from ..spikes.probes import Probes
 from ..spikes.shape import Shape, read_shape
+from .topics import ORDINARY
 
-TOPICS = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
-    b"spikes",
-    b"channels",
-    b"readout",
-    b"bands",
-    b"status",
-)
-UNDECIDED = b"undecided"
-"""No topic. A subscription to it says: my `spikes` and `channels` are one subscriber."""
-_LARGEST = (1 << 63) - 1
+LARGEST = (1 << 63) - 1
 _BAD_GAINS = f"gains must cover the message, within {MAX_GAIN:g} and its inverse"
 
 Fields = dict[str, Any]
@@ -83,30 +76,59 @@ def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int)
 
 def _rare_fields(source: Packet | Bundle) -> Fields:
     fields = {"padding": source.padding} if source.padding else {}
-    if (probes := source.probes) is None:
-        return fields
+    return fields | probe_fields(source.probes) if source.probes else fields
+
+
+def probe_fields(probes: Probes) -> Fields:
     kinds = {"voltages": probes.voltages, "excitation": probes.excitation}
     kinds |= {"inhibition": probes.inhibition}
     arrays = {key: each.astype("<f4").tobytes() for key, each in kinds.items() if each is not None}
-    return {**fields, "probed": probes.neurons, **arrays}
+    return {"probed": probes.neurons, **arrays}
 
 
-def readout_fields(update: ReadoutUpdate, revision: int, shape: Shape) -> Fields:
+def readout_fields(
+    update: ReadoutUpdate, revision: int, shape: Shape, frame: int | None = None
+) -> Fields:
+    """`frame` takes the place of the update's own, for a snapshot that is sent again."""
     fields = {
-        "start_us": shape.time_us(update.frame),
+        "start_us": shape.time_us(update.frame if frame is None else frame),
         "revision": revision,
         "snapshot": update.is_snapshot,
         "neurons": update.neurons.tolist(),
-        "weights": update.weights.astype("<i2").tobytes(),
+        "weights": update.weights.astype("<i2", copy=False).tobytes(),
     }
     if update.smoothing is not None:
         fields["retention"] = float(update.retention)
-        fields["smoothing"] = update.smoothing.astype("<i2").tobytes()
+        fields["smoothing"] = update.smoothing.astype("<i2", copy=False).tobytes()
     return fields
 
 
 def bands_fields(start_us: int, bands: Floats) -> Fields:
     return {"start_us": start_us, "bands": bands.astype("<f4", copy=False).tobytes()}
+
+
+def unpacked(body: bytes) -> Any:
+    if len(body) > MAX_MESSAGE_BYTES:
+        raise FormatError(f"a message is over the limit of {MAX_MESSAGE_BYTES} bytes")
+    try:
+        return msgpack.unpackb(body)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise FormatError("a message is not msgpack") from error
+
+
+def names_of(fields: Any) -> tuple[str, str]:
+    """Return the stream and the run of a message's map."""
+    if not isinstance(fields, dict) or type(fields.get("version")) is not int:
+        raise FormatError("a message is not a map with a version")
+    if not is_name(fields.get("stream")) or not is_name(fields.get("run")):
+        raise FormatError("stream and run must be short, printable text")
+    return fields["stream"], fields["run"]
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    if type(value) is not int or not low <= value <= high:
+        raise FormatError(f"{name} must be a whole number from {low} to {high}")
+    return value
 
 
 @dataclass(slots=True)
@@ -122,25 +144,19 @@ class Message:
     @classmethod
     def unpack(cls, parts: list[bytes]) -> "Message | None":
         """None for a topic that a later version may have added."""
-        if parts[0] not in TOPICS:
+        if parts[0] not in ORDINARY:
             return None
         if len(parts) != 2:
             raise FormatError(f"a message has {len(parts)} parts, not 2")
-        if len(parts[1]) > MAX_MESSAGE_BYTES:
-            raise FormatError(f"a message is over the limit of {MAX_MESSAGE_BYTES} bytes")
-        try:
-            fields = msgpack.unpackb(parts[1])
-        except (ValueError, TypeError, msgpack.UnpackException) as error:
-            raise FormatError("a message is not msgpack") from error
-        if not isinstance(fields, dict) or type(fields.get("version")) is not int:
-            raise FormatError("a message is not a map with a version")
-        shape = read_shape(fields["version"], fields, "protocol")
-        if not is_name(fields.get("stream")) or not is_name(fields.get("run")):
-            raise FormatError("stream and run must be short, printable text")
-        return cls(parts[0], fields["stream"], fields["run"], shape, fields)
+        return cls.of(parts[0], unpacked(parts[1]))
+
+    @classmethod
+    def of(cls, topic: bytes, fields: Any) -> "Message":
+        stream, run = names_of(fields)
+        return cls(topic, stream, run, read_shape(fields["version"], fields, "protocol"), fields)
 
     def revision(self) -> int:
-        return self._integer("revision", 0, _LARGEST)
+        return self._integer("revision", 0, LARGEST)
 
     def packet(self) -> Packet:
         start, frames = self._span()
@@ -157,7 +173,6 @@ class Message:
             spike_neurons=np.array(neurons, np.int64),
             shape=self.shape,
             stream=self.stream,
-            run=self.run,
             **self._marks(frames),
         )
 
@@ -166,7 +181,7 @@ class Message:
         (start, frames), streams = self._span(), self.fields.get("streams")
         if type(streams) is not list or not 1 <= len(streams) <= MAX_STREAMS:
             raise FormatError(f"streams must be a list of 1 to {MAX_STREAMS} names")
-        if not all(map(is_name, streams)) or len(set(streams)) < len(streams):
+        if not _are_names(streams):
             raise FormatError("streams must be short, printable names that differ")
         neuron_count = self._integer("neuron_count", 1, MAX_NEURONS)
         counts = self._array("spike_counts", "<u4", len(streams))
@@ -208,6 +223,14 @@ class Message:
             raise FormatError(f"bands must be finite, and at most {MAX_FRAMES} frames")
         return self._frame("start_us"), bands
 
+    def probes(self, *sizes: int) -> Probes:
+        neurons = self._integers("probed", 0, MAX_NEURONS - 1)
+        keys = ["voltages", *["excitation", "inhibition"] * ("excitation" in self.fields)]
+        readings = np.stack([self._array(key, "<f4", *sizes, len(neurons)) for key in keys], -2)
+        if not np.isfinite(readings).all():
+            raise FormatError("what the probes have read must be finite")
+        return Probes(tuple(neurons), readings)
+
     def _span(self) -> tuple[int, int]:
         """Return the first frame, and the number of frames."""
         start = self._frame("start_us")
@@ -219,29 +242,19 @@ class Message:
     def _marks(self, *sizes: int) -> Fields:
         is_timed = self.fields.get("heard_unix_us") is not None
         return {
+            "run": self.run,
             "gap": self.fields.get("gap") is True,
             "last": self.fields.get("last") is True,
-            "heard_unix_us": self._integer("heard_unix_us", 0, _LARGEST) if is_timed else None,
+            "heard_unix_us": self._integer("heard_unix_us", 0, LARGEST) if is_timed else None,
             "padding": self._padding() if "padding" in self.fields else 0,
-            "probes": self._probes(*sizes) if "probed" in self.fields else None,
+            "probes": self.probes(*sizes) if "probed" in self.fields else None,
         }
 
     def _padding(self) -> int:
         return self._integer("padding", 0, self.shape.frame_samples - 1)
 
-    def _probes(self, *sizes: int) -> Probes:
-        neurons = self._integers("probed", 0, MAX_NEURONS - 1)
-        keys = ["voltages", *["excitation", "inhibition"] * ("excitation" in self.fields)]
-        readings = np.stack([self._array(key, "<f4", *sizes, len(neurons)) for key in keys], -2)
-        if not np.isfinite(readings).all():
-            raise FormatError("what the probes have read must be finite")
-        return Probes(tuple(neurons), readings)
-
     def _integer(self, key: str, low: int, high: int) -> int:
-        value = self.fields.get(key)
-        if type(value) is not int or not low <= value <= high:
-            raise FormatError(f"{key} must be a whole number from {low} to {high}")
-        return value
+        return whole(key, self.fields.get(key), low, high)
 
     def _integers(self, key: str, low: int, high: int) -> list[int]:
         values = self.fields.get(key)
@@ -256,7 +269,9 @@ class Message:
         shape = self.shape
         frame = shape.frame_at(time_us := self._integer(key, 0, shape.time_us(MAX_FRAME)))
         if time_us != shape.time_us(frame):
-            raise FormatError(f"{key} must be a multiple of {1000 * shape.frame_ms:g}")
+            raise FormatError(
+                f"{key} must start a frame, at a multiple of {1000 * shape.frame_ms:g}"
+            )
         return frame
 
     def _frames(self, key: str, start: int, frames: int) -> list[int]:
@@ -284,3 +299,12 @@ class Message:
             return np.frombuffer(self.fields[key], dtype).reshape(shape)
         except (KeyError, TypeError, ValueError) as error:
             raise FormatError(f"{key} must be binary {dtype}, of shape {shape}") from error
+
+
+def _are_names(names: list) -> bool:
+    """Whether they differ, and `is_name` holds for each. This is far quicker for many."""
+    try:
+        is_printable = "".join(names).isprintable()
+    except TypeError:
+        return False
+    return is_printable and max(map(len, names)) <= MAX_NAME_LENGTH and len({*names}) == len(names)

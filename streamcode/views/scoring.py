@@ -42,6 +42,12 @@ class Score:
         return 10 * math.log10(self._spread / self._error)
 
 
+def where_known(signal: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+    """Leave out the frames that are all NaN in the signal, as a compact stream has them."""
+    is_known = ~np.isnan(signal).all(axis=1)
+    return signal[is_known], estimate[is_known]
+
+
 def as_scored(frames: Floats, shape: Shape) -> np.ndarray:
     """Sound is scored by its bands, and any other signal by its samples, in their own units."""
     return shape.to_samples(frames) if isinstance(shape, SignalShape) else frames
@@ -52,6 +58,7 @@ def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
 
     It is the variance of the bands about their own means, divided by the squared error. If the
     signal never changes, it is NaN. It scores the rows and columns of any other signal alike.
+    Frames that are all NaN in `signal`, as most are in a compact stream's bands, are left out.
     """
     signal, estimate = np.asarray(signal), np.asarray(estimate)
     if signal.shape != estimate.shape or signal.ndim != 2:
@@ -59,5 +66,5 @@ def snr_db(signal: ArrayLike, estimate: ArrayLike) -> float:
             f"both must be of one shape, (frames, bands), not {signal.shape} and {estimate.shape}"
         )
     score = Score()
-    score.add(signal, estimate)
+    score.add(*where_known(signal, estimate))
     return math.nan if score.snr_db is None else score.snr_db

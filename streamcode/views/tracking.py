@@ -10,7 +10,7 @@ from ..base.arrays import Floats
 from ..decoding.decoder import Decoder
 from ..spikes.packet import TAPS, Packet
 from ..spikes.shape import DEFAULT_SHAPE, Shape
-from .scoring import as_scored
+from .scoring import as_scored, where_known
 
 _SETTLED_SHARE = 0.01
 
@@ -19,7 +19,8 @@ class Decoded(NamedTuple):
     estimate: Floats
     """All frames that are now complete, with zeros for those that were lost."""
     bands: Floats
-    """The true bands of the last of those frames, as far as they are known."""
+    """The true bands of the last of those frames, as far as they came. In a compact stream, the rows
+    that are not in its sample are NaN."""
     scored_frames: int
     """How many of the last frames can be scored: their bands are known, and the estimate is the one
     that a decoder would have if it had missed nothing."""
@@ -28,7 +29,9 @@ class Decoded(NamedTuple):
     def scored(self) -> tuple[Floats, Floats]:
         """The true bands and the estimate of the frames that can be scored."""
         count, bands, estimate = self.scored_frames, self.bands, self.estimate
-        bands, estimate = bands[len(bands) - count :], estimate[len(estimate) - count :]
+        bands, estimate = where_known(
+            bands[len(bands) - count :], estimate[len(estimate) - count :]
+        )
         return as_scored(bands, self.shape), as_scored(estimate, self.shape)
 
 

@@ -10,7 +10,7 @@ import pytest
 import zmq
 from harness import FROZEN, PATIENCE_S, decoded, events, message, speech, until
 from hypothesis import given, settings, strategies as st
-from malformed import VALUES, damaged
+from malformed import VALUES, damaged, taken
 
 import streamcode
 from streamcode import ArrayEncoder
@@ -162,7 +162,7 @@ def test_no_message_breaks_a_subscriber(data):
     bad = data.draw(damaged(second) | VALUES.map(lambda each: msgpack.packb(fields | {key: each})))
     assembler, trackers = Assembler("test"), {}
     for body in (first, bad, *later):
-        for packet in (packets := assembler.take([b"channels", body])):
+        for packet in (packets := taken(assembler, [b"channels", body])):
             estimate = trackers.setdefault(packet.stream, Tracker()).process(packet).estimate
             assert np.isfinite(estimate).all()
     assert [packet.end_us for packet in packets] == [1_200_000] * 3
@@ -172,7 +172,7 @@ def test_no_message_breaks_a_subscriber(data):
 def test_frozen_messages_of_version_2_still_decode(topic):
     assembler, expected = Assembler("test"), np.load(FROZEN / "expected-v2.npz")
     frozen = msgpack.unpackb((FROZEN / "wire-v2.msgpack").read_bytes())
-    packets = [packet for parts in frozen[topic.decode()] for packet in assembler.take(parts)]
+    packets = taken(assembler, *frozen[topic.decode()])
     assert topic in [parts[0] for parts in frozen[topic.decode()]]
     np.testing.assert_array_equal(events(packets), expected["events"])
     np.testing.assert_allclose(decoded(packets), expected["estimate"], atol=1e-4)

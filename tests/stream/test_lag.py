@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from streamcode.spikes.bundle import Bundle
 from streamcode.spikes.packet import empty_packet
 from streamcode.spikes.shape import DEFAULT_SHAPE
 from streamcode.stream.receive import lag
@@ -28,7 +29,7 @@ def lags(judge, clock, arrivals, run="a"):
         judge.note_empty_queue()
         heard_us = round(1e6 * (EPOCH_S + 1 + heard_s))
         packet = empty_packet(4 * count, 4, 1, DEFAULT_SHAPE, run=run, heard_unix_us=heard_us)
-        assert judge.admit(packet, is_live=True)
+        assert judge.admit(Bundle.of([packet]), is_live=True)
         yield judge.seconds
 
 

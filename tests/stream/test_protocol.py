@@ -8,7 +8,7 @@ import pytest
 import zmq
 from harness import ANY_PORT, CLIP, FROZEN, PATIENCE_S, decoded, events, message, speech
 from hypothesis import given, settings, strategies as st
-from malformed import VALUES, damaged
+from malformed import VALUES, damaged, taken
 
 from streamcode import Encoder, Model
 from streamcode.base import limits
@@ -34,7 +34,7 @@ def run():
 
 def receive(messages):
     assembler = Assembler("test")
-    return [packet for parts in messages for packet in assembler.take(list(parts))], assembler
+    return taken(assembler, *messages), assembler
 
 
 def changed(parts, **fields):

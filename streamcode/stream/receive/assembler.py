@@ -1,104 +1,75 @@
-"""From one encoder's messages to packets, noticing what is late, lost or malformed."""
+"""From one encoder's messages to bundles, noticing what is late, lost or malformed."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 
-from ...base.arrays import Floats
-from ...base.limits import MAX_GAP_FRAMES, MAX_STREAMS
+import numpy as np
+
+from ...base.limits import MAX_STREAMS
 from ...errors import FormatError
-from ...spikes.packet import Packet, ReadoutUpdate
-from ...spikes.shape import Shape
-from ..protocol import BANDS, CHANNELS, READOUT, SPIKES, Fields, Message
+from ...spikes.bundle import USUAL_RECEPTION, Bundle
+from ...spikes.shape import Shape, shape_fields
+from ..compact import CompactMessage, Heading
+from ..protocol import Fields, Message
+from ..topics import BANDS, BRIEF_STATUS, CHANNELS, READOUT, RECORD, SPIKES, UPDATE, is_repeated
+from .lag import Lag
+from .progress import Progress
 from .roster import Choice, Roster
 
 log = logging.getLogger(__name__)
 
-_MOST_RUNS = MAX_STREAMS + 64
-_MOST_PENDING = 16
+_MOST_KEPT = MAX_STREAMS + 64
+"""Streams, of all runs together."""
 _MOST_WARNINGS = 10
 
 
-@dataclass
-class _Run:
-    shape: Shape
-    next_frame: int | None = None
-    refused_end: int | None = None
-    snapshot: ReadoutUpdate | None = None
-    given: tuple[ReadoutUpdate, ...] = ()
-    """The snapshot as the packets so far have left it."""
-    revision: int = -1
-    stale: bool = True
-    pending: list[ReadoutUpdate] = field(default_factory=list)
-    bands: tuple[int, Floats] | None = None
-    status: Fields | None = None
-
-    def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
-        if update.is_snapshot:
-            if self.stale or revision != self.revision:
-                self.snapshot, self.pending = update, [*self.pending, update]
-                self.revision, self.stale = revision, False
-        elif self.snapshot is not None:
-            if update.neurons.max(initial=0) >= len(self.snapshot.neurons):
-                raise FormatError("a readout update names a neuron that there is not")
-            self.snapshot, self.pending = update.after(self.snapshot), [*self.pending, update]
-            self.revision, self.stale = revision, self.stale or revision != self.revision + 1
-        if len(self.pending) > _MOST_PENDING and self.snapshot is not None:
-            self.pending = [self.snapshot]
-
-    def complete(self, packet: Packet, revision: int) -> Packet:
-        """Add to a packet of spikes all that came before it."""
-        self._place(packet)
-        if packet.joined and self.snapshot is not None:
-            self.pending = [replace(self.snapshot, frame=packet.start_frame)]
-        packet.readouts, self.pending = tuple(self.pending), []
-        packet.earlier_readouts, self.given = self.given, (self.snapshot,) if self.snapshot else ()
-        fits = self.snapshot is not None and len(self.snapshot.neurons) == packet.neuron_count
-        self.stale = self.stale or revision != self.revision or not fits
-        packet.in_step = not self.stale
-        if self.bands is not None:
-            start, bands = self.bands
-            if (start, len(bands)) == (packet.start_frame, packet.frames):
-                packet.bands = bands
-        return packet
-
-    def _place(self, packet: Packet) -> None:
-        """One message that leaps in time is refused. If the next follows on, the leap is true."""
-        if self.next_frame is None:
-            packet.joined, packet.lost_frames = True, packet.start_frame
-        elif 0 <= packet.start_frame - self.next_frame <= MAX_GAP_FRAMES:
-            packet.lost_frames = packet.start_frame - self.next_frame
-        elif packet.start_frame == self.refused_end:
-            packet.joined = True
-            packet.lost_frames = max(packet.start_frame - self.next_frame, 0)
-        else:
-            self.refused_end = packet.end_frame
-            raise FormatError(f"time goes back, or on by more than {MAX_GAP_FRAMES} frames")
-        self.next_frame, self.refused_end = packet.end_frame, None
-
-
 class Assembler:
-    """Takes messages in the order of their arrival. It knows no socket."""
+    """Takes messages in the order of their arrival. It knows no socket.
 
-    def __init__(self, source: str, choice: Choice | None = None) -> None:
+    Args:
+        sample: Pass on the sample of the true bands that a compact stream may hold.
+        lag: Judges each bundle. What it skips counts as lost.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        choice: Choice | None = None,
+        *,
+        sample: bool = True,
+        lag: Lag | None = None,
+    ) -> None:
         self.malformed, self.roster = 0, Roster(choice or Choice())
         self.status: dict[str, Fields] = {}
         """Each stream's latest status message, in the latest run."""
-        self._source = source
-        self._runs: dict[tuple[str, str], _Run] = {}
+        self.needs_snapshot = False
+        """Whether the latest message has shown that a readout is missing or out of date."""
+        self._source, self._sample, self._lag = source, sample, lag
+        self._runs: dict[str, dict[str, Progress]] = {}
+        self._headings: dict[bytes, Heading] = {}
 
-    def take(self, parts: list[bytes]) -> list[Packet]:
-        """Return the packets that this message completes. A malformed message is counted."""
+    def take(self, parts: list[bytes]) -> Bundle | None:
+        """Return the bundle that this message completes. A malformed message is counted."""
+        self.needs_snapshot = False
         try:
-            message = Message.unpack(parts)
-            return [] if message is None else self._take(message)
+            if message := Message.unpack(parts):
+                return self._take(message)
+            if compact := CompactMessage.unpack(parts):
+                return self._take_compact(compact)
         except FormatError as error:
             self.refuse(str(error))
-            return []
+        return None
 
-    def status_of(self, packet: Packet) -> Fields | None:
-        """The latest status message of a packet's run, if one has come."""
-        run = self._runs.get((packet.stream, packet.run))
-        return run.status if run else None
+    def status_of(self, stream: str, run: str) -> Fields | None:
+        """Return the latest status message of a stream, if one has come in this run."""
+        progress = self._runs.get(run, {}).get(stream)
+        return progress.status if progress else None
+
+    def is_in_step(self) -> bool:
+        """Whether the readout of each stream that is wanted is known, and up to date."""
+        roster, known = self.roster, self._runs.get(self.roster.run, {})
+        in_step = sum(not each.stale for name, each in known.items() if roster.wants(name))
+        return in_step >= max(roster.wanted_count, 1)
 
     def refuse(self, reason: str) -> None:
         """Count a malformed message."""
@@ -107,51 +78,140 @@ class Assembler:
             more = "; more will only be counted" if self.malformed == _MOST_WARNINGS else ""
             log.warning("%s: message refused: %s%s", self._source, reason, more)
 
-    def _take(self, message: Message) -> list[Packet]:
+    def _take(self, message: Message) -> Bundle | None:
+        stream, run, fields = message.stream, message.run, message.fields
         if message.topic == CHANNELS:
-            return self._take_channels(message)
+            bundle, revisions = message.bundle()
+            self.roster.note(bundle.streams, run, fields.get("stream_count"))
+            if (wanted := self.roster.wanted_among(bundle.streams)) is None:
+                return self._complete(bundle, revisions)
+            revisions = [revisions[channel] for channel in wanted]
+            return self._complete(bundle.only(wanted), revisions) if wanted else None
         if message.topic == SPIKES:
-            if message.fields.get("repeated") is True:  # It also comes in a `channels` message.
-                return []
-            self.roster.note(message.stream, message.run, message.fields.get("stream_count"))
-        if not self.roster.wants(message.stream):
-            return []
-        run = self._run_of(message.stream, message)
+            if is_repeated(fields):
+                return None
+            self.roster.note([stream], run, fields.get("stream_count"))
+        if not self.roster.wants(stream):
+            return None
         if message.topic == SPIKES:
-            return [run.complete(message.packet(), message.revision())]
+            return self._complete(Bundle.of([message.packet()]), [message.revision()])
+        progress = self._progress_of(stream, run, message.shape)
         if message.topic == READOUT:
-            run.take_readout(message.readout(), message.revision())
+            progress.take_readout(message.readout(), message.revision())
         elif message.topic == BANDS:
-            run.bands = message.bands()
+            progress.bands = message.bands()
         else:
-            if next(iter(self.status.values()), message.fields)["run"] != message.run:
-                self.status = {}
-            run.status = message.fields
-            if message.stream in self.status or len(self.status) < MAX_STREAMS:
-                self.status[message.stream] = message.fields
-        return []
+            self._take_status(progress, fields)
+        return None
 
-    def _take_channels(self, message: Message) -> list[Packet]:
-        (bundle, revisions), count = message.bundle(), message.fields.get("stream_count")
-        for stream in bundle.streams:
-            self.roster.note(stream, message.run, count)
-        wanted = [at for at, stream in enumerate(bundle.streams) if self.roster.wants(stream)]
-        packets = []
-        for channel, packet in zip(wanted, bundle.packets(wanted), strict=True):
-            packet.run = message.run
+    def _take_compact(self, message: CompactMessage) -> Bundle | None:
+        if message.topic == BRIEF_STATUS:
+            self._take_brief_status(message.address, message.status())
+        elif message.topic not in (UPDATE, RECORD):
+            self._take_heading(message)
+        elif (heading := self._headings.get(message.address)) is None:
+            self.needs_snapshot = True  # The answer has the heading too.
+        elif self.roster.wants(heading.stream):
+            revision = message.revision()
+            if message.topic == RECORD:
+                packet = message.packet(heading, with_sample=self._sample)
+                return self._complete(Bundle.of([packet]), [revision])
+            progress = self._progress_of(heading.stream, heading.run, heading.shape)
+            if update := message.update(heading, progress.snapshot_before(revision)):
+                progress.take_readout(update, revision)
+        return None
+
+    def _take_heading(self, message: CompactMessage) -> None:
+        heading = message.heading()
+        progress = self._progress_of(heading.stream, heading.run, heading.shape)
+        if snapshot := message.snapshot(heading):
+            progress.take_readout(*snapshot)
+        self.roster.note([heading.stream], heading.run, heading.stream_count)
+        self._headings.pop(message.address, None)
+        self._headings[message.address] = heading
+        if len(self._headings) > _MOST_KEPT:
+            del self._headings[next(iter(self._headings))]
+
+    def _take_brief_status(self, address: bytes, fields: Fields) -> None:
+        """It also tells of the streams that we do not take, and of a run that we have missed."""
+        stream, run = fields["stream"], fields["run"]
+        if address in self._headings and self._headings[address].run != run:
+            del self._headings[address]
+        if fields.get("state") != "waiting":  # Until then, more streams may be added.
+            self.roster.note([stream], run, fields.get("stream_count"))
+        if self.roster.wants(stream):
+            progress = self._progress_of(stream, run, None)
+            shape = shape_fields(progress.shape) if progress.shape else {}
+            self._take_status(progress, fields | shape)
+
+    def _take_status(self, progress: Progress, fields: Fields) -> None:
+        if next(iter(self.status.values()), fields)["run"] != fields["run"]:
+            self.status = {}
+        progress.status = fields
+        if self._lag:
+            self._lag.note_status(fields)
+        if fields["stream"] in self.status or len(self.status) < MAX_STREAMS:
+            self.status[fields["stream"]] = fields
+
+    def _complete(self, bundle: Bundle, revisions: Sequence[int]) -> Bundle | None:
+        """Add to a bundle of spikes all that came before it."""
+        streams, start = self._progress_of_all(bundle), bundle.start_frame
+        end, neuron_count = start + bundle.frames, bundle.neuron_count
+        is_live = (streams[0].status or {}).get("paced") is not False
+        if self._lag and not self._lag.admit(bundle, is_live=is_live):
+            for progress in streams:
+                progress.leap_to = end
+            return None
+        bundle.earlier_readouts = [progress.given for progress in streams]
+        readouts, receptions, refused = {}, {}, set()
+        for channel, progress in enumerate(streams):
+            if progress.next_frame == start and progress.usual == (
+                revisions[channel],
+                neuron_count,
+            ):
+                progress.next_frame = end
+                continue
             try:
-                run = self._run_of(packet.stream, message)
-                packets.append(run.complete(packet, revisions[channel]))
+                readouts[channel], reception = progress.advance(bundle, revisions[channel])
             except FormatError as error:  # The other streams go on.
                 self.refuse(str(error))
-        return packets
+                refused.add(channel)
+            else:
+                if reception != USUAL_RECEPTION:
+                    receptions[channel] = reception
+                    self.needs_snapshot |= not reception.in_step
+        bundle.readouts, bundle.receptions = readouts, receptions
+        if streams[0].bands is not None:
+            bands = [progress.bands_for(bundle) for progress in streams]
+            bundle.bands = None if any(each is None for each in bands) else np.array(bands)
+        if refused:
+            kept = [channel for channel in range(len(streams)) if channel not in refused]
+            return bundle.only(kept) if kept else None
+        return bundle
 
-    def _run_of(self, stream: str, message: Message) -> _Run:
-        key = stream, message.run
-        run = self._runs.pop(key) if key in self._runs else _Run(message.shape)
-        self._runs[key] = run  # The latest used is last.
-        if len(self._runs) > _MOST_RUNS:
-            del self._runs[next(iter(self._runs))]
-        if run.shape is not message.shape and run.shape != message.shape:
-            raise FormatError("the filterbank changes within a run")
-        return run
+    def _progress_of_all(self, bundle: Bundle) -> list[Progress]:
+        known, shape = self._streams_of(bundle.run), bundle.shape
+        return [
+            each
+            if (each := known.get(name)) and each.shape is shape
+            else self._progress_of(name, bundle.run, shape)
+            for name in bundle.streams
+        ]
+
+    def _progress_of(self, stream: str, run: str, shape: Shape | None) -> Progress:
+        known = self._streams_of(run)
+        if (progress := known.get(stream)) is None:
+            if len(known) >= _MOST_KEPT:
+                raise FormatError(f"a run has over {MAX_STREAMS} streams")
+            progress = known[stream] = Progress()
+            while sum(map(len, self._runs.values())) > _MOST_KEPT:
+                del self._runs[next(iter(self._runs))]
+        if shape is not None and shape is not progress.shape:
+            if progress.shape not in (None, shape):
+                raise FormatError("the filterbank or the signal changes within a run")
+            progress.shape = shape
+        return progress
+
+    def _streams_of(self, run: str) -> dict[str, Progress]:
+        known = self._runs[run] = self._runs.pop(run, {})  # The latest used is last.
+        return known

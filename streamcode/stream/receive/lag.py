@@ -3,9 +3,8 @@
 import logging
 import math
 import time
-from dataclasses import replace
 
-from ...spikes.packet import Packet, with_missed_readouts
+from ...spikes.bundle import Bundle
 from ..protocol import Fields
 
 log = logging.getLogger(__name__)
@@ -21,7 +20,7 @@ _MOST_DRIFT = 5e-4
 
 
 class Lag:
-    """Judges each packet of one encoder as it is handed out.
+    """Judges each bundle of one encoder as it is taken from the queue.
 
     The two machines' clocks differ by an unknown time, so there are two measures of the lag, and
     the larger counts. Only the wait in our own queue can be cured by skipping packets.
@@ -31,9 +30,7 @@ class Lag:
         self.seconds = self._queued_s = 0.0
         self._source, self._max_lag_s, self._warn_at_s = source, max_lag_s, _FIRST_WARNING_S
         self._queue, self._transit = _QueueWait(), _Transit(None)
-        self._is_skipping = False
-        self._skipped: dict[tuple[str, str], Packet] = {}
-        """For each stream and run: the first packet of those that are being skipped."""
+        self.is_skipping = False
 
     def note_empty_queue(self) -> None:
         self._queue.note_empty()
@@ -43,27 +40,22 @@ class Lag:
         if type(unix_us := status.get("unix_us")) is int:
             self._transit_of(status["run"]).note_idle(unix_us / 1e6)
 
-    def admit(self, packet: Packet, *, is_live: bool) -> Packet | None:
-        """Return the packet, with any time that was skipped marked as lost; or None to skip it."""
+    def admit(self, bundle: Bundle, *, is_live: bool) -> bool:
+        """Return False if the bundle is to be skipped."""
         if not is_live:
             self.seconds = self._queued_s = 0.0
-        elif packet.heard_unix_us is not None:
-            heard_s = packet.heard_unix_us / 1e6
+        elif bundle.heard_unix_us is not None:
+            heard_s = bundle.heard_unix_us / 1e6
             self._queued_s = self._queue.measure(heard_s)
             self.seconds = max(
-                self._queued_s, self._transit_of(packet.run).measure(packet, heard_s)
+                self._queued_s, self._transit_of(bundle.run).measure(bundle, heard_s)
             )
-        limit_s = min(self._max_lag_s, _CAUGHT_UP_S) if self._is_skipping else self._max_lag_s
-        self._is_skipping, key = self._queued_s > limit_s, (packet.stream, packet.run)
-        if self._is_skipping and not packet.last:
-            self._skipped.setdefault(key, packet)
-            return None
+        limit_s = min(self._max_lag_s, _CAUGHT_UP_S) if self.is_skipping else self._max_lag_s
+        self.is_skipping = self._queued_s > limit_s
+        if self.is_skipping and not bundle.last:
+            return False
         self._warn()
-        if (first := self._skipped.pop(key, None)) is None:
-            return packet
-        lost_frames = packet.start_frame - first.start_frame + first.lost_frames
-        packet = with_missed_readouts(packet, None)
-        return replace(packet, lost_frames=lost_frames, joined=first.joined)
+        return True
 
     def _transit_of(self, run: str) -> "_Transit":
         if run != self._transit.run:
@@ -72,7 +64,7 @@ class Lag:
 
     def _warn(self) -> None:
         """Again each time that the lag has doubled."""
-        is_allowed = self._is_skipping or self.seconds <= self._max_lag_s < math.inf
+        is_allowed = self.is_skipping or self.seconds <= self._max_lag_s < math.inf
         if self.seconds < _CAUGHT_UP_S:
             self._warn_at_s = _FIRST_WARNING_S
         elif self.seconds > self._warn_at_s and not is_allowed:
@@ -127,12 +119,12 @@ class _Transit:
             self._heard_s = sent_s
             self._excess_s(sent_s)
 
-    def measure(self, packet: Packet, heard_s: float) -> float:
-        if self._stream in (None, packet.stream):
+    def measure(self, bundle: Bundle, heard_s: float) -> float:
+        if self._stream in (None, bundle.streams[0]):
             if heard_s < self._heard_s:
-                expected_s = self._heard_s + (packet.end_us - packet.start_us) / 1e6
+                expected_s = self._heard_s + bundle.frames / bundle.shape.frame_rate_hz
                 self._least_age_s += expected_s - heard_s
-            self._stream, self._heard_s = packet.stream, heard_s
+            self._stream, self._heard_s = bundle.streams[0], heard_s
         excess_s = self._excess_s(heard_s)
         return excess_s if excess_s > _USUAL_TRANSIT_S else 0.0
 

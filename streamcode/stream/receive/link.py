@@ -9,10 +9,10 @@ from zmq.utils.monitor import recv_monitor_message
 
 from ...base.limits import MAX_MESSAGE_BYTES
 from ...errors import StreamcodeError
-from ...spikes.packet import Packet
+from ...spikes.bundle import Bundle
 from ..endpoints import Endpoint
 from ..events import monitor
-from ..protocol import BANDS, CHANNELS, READOUT, SPIKES, STATUS, UNDECIDED
+from ..topics import CompactInterest, Interest, OrdinaryInterest
 from .assembler import Assembler
 from .gate import CodeGate
 from .lag import Lag
@@ -20,11 +20,10 @@ from .roster import Choice
 
 log = logging.getLogger(__name__)
 
-_ASK_EVERY_S = 0.25
 _RETRY_WITHIN_S = 1.0
 _SILENT_WAIT_S = 5.0
-_CHANNELS_WITHIN_S = 1.0
-_MESSAGES_PER_TURN = 16
+_MESSAGES_PER_TURN = 256
+_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -57,41 +56,48 @@ class Link:
         endpoint: Endpoint,
         *,
         bands: bool,
+        compact: bool,
         keys: ClientKeys | None,
         code_id: str | None,
         choice: Choice,
         max_lag_s: float,
     ) -> None:
         self.endpoint = endpoint
-        self.assembler = Assembler(endpoint.address, choice)
         self.lag = Lag(endpoint.address, max_lag_s)
+        self.assembler = Assembler(endpoint.address, choice, sample=bands, lag=self.lag)
         self.connected = False
         self.handshakes = 0
         self.cut_at: float | None = None
         """When a connection that had worked was lost, if there has been none since."""
-        self._context, self._bands, self._keys = context, bool(bands), keys
+        self._context, self._keys = context, keys
+        self._bands, self._compact, self._names = bool(bands), compact, choice.names or ()
         self._gate = CodeGate(code_id, self.assembler, endpoint.address)
-        self._asked_at = self._channels_at = -float("inf")
         self._dropped_at: float | None = None
         self._warned = False
         self._waiting_since: float | None = time.monotonic()
         self._open()
 
-    def receive(self) -> Packet | None:
-        """The next packet that is not to be skipped, if it has arrived."""
-        while packet := self._next():
-            is_live = (self.assembler.status_of(packet) or {}).get("paced") is not False
-            if packet := self.lag.admit(packet, is_live=is_live):
+    def receive(self) -> Bundle | None:
+        """The next bundle that is not to be skipped, if it has arrived."""
+        turns = 0
+        while not (bundle := self._gate.let_through()) and turns < _MESSAGES_PER_TURN:
+            try:
+                parts = [self.socket.recv(_DONTWAIT)]
+            except zmq.Again:
+                self.lag.note_empty_queue()
                 break
-        return packet
+            while self.socket.get(_MORE):
+                parts.append(self.socket.recv())
+            self._take(parts)
+            turns += not self.lag.is_skipping
+        return bundle
 
     def check(self) -> None:
         """Take note of what has happened to the connection."""
         while self._monitor.poll(0):
             self._note(recv_monitor_message(self._monitor)["event"])
-        is_quiet = time.monotonic() - self._channels_at > _CHANNELS_WITHIN_S
-        if not self._takes_each_stream and (is_quiet or not self.connected):
-            self._take_each_stream(not self.socket.poll(0))  # The next encoder may have no others.
+        state = {"connected": self.connected, "is_idle": not self.socket.poll(0)}
+        self._interest.review(**state, is_in_step=self.assembler.is_in_step)
         if not self.connected:
             self.endpoint.check_open()
         waited = self._waiting_since and time.monotonic() - self._waiting_since > _SILENT_WAIT_S
@@ -111,25 +117,17 @@ class Link:
         self._monitor.close(linger=0)
         self.socket.close(linger=0)
 
-    def _next(self) -> Packet | None:
-        for _ in range(_MESSAGES_PER_TURN):
-            if packet := self._gate.let_through():
-                return packet
-            try:
-                parts = self.socket.recv_multipart(zmq.DONTWAIT)
-            except zmq.Again:
-                self.lag.note_empty_queue()
-                return None
-            if parts[0] == CHANNELS:
-                self._channels_at = time.monotonic()
-                self._take_each_stream(False)
-            for packet in self.assembler.take(parts):
-                if not packet.in_step:
-                    self._ask_for_snapshot()
-                self._gate.hold(packet)
-            if parts[0] == STATUS:
-                self.lag.note_status(next(iter(self.assembler.status.values()), {}))
-        return self._gate.let_through()
+    def _take(self, parts: list[bytes]) -> None:
+        if not self._interest.note(parts[0]):
+            log.warning(
+                "%s: this encoder is too old to send a compact stream, as streamcode 0.3 and "
+                "earlier have none. Update it, or subscribe without compact",
+                self.endpoint.address,
+            )
+        if bundle := self.assembler.take(parts):
+            self._gate.hold(bundle)
+        if self.assembler.needs_snapshot:
+            self._interest.ask_for_snapshot()
 
     def _open(self) -> None:
         self.socket = self._context.socket(zmq.SUB)
@@ -143,18 +141,15 @@ class Link:
             self.socket.set(zmq.CURVE_PUBLICKEY, self._keys.public)
             self.socket.set(zmq.CURVE_SECRETKEY, self._keys.secret)
             self.socket.set(zmq.CURVE_SERVERKEY, self._keys.server)
-        for topic in (STATUS, READOUT, *[BANDS] * self._bands, CHANNELS):
-            self.socket.subscribe(topic)
-        self._takes_each_stream = False
-        self._take_each_stream(True)
+        self._interest: Interest
+        if self._compact:
+            self._interest = CompactInterest(self._subscribe, self._names, bands=self._bands)
+        else:
+            self._interest = OrdinaryInterest(self._subscribe, bands=self._bands)
         self.socket.connect(self.endpoint.address)
 
-    def _take_each_stream(self, is_needed: bool) -> None:
-        """Take `spikes` only until `channels` comes, so that the encoder need not make both."""
-        if is_needed != self._takes_each_stream:
-            self._takes_each_stream = is_needed
-            for topic in (SPIKES, UNDECIDED):
-                self.socket.set(zmq.SUBSCRIBE if is_needed else zmq.UNSUBSCRIBE, topic)
+    def _subscribe(self, topic: bytes, is_needed: bool) -> None:
+        self.socket.set(zmq.SUBSCRIBE if is_needed else zmq.UNSUBSCRIBE, topic)
 
     def _note(self, event: int) -> None:
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
@@ -175,10 +170,3 @@ class Link:
                     self.endpoint.address,
                 )
             self._warned = True
-
-    def _ask_for_snapshot(self) -> None:
-        """Subscriptions are counted, so the first one stays in force throughout."""
-        if time.monotonic() - self._asked_at > _ASK_EVERY_S:
-            self._asked_at = time.monotonic()
-            self.socket.subscribe(READOUT)
-            self.socket.unsubscribe(READOUT)

@@ -1,6 +1,6 @@
 """Which streams an encoder has, and which of them a subscriber wants."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...base.limits import MAX_STREAMS, is_name
@@ -44,12 +44,12 @@ class Choice(NamedTuple):
 
 
 class Roster:
-    """The streams of an encoder's latest run. Each `spikes` message says how many there are."""
+    """The streams of an encoder's latest run. Messages of spikes say how many there are."""
 
     def __init__(self, choice: Choice) -> None:
         self.names: list[str] = []
         self.count = 1
-        self._choice, self._run = choice, ""
+        self._choice, self.run = choice, ""
         self._known: set[str] = set()
 
     @property
@@ -63,14 +63,23 @@ class Roster:
             return self.count
         return len(self._choice.names & self._known if self.is_complete else self._choice.names)
 
-    def note(self, stream: str, run: str, count: object) -> None:
-        if run != self._run:
-            self.names, self._known, self._run = [], set(), run
-        if stream not in self._known and len(self.names) < MAX_STREAMS:
-            self.count = count if type(count) is int and 1 <= count <= MAX_STREAMS else 1
-            if not self.is_complete:
-                self.names.append(stream)
-                self._known.add(stream)
+    def note(self, streams: Sequence[str], run: str, count: object) -> None:
+        if run != self.run:
+            self.names, self._known, self.run = [], set(), run
+        if self._known.issuperset(streams):
+            return
+        for stream in streams:
+            if stream not in self._known and len(self.names) < MAX_STREAMS:
+                self.count = count if type(count) is int and 1 <= count <= MAX_STREAMS else 1
+                if not self.is_complete:
+                    self.names.append(stream)
+                    self._known.add(stream)
+
+    def wanted_among(self, streams: Sequence[str]) -> list[int] | None:
+        """Return the places of those that are wanted, or None if there is no choice to make."""
+        if self._choice == Choice():
+            return None
+        return [at for at, stream in enumerate(streams) if self.wants(stream)]
 
     def wants(self, stream: str) -> bool:
         names, only_one = self._choice

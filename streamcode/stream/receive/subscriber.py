@@ -4,24 +4,27 @@ import math
 import selectors
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import zmq
 
 from ...errors import SettingError, StreamcodeError
+from ...spikes.bundle import Bundle
 from ...spikes.codes import check_code_id
 from ...spikes.packet import Packet
 from ..endpoints import Endpoint
 from ..keys import PathLike, read_pair, read_public
 from ..socket_lock import SocketLock
+from .block import Block, blocks_of
 from .link import ClientKeys, Link
 from .roster import Choice
 
+Taken = TypeVar("Taken")
 _TICK_S = 0.1
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 _GRACE_S = 2.0
@@ -52,7 +55,8 @@ def subscribe(
         follow: Go on with each encoder's next run. Otherwise the loop ends with the runs, and
             raises `StreamcodeError` if an encoder goes away in the middle of one.
         bands: Also receive the true bands, as `packet.bands`.
-        compact: Take the compact stream, which gives the same packets over a thin link.
+        compact: Take the compact stream, which gives the same packets over a thin link. Of the
+            true bands it has only a sample: the other rows of `packet.bands` are NaN.
         code_id: Accept only spikes of this code, such as a dataset's `code_id`. If a run has
             another code, or its drift is not bounded, `StreamcodeError` is raised before its first
             packet. The message says which options the encoder needs.
@@ -81,7 +85,8 @@ def subscribe(
         place.check_open()
     context = zmq.Context()
     options: dict[str, Any] = {"bands": bands, "keys": keys, "code_id": code_id, "choice": choice}
-    links = [Link(context, place, max_lag_s=max_lag_s or math.inf, **options) for place in places]
+    options |= {"compact": compact, "max_lag_s": max_lag_s or math.inf}
+    links = [Link(context, place, **options) for place in places]
     return Subscription(context, links, choice, follow, timeout_s or math.inf)
 
 
@@ -111,6 +116,8 @@ class Subscription:
         self._choice = choice
         self._runs: dict[Link, _FirstRun] = {}
         self._checked_at = 0.0
+        self._packets: deque[Packet] = deque()
+        """Those of the latest bundle that have not been handed out."""
         self._socket_lock = SocketLock(self, partial(_release, context, links))
 
     @property
@@ -126,7 +133,7 @@ class Subscription:
     @property
     def ended(self) -> bool:
         """Whether no more packets will come."""
-        return self._socket_lock.is_closed
+        return self._socket_lock.is_closed and not self._packets
 
     @property
     def lag_s(self) -> float:
@@ -146,16 +153,30 @@ class Subscription:
 
     def poll(self, timeout_s: float = 0) -> Packet | None:
         """Return the next packet, or None if none comes within `timeout_s` or the run has ended."""
-        deadline = time.monotonic() + timeout_s
-        while not (packet := self._receive()) and not self.ended:
-            if (left_s := deadline - time.monotonic()) <= 0:
-                break
-            self._wait(min(left_s, _TICK_S))
-        return packet
+        return self._poll(self._receive, timeout_s)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the spikes of all streams together, as one `Block` for each stretch of time.
+
+        With many channels, this costs far less than a packet for each. A block has the streams of
+        one encoder. It lacks any that were lost, or whose network is of another size.
+        """
+
+        def bundles() -> Iterator[tuple[Bundle, int]]:
+            take = partial(self._socket_lock.use, self._take_in_turn)
+            if left := [*iter(self._next_held, None)]:
+                yield Bundle.of(left), 0
+            while taken := self._poll(take, self._timeout_s):
+                yield taken[0], taken[1].assembler.roster.wanted_count
+            if not self.ended:
+                raise self._timeout()
+
+        return blocks_of(bundles())
 
     def close(self) -> None:
         """Disconnect from the encoders."""
         self._socket_lock.close()
+        self._packets.clear()
 
     def __enter__(self) -> Self:
         return self
@@ -167,7 +188,7 @@ class Subscription:
         return self
 
     def __next__(self) -> Packet:
-        if packet := self.poll(self._timeout_s):
+        if packet := self._next_held() or self.poll(self._timeout_s):
             return packet
         raise StopIteration if self.ended else self._timeout()
 
@@ -199,6 +220,14 @@ class Subscription:
         """asyncio's usual loop on Windows cannot wait on a socket of ZeroMQ, so a thread does."""
         return ThreadPoolExecutor(1, "streamcode")
 
+    def _poll(self, take: Callable[[], Taken | None], timeout_s: float) -> Taken | None:
+        deadline = time.monotonic() + timeout_s
+        while not (taken := take()) and not self.ended:
+            if (left_s := deadline - time.monotonic()) <= 0:
+                break
+            self._wait(min(left_s, _TICK_S))
+        return taken
+
     def _wait(self, timeout_s: float) -> None:
         """Until there may be a message. Meanwhile the sockets are free, so they can be closed."""
         if descriptors := self._socket_lock.use(self._descriptors):
@@ -213,9 +242,21 @@ class Subscription:
         return [] if is_ready else [link.socket.get(zmq.FD) for link in self._awaited]
 
     def _receive(self) -> Packet | None:
-        return self._socket_lock.use(self._take_in_turn)
+        return self._next_held() or self._socket_lock.use(self._take_packets)
 
-    def _take_in_turn(self) -> Packet | None:
+    def _next_held(self) -> Packet | None:
+        try:
+            return self._packets.popleft()
+        except IndexError:
+            return None
+
+    def _take_packets(self) -> Packet | None:
+        """Another thread may have taken a bundle while this one waited for the sockets."""
+        if not self._packets and (taken := self._take_in_turn()):
+            self._packets.extend(taken[0].packets())
+        return self._next_held()
+
+    def _take_in_turn(self) -> tuple[Bundle, Link] | None:
         """So that no link can starve another."""
         if time.monotonic() - self._checked_at > _TICK_S:
             self._checked_at = time.monotonic()
@@ -223,23 +264,23 @@ class Subscription:
         for _ in range(len(self._awaited)):
             link = self._awaited[0]
             self._awaited.rotate(-1)
-            if packet := link.receive():
+            if bundle := link.receive():
                 if not self._follow:
-                    self._hold_to_one_run(link, packet)
-                return packet
+                    self._hold_to_one_run(link, bundle)
+                return bundle, link
         return None
 
-    def _hold_to_one_run(self, link: Link, packet: Packet) -> None:
+    def _hold_to_one_run(self, link: Link, bundle: Bundle) -> None:
         if link not in self._runs:
-            self._runs[link] = _FirstRun(packet.run, set(), set())
+            self._runs[link] = _FirstRun(bundle.run, set(), set())
         run = self._runs[link]
-        if packet.run == run.id:
-            run.streams.add(packet.stream)
-            if packet.last:
-                run.ended.add(packet.stream)
+        if bundle.run == run.id:
+            run.streams.update(bundle.streams)
+            if bundle.last:
+                run.ended.update(bundle.streams)
                 self._check_choice()
                 self._leave_if_done(link)
-        elif packet.stream in run.streams:
+        elif not run.streams.isdisjoint(bundle.streams):
             link.check()
             if link.handshakes > 1:  # Otherwise this is a stray message, not a new encoder.
                 raise _gone(link)
@@ -249,7 +290,7 @@ class Subscription:
         if ended >= link.assembler.roster.wanted_count:
             self._awaited.remove(link)
             if not self._awaited:
-                self.close()
+                self._socket_lock.close()
 
     def _check_choice(self) -> None:
         source = ", ".join(link.endpoint.address for link in self._links)

@@ -2,7 +2,6 @@
 
 import errno
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from socket import socket as TcpSocket
@@ -12,13 +11,13 @@ import zmq
 from ...errors import SettingError, StreamcodeError
 from ..endpoints import Endpoint
 from ..keys import admit_only
-from ..protocol import CHANNELS, SPIKES, TOPICS, UNDECIDED
+from ..topics import Audience
 from .draining import Connections
 
 _LINGER_MS = 500
 _LONGEST_SUBSCRIPTION = 4096
 _MESSAGES_OF_SEVERAL = 50_000  # For 64 streams, what ZeroMQ's usual 1000 are for one.
-_FIRST_PART = int(zmq.SNDMORE | zmq.DONTWAIT)
+_FIRST_PART, _ONLY_PART = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
@@ -56,9 +55,7 @@ class PublishSocket:
                 f"give --key and --allow, or else --insecure"
             )
         self.lossless, self.give_up = lossless, give_up
-        self.subscriptions: Counter[bytes] = Counter()
-        self.asked: set[bytes] = set()
-        """Topics with a new subscription. Whoever answers takes them out."""
+        self.audience = Audience()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         # pyzmq's own `send` first does a microsecond of work for kinds of socket that this is not.
@@ -77,16 +74,11 @@ class PublishSocket:
 
     @property
     def subscribers(self) -> int:
-        """How many take in the spikes, by either topic."""
-        counts = self.subscriptions
-        return max(counts[SPIKES] + counts[CHANNELS] - counts[UNDECIDED], counts[SPIKES])
-
-    def needs_channels(self, *, several: bool) -> bool:
-        """A single stream goes as `spikes` to all who can take that."""
-        return self.subscriptions[CHANNELS] > (0 if several else self.subscriptions[UNDECIDED])
+        """How many take in the spikes, in any form."""
+        return self.audience.subscribers
 
     def listen(self, wait_s: float = 0) -> None:
-        """Take in subscriptions."""
+        """Take in subscriptions. None is in force before that."""
         if wait_s:
             self._socket.poll(round(1000 * wait_s))
         while self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
@@ -94,10 +86,11 @@ class PublishSocket:
         if self._connections:
             self._connections.update()
 
-    def send(self, topic: bytes, body: bytes) -> None:
+    def send(self, topic: bytes, body: bytes | None = None) -> None:
+        """Send a message of two parts, or of one."""
         while True:
             try:
-                self._send(topic, _FIRST_PART)
+                self._send(topic, _ONLY_PART if body is None else _FIRST_PART)
             except zmq.Again:
                 if self.give_up():  # From here on, only the slow subscriber goes without.
                     self._socket.set(zmq.XPUB_NODROP, False)
@@ -105,10 +98,12 @@ class PublishSocket:
                     self._connections.update()
                 time.sleep(0.001)
             except KeyboardInterrupt:  # A topic without its body would spoil the next message.
-                self._send(body)
+                if body is not None:
+                    self._send(body)
                 raise
             else:
-                self._send(body)
+                if body is not None:
+                    self._send(body)
                 return
 
     def close(self) -> None:
@@ -132,7 +127,7 @@ class PublishSocket:
         socket = self._socket
         # A peer that leaves lingers as was set at the bind. Without a limit, closing can hang.
         socket.set(zmq.LINGER, _LINGER_MS)
-        socket.set(zmq.XPUB_VERBOSER, True)
+        socket.set(zmq.XPUB_MANUAL, True)
         socket.set(zmq.XPUB_NODROP, self.lossless)
         socket.set(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
         socket.set(zmq.TCP_KEEPALIVE, True)
@@ -151,14 +146,8 @@ class PublishSocket:
             raise StreamcodeError(f"{place.address}: cannot publish: {cause}") from error
 
     def _note_subscription(self, notice: bytes) -> None:
-        """A subscription to everything does not bring about `channels`, which would repeat it."""
-        kind, prefix = notice[:1], notice[1:]
-        topics = [
-            each for each in TOPICS if each.startswith(prefix) and (prefix or each != CHANNELS)
-        ]
-        for topic in [prefix] if prefix == UNDECIDED else topics:
-            if kind == b"\1":
-                self.subscriptions[topic] += 1
-                self.asked.add(topic)
-            elif kind == b"\0":
-                self.subscriptions[topic] = max(self.subscriptions[topic] - 1, 0)
+        """ZeroMQ applies what we set here to the subscriber that sent the notice."""
+        if (kind := notice[:1]) in (b"\0", b"\1"):
+            joins = kind == b"\1"
+            for prefix in self.audience.note(notice[1:], joins=joins):
+                self._socket.set(zmq.SUBSCRIBE if joins else zmq.UNSUBSCRIBE, prefix)
