@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from itertools import chain, groupby
 
@@ -19,7 +20,7 @@ from harness import CLIP, PATIENCE_S, SPEECH, decoded, events, speech, until
 import streamcode
 from streamcode import Encoder, Model, SignalShape, StreamcodeError, read_audio, read_spikes
 from streamcode.spikes.packet import latest_snapshot
-from streamcode.stream import Broadcast, PublishSocket
+from streamcode.stream import PublishSocket
 from streamcode.testing import replaying
 
 listen = partial(streamcode.subscribe, timeout_s=PATIENCE_S)
@@ -200,16 +201,15 @@ def test_it_ends_though_a_subscriber_has_stopped_reading(restart_at, monkeypatch
         assert stalled.poll(0)
 
 
-def test_a_failure_in_the_replay_ends_the_run_and_is_raised(talk, monkeypatch):
-    def send(broadcast, packets, send=Broadcast.send_packets):
-        if (packets := list(packets)) and packets[0].start_frame == 400 and packets[0].frames:
-            raise MemoryError
-        send(broadcast, packets)
-
-    monkeypatch.setattr(Broadcast, "send_packets", send)
-    with pytest.raises(MemoryError), replaying(talk) as endpoint:
-        packets = list(listen(endpoint))
-    assert (packets[-1].end_frame, packets[-1].last) == (400, True)
+def test_a_fault_late_in_a_file_ends_the_run_and_is_raised(tmp_path):
+    with streamcode.record(path := tmp_path / "twice.spikes", encoder := Encoder()) as recorder:
+        recorder.write(encoder.process(speech(70)))
+    path.write_bytes(2 * path.read_bytes())
+    with ExitStack() as block:
+        packets = list(listen(block.enter_context(replaying(path, block_ms=250))))
+        with pytest.raises(StreamcodeError, match="another recording is joined on"):
+            block.close()
+    assert (packets[-1].end_frame, packets[-1].last) == (14_000, True)
 
 
 def test_a_bad_source_is_refused_before_the_block(talk, tmp_path):

@@ -53,6 +53,8 @@ def replay(
     """
     if speed and given["fast"]:
         raise click.UsageError("give --speed or --fast, not both")
+    if loop and str(recording) == "-":
+        raise click.UsageError("--loop needs a file or a folder, as it reads that again")
 
     from functools import partial
 

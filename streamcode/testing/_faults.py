@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,12 +12,13 @@ from ..stream.send.replay import shifted
 
 Stretch = tuple[float, float]
 _LATEST_S = 1e12
+_AHEAD_US = 60_000_000
 
 
 class Run(NamedTuple):
     """What the encoder sends between two restarts. If it crashes, no packet is marked `last`."""
 
-    packets: list[Packet]
+    packets: Iterator[Packet]
     crashes: bool
 
 
@@ -34,40 +35,64 @@ class Faults:
         self._restarts = dict.fromkeys(_times("restart_at", restart_at), False)
         self._restarts |= dict.fromkeys(_times("crash_at", crash_at), True)
 
-    def runs(self, packets: list[Packet]) -> list[Run]:
-        """Return the runs that the encoder would send. There must be a packet."""
+    def runs(self, packets: Iterator[Packet]) -> list[Run]:
+        """Return the runs that the encoder would send.
+
+        The packets are read now, up to a minute past the start of the latest fault. The final run
+        reads the rest as it goes, so a long recording starts at once.
+        """
+        starts_s = [start for start, _ in self._lost + self._gaps] + list(self._restarts)
+        ahead = _read_ahead(packets, max(starts_s, default=0))
+        first, latest = ahead[0], ahead[-1]
+        self._warn_of_idle(first.start_us / 1e6, latest.end_us / 1e6)
 
         def frame(seconds: float) -> int:
-            return round(min(seconds, _LATEST_S) * packets[0].shape.frame_rate_hz)
+            return round(min(seconds, _LATEST_S) * first.shape.frame_rate_hz)
 
-        self._warn_of_idle(packets[0].start_us / 1e6, packets[-1].end_us / 1e6)
         lost, gaps = ([range(*map(frame, it)) for it in each] for each in (self._lost, self._gaps))
         crashes = {frame(seconds): crashes for seconds, crashes in self._restarts.items()}
-        restarts = sorted(
-            at for at in crashes if packets[0].start_frame < at < packets[-1].end_frame
-        )
-        edges = {edge for each in lost + gaps for edge in (each.start, each.stop)} | {*restarts}
-        runs, sent, origin = [], list[Packet](), 0
-        for piece in _cut_at(packets, sorted(edges)):
-            while restarts and piece.start_frame >= (end := restarts[0]):
-                ending = [] if crashes[end] else [_ending(piece, end - origin)]
-                runs.append(Run(sent + ending, crashes[end]))
-                sent, origin = [], restarts.pop(0)
-            if piece.frames and any(piece.start_frame in each for each in gaps):
-                piece = _unheard(piece)
-            if not any(piece.start_frame in each for each in lost):
-                sent.append(shifted(piece, -origin) if origin else piece)
-            elif piece.last:
-                sent.append(_ending(piece, piece.end_frame - origin))
-        return [*runs, Run(sent, False)]
+        restarts = sorted(at for at in crashes if first.start_frame < at < latest.end_frame)
+        edges = sorted({edge for it in lost + gaps for edge in (it.start, it.stop)} | {*restarts})
+        pieces, runs, origin = list(_cut_at(ahead, edges)), [], 0
+        for end in restarts:
+            count = sum(piece.start_frame < end for piece in pieces)
+            ending = [] if crashes[end] else [_ending(pieces[max(count - 1, 0)], end)]
+            runs.append(Run(_as_sent(pieces[:count] + ending, lost, gaps, origin), crashes[end]))
+            pieces, origin = pieces[count:], end
+        rest = chain(pieces, _cut_at(packets, edges))
+        return [*runs, Run(_as_sent(rest, lost, gaps, origin), False)]
 
     def _warn_of_idle(self, first_s: float, final_s: float) -> None:
         """A test would pass without meeting such a fault."""
         for start, end in [*self._lost, *self._gaps, *((at, at) for at in self._restarts)]:
             if end <= first_s or start >= final_s:
-                span = f"which goes from {first_s:g} to {final_s:g} s"
-                text = f"the fault at {float(start):g} s lies outside the recording, {span}"
+                text = f"the fault at {float(start):g} s lies outside the recording's times"
                 warnings.warn(text, stacklevel=5)
+
+
+def _read_ahead(packets: Iterator[Packet], past_s: float) -> list[Packet]:
+    ahead = []
+    for packet in packets:
+        ahead.append(packet)
+        if packet.end_us > max(1e6 * past_s, ahead[0].start_us) + _AHEAD_US:
+            break
+    if not ahead:
+        raise SettingError("this recording has been read already; call read_spikes again")
+    return ahead
+
+
+def _as_sent(
+    pieces: Iterable[Packet], lost: list[range], gaps: list[range], origin: int
+) -> Iterator[Packet]:
+    """Yield the packets of the run that starts at the frame `origin`."""
+    for piece in pieces:
+        if any(piece.start_frame in each for each in lost):
+            if not piece.last:
+                continue
+            piece = _ending(piece, piece.end_frame)  # Or a subscriber would wait for the end.
+        elif piece.frames and any(piece.start_frame in each for each in gaps):
+            piece = _unheard(piece)
+        yield shifted(piece, -origin) if origin else piece
 
 
 def _cut_at(packets: Iterable[Packet], edges: list[int]) -> Iterator[Packet]:
@@ -92,7 +117,6 @@ def _unheard(packet: Packet) -> Packet:
 
 
 def _ending(like: Packet, frame: int) -> Packet:
-    """A run's end is never lost, or a subscriber would wait for it."""
     known = like.earlier_readouts + like.readouts
     return empty_packet(frame, 0, like.neuron_count, like.shape, last=True, earlier_readouts=known)
 

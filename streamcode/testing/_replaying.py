@@ -6,10 +6,9 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..audio.reader import read_blocks
 from ..base.constants import DEFAULT_STREAM
@@ -18,7 +17,7 @@ from ..errors import SettingError, StreamcodeError
 from ..formats.kinds import RECORDING
 from ..formats.spikes import Recording, read_spikes
 from ..spikes.packet import Packet
-from ..spikes.shape import Shape
+from ..spikes.shape import Shape, of_sound
 from ..stream.send.broadcast import Broadcast, wait_for_subscribers
 from ..stream.send.publish_socket import PublishSocket
 from ..stream.send.replay import Replay
@@ -44,9 +43,9 @@ def replaying(
     """Publish a recording on a free port during a `with` block, and give its endpoint.
 
     The replay waits for the subscriber, which may be any program on this machine, and goes as fast
-    as that reads. It ends with the block. The source is read into memory before the block starts,
-    so a fault in it is raised at once. All times are seconds of the recording, and are rounded to
-    whole frames.
+    as that reads. It ends with the block. If the replay fails, as on a file that cannot be read to
+    its end, the run ends there, and the error is raised as the block ends, or before it starts. All
+    times are seconds of the recording, and are rounded to whole frames.
 
     Args:
         source: A `.spikes` file, a folder of those, or an audio file. For a part of a long
@@ -66,11 +65,11 @@ def replaying(
     faults = Faults(lose=lose, gap=gap, join_at=join_at, restart_at=restart_at, crash_at=crash_at)
     check_range("wait_for", whole_number("wait_for", wait_for), 1, 1000)
     check_range("block_ms", block_ms := whole_number("block_ms", block_ms), 5, 250)
-    header, packets = _read(source, encoder)
+    (header, shape, packets), stopped = _read(source, encoder), threading.Event()
     name = check_name(header["stream"] if name is None else name)
-    runs = faults.runs(packets)
+    runs = faults.runs(takewhile(lambda _: not stopped.is_set(), packets))
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        stand_in = _StandIn(listener, name, header, packets[0].shape, wait_for, block_ms)
+        stand_in = _StandIn(listener, (name, header, shape), wait_for, block_ms, stopped)
         thread = threading.Thread(target=stand_in.play, args=[runs], name="replay", daemon=True)
         thread.start()
         try:
@@ -81,33 +80,36 @@ def replaying(
                 raise stand_in.failure
 
 
-def _read(source: Any, encoder: Any) -> tuple[Mapping[str, Any], list[Packet]]:
-    if not isinstance(source, Recording):
-        if not isinstance(source, str | os.PathLike):
-            raise SettingError(f"give the path of a recording or an audio file, not {source!r}")
+def _read(source: Any, encoder: Any) -> tuple[Mapping[str, Any], Shape, Iterator[Packet]]:
+    """Return a source's header, its shape and its packets."""
+    if isinstance(source, str | os.PathLike):
         path = Path(source)
         if not (path.is_dir() or path.suffix in RECORDING.extensions or RECORDING.holds(path)):
-            return _encode(path, encoder)
+            encoder = _encoder_or_default(encoder)
+            return encoder.about | {"stream": DEFAULT_STREAM}, encoder.shape, _encode(path, encoder)
         source = read_spikes(path)
+    if not isinstance(source, Recording):
+        raise SettingError(f"give the path of a recording or an audio file, not {source!r}")
     if encoder is not None:
         raise SettingError("encoder is for an audio file, but this is a recording")
-    if not (packets := list(source)):
-        raise SettingError("this recording has been read already; call read_spikes again")
-    return source.header, packets
+    return source.header, source.shape, source
 
 
-def _encode(path: Path, encoder: Any) -> tuple[Mapping[str, Any], list[Packet]]:
+def _encoder_or_default(encoder: Any) -> Any:
     from ..encoding.encoder import Encoder  # It brings numba, which a recording does without.
 
-    encoder = Encoder() if encoder is None else encoder
-    if not isinstance(encoder, Encoder):
+    if not isinstance(encoder, Encoder | None):
         raise SettingError(f"encoder must be an Encoder, not {encoder!r}")
-    header = encoder.about | {"stream": DEFAULT_STREAM}
-    packets = list(map(encoder.process, read_blocks(path, shape=encoder.shape)))
-    if not packets:
+    return encoder or Encoder()
+
+
+def _encode(path: Path, encoder: Any) -> Iterator[Packet]:
+    packet = None
+    for samples in read_blocks(path, shape=of_sound(encoder.shape, "an audio file")):
+        yield (packet := encoder.process(samples))
+    if packet is None:
         raise StreamcodeError(f"{path}: empty input: there are no samples to encode")
-    no_bands = np.empty((0, encoder.shape.band_count), np.float32)
-    return header, [*packets, replace(encoder.flush(), bands=no_bands)]
+    yield replace(encoder.flush(), bands=packet.bands[:0])  # Or the last block would lose its own.
 
 
 class _StandIn:
@@ -116,17 +118,15 @@ class _StandIn:
     def __init__(
         self,
         listener: socket.socket,
-        name: str,
-        header: Mapping[str, Any],
-        shape: Shape,
+        stream: tuple[str, Mapping[str, Any], Shape],
         wait_for: int,
         block_ms: int,
+        stopped: threading.Event,
     ) -> None:
         self.endpoint = f"tcp://127.0.0.1:{listener.getsockname()[1]}"
         self.failure: Exception | None = None
-        self._listener, self._stream = listener, (name, header, shape)
+        self._listener, self._stream, self._stopped = listener, stream, stopped
         self._wait_for, self._block_ms = wait_for, block_ms
-        self._stopped = threading.Event()
         self._socket = self._open()
 
     def play(self, runs: list[Run]) -> None:
