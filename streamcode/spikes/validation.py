@@ -74,7 +74,7 @@ def checked_for_sending(
     omitted = 0 if next_frame is None else packet.start_frame - next_frame
     if omitted > shape.frames_in(_LONGEST_OMISSION_S):
         raise SettingError("over 30 days are left out before this packet; start a new run for it")
-    most = round(_MOST_SPIKES_PER_MS * shape.frame_ms)
+    most = round(_MOST_SPIKES_PER_MS * max(shape.frame_ms, 1))
     if np.bincount(packet.spike_frames).max(initial=0) > most:
         raise SettingError(f"a frame of this packet has over {most} spikes")
     if packet.bands is not None:

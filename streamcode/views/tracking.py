@@ -19,8 +19,8 @@ class Decoded(NamedTuple):
     estimate: Floats
     """All frames that are now complete, with zeros for those that were lost."""
     bands: Floats
-    """The true bands of the last of those frames, as far as they came. In a compact stream, the rows
-    that are not in its sample are NaN."""
+    """The true bands of the last of those frames, as far as they came. In a compact stream, the
+    rows that are not in its sample are NaN."""
     scored_frames: int
     """How many of the last frames can be scored: their bands are known, and the estimate is the one
     that a decoder would have if it had missed nothing."""

@@ -10,7 +10,7 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
-from harness import ANY_PORT, FROZEN, PATIENCE_S, decoded, events, message, speech, until
+from harness import ANY_PORT, PATIENCE_S, decoded, events, message, speech, until
 from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged, taken
 
@@ -307,4 +307,5 @@ def test_no_message_breaks_a_subscriber(data):
     packets, trackers = taken(Assembler("test"), *zip(frames)), {}
     for packet in packets:
         tracked = trackers.setdefault((packet.stream, packet.run), Tracker()).process(packet)
-        assert np.isfinite(tracked.estimate).all() and np.isfinite(tracked.scored()).all()
+        assert np.isfinite(tracked.estimate).all()
+        assert np.isfinite(tracked.scored()).all()
