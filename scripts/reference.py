@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs/reference.md"
 SECTIONS = {
     "Receiving spikes": "subscribe stream.receive.subscriber.Subscription read_spikes "
-    "formats.spikes.Recording read_clock formats.anchors.Clock Packet",
+    "formats.spikes.Recording read_clock formats.anchors.Clock Packet Block",
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
     "preferred_frequencies frequency_order find_changes Change",
     "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
@@ -38,7 +38,8 @@ NOT_PROMISED = {
 }
 """Members that have a docstring for our own use."""
 MADE_BY_US = (
-    "Probes Weights Subscription Recording Clock Packet Window Model Publisher Recorder Activity"
+    "Probes Weights Subscription Recording Clock Packet Block Window Change Model Publisher "
+    "Recorder Activity"
 )
 INTRODUCTION = """# Python reference
 

@@ -27,6 +27,7 @@ from .spikes.trains import (
     spike_trains as spike_trains,
     spread_events as spread_events,
 )
+from .stream.receive.block import Block as Block
 from .stream.receive.subscriber import subscribe as subscribe
 from .stream.send.publisher import publish as publish
 from .views.changes import Change as Change, find_changes as find_changes

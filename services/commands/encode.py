@@ -26,6 +26,9 @@ from ..config import configurable, outranks
     type=Path,
 )
 @options.signal
+@click.option(
+    "--lsl", metavar="NAME", help="Take a signal from this stream of the Lab Streaming Layer."
+)
 @click.option("--mic", is_flag=True, help="Listen to a microphone.")
 @click.option("--device", metavar="NAME", help="The microphone's number, or a part of its name.")
 @click.option(
@@ -145,25 +148,29 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
       streamcode encode bats.wav --untrained --sample-rate 192000 --low-hz 15000 --frame-ms 1
       arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
       streamcode encode ecg.hea --signal --spike-rate 60 -o ecg.spikes
+      streamcode encode --lsl Muse --spike-rate 100
     """
     _choose(given, "inputs", "mic", "give audio files or --mic, not both")
+    _choose(given, "inputs", "lsl", "give files or --lsl, not both")
+    _choose(given, "mic", "lsl", "give --mic or --lsl, not both")
     _choose(given, "model", "untrained", "give --model or --untrained, not both")
     _choose(given, "channel", "each_channel", "give --channel or --each-channel, not both")
     if given.pop("each_channel"):
         given["channel"] = "each"
-    if not given["inputs"] and not given["mic"]:
-        raise click.UsageError("give audio files, a folder, - for standard input, or --mic")
+    if not (given["inputs"] or given["mic"] or given["lsl"]):
+        raise click.UsageError("give audio files, a folder, - for standard input, --mic or --lsl")
     for option in ("device", "device_channels"):
         if given[option] and not given["mic"] and not outranks("inputs", option):
             raise click.UsageError(f"--{option.replace('_', '-')} needs --mic")
-    is_signal = given.pop("signal") or _has_model_of_signal(given)
+    is_signal = given.pop("signal") or bool(given["lsl"]) or _has_model_of_signal(given)
     if given["neurons"] and not given["untrained"] and (given["model"] or not is_signal):
         raise click.UsageError("--neurons needs --untrained; a trained model has its own size")
     (_take_signal_options if is_signal else _take_sound_options)(given)
     if given["name"] is None:
         given["name"] = "signal" if is_signal else DEFAULT_STREAM
-    if given["mic"] and given["fast"]:
-        raise click.UsageError("--fast is for files: a microphone cannot wait for subscribers")
+    if (given["mic"] or given["lsl"]) and given["fast"]:
+        source = "a microphone" if given["mic"] else "a live stream"
+        raise click.UsageError(f"--fast is for files: {source} cannot wait for subscribers")
     if str(given["output"]) == "-":
         raise click.UsageError("-o needs the name of a file")
     if given["publish"] is None and given["output"] is None:

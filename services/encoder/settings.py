@@ -24,6 +24,7 @@ class Settings(Publishing):
     signal: SignalOptions | None
     """None for sound."""
     frame_ms: float | None
+    lsl: str | None
     mic: bool
     device: str | None
     device_channels: int | None

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _START_S, _START_VALUES = 600, 2_000_000
 _FRAMES_PER_SPIKE = 2.5
 _LONGEST_FRAME_S, _SHORTEST_FRAME_S, _USUAL_VALUES = 0.05, 0.001, 64
-USUAL_LEAK_FRAMES = 25
+_USUAL_LEAK_FRAMES = 25
 """The time constant of the leak, until training finds a better one."""
 _ONE_UNIT_RATIO = 8
 """Columns without a stated unit count as having the same one if their sizes are this near."""
@@ -137,7 +137,7 @@ def new_shape(
         most_ms = 1000 * min(MAX_COLUMNS // len(shape.names) / shape.sample_rate_hz, 1)
         check_range("frame_ms", frame_ms, 0, math.ceil(most_ms))
         rows = min(frame_ms, most_ms) * shape.sample_rate_hz / 1000
-    return reframed(shape, max(round(rows), 1), USUAL_LEAK_FRAMES)
+    return reframed(shape, max(round(rows), 1), _USUAL_LEAK_FRAMES)
 
 
 def reframed(shape: SignalShape, frame_samples: int, leak_frames: float) -> SignalShape:

@@ -6,8 +6,9 @@ import uuid
 
 import numpy as np
 import pytest
+from harness import until
 
-from streamcode import StreamcodeError
+from streamcode import StreamcodeError, read_spikes
 from streamcode.signals import lsl, open_lsl
 
 RATE_HZ = 200
@@ -138,3 +139,29 @@ def test_a_stream_that_is_not_there_is_refused(name, monkeypatch):
     monkeypatch.setattr(lsl, "_SEARCH_S", 0.2)
     with pytest.raises(StreamcodeError, match=f"{name}.*not found"):
         open_lsl(name)
+
+
+@pytest.mark.slow
+def test_the_encoder_records_a_stream_through_its_loss(outlet_of, name, start, tmp_path):
+    def send(outlet, seconds):
+        until(outlet.have_consumers)
+        wave = 50 * np.sin(np.arange(seconds * RATE_HZ)[:, None] / [20, 30, 1])
+        for chunk in np.split(wave, 10 * seconds):
+            outlet.push_chunk(chunk.tolist())
+            time.sleep(0.1)
+
+    outlet, path = outlet_of(), tmp_path / "live.spikes"
+    encoder = start("encode", "--lsl", name, "--spike-rate", 50, "-o", path)
+    send(outlet, 3)
+    encoder.expect("progress")
+    del outlet
+    encoder.expect("progress", lambda line: line["gap_frames"] > 0)
+    send(outlet := outlet_of(), 2)
+    spikes = next(line["spikes"] for line in encoder.lines if line.get("gap_frames"))
+    encoder.expect("progress", lambda line: line["spikes"] > spikes)
+    encoder.stop()
+    packets = list(read_spikes(path))
+    assert (packets[0].shape.names, packets[0].shape.sample_rate_hz) == (("C3", "C4"), RATE_HZ)
+    gap = max((packet for packet in packets if packet.gap), key=lambda packet: packet.frames)
+    assert sum(packet.spike_count for packet in packets if packet.start_frame > gap.start_frame)
+    assert packets[-1].last

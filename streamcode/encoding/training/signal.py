@@ -16,7 +16,6 @@ from ...signals import SignalSource
 from ...spikes.shape import FilterbankShape, Shape
 from ...spikes.signal_shape import SignalShape
 from ..columns import (
-    USUAL_LEAK_FRAMES,
     Levels,
     centred,
     is_source,
@@ -33,7 +32,9 @@ from .trainer import Progress, Recipe, Trainer, signal_pass_frames
 
 _PIECE_S = 20
 """Recordings are shuffled in pieces of this length."""
-_LEAK_FRAMES = (4, 10, USUAL_LEAK_FRAMES, 60, 150)
+_LEAK_FRAMES = (4, 10, 25, 60, 150)
+_FIRST_LEAK_FRAMES = 60
+"""A slow leak wins a tie, as it copes better with a level that training has not met."""
 _TRIAL_SCHEDULE = (12, 6, 2)
 _DB_PER_DECADE = 15
 """What ten times the spikes buy. It makes trials with unequal rates comparable."""
@@ -114,31 +115,30 @@ def _read_rows(
 
 
 class _Choice(NamedTuple):
+    recruiting: bool
     frame_samples: int
     leak_frames: int
-    recruiting: bool
 
 
 def _best_recipe(
     recipe: Recipe, spool: Spool, pieces: list[range], spike_rate: float, *, vary_frame: bool
 ) -> Recipe:
-    """Try other settings, one at a time. Each trial learns from some pieces, and codes others."""
+    """Try other settings, one at a time. Each trial learns from some pieces, and codes the last."""
     shape = recipe.shape
     assert isinstance(shape, SignalShape)
     count = math.ceil(signal_pass_frames(shape, spike_rate) * shape.frame_samples / len(pieces[0]))
-    some = [pieces[at] for at in np.random.default_rng(recipe.seed).permutation(len(pieces))]
-    if len(some) < 2:
-        some = [some[0][: len(some[0]) // 2], some[0][len(some[0]) // 2 :]]
-    held_out = some[: max(min(len(some) // 3, count // 2), 1)]
-    taught = some[len(held_out) :][:count]
+    if len(pieces) < 2:
+        pieces = [pieces[0][: len(pieces[0]) // 2], pieces[0][len(pieces[0]) // 2 :]]
+    split = len(pieces) - max(min(len(pieces) // 3, count // 2), 1)
+    taught = [pieces[at] for at in np.random.default_rng(recipe.seed).permutation(split)[:count]]
 
     def recipe_of(choice: _Choice) -> Recipe:
-        return replace(recipe, shape=reframed(shape, *choice[:2]), recruiting=choice.recruiting)
+        return replace(recipe, shape=reframed(shape, *choice[1:]), recruiting=choice.recruiting)
 
     @cache
     def quality_db(choice: _Choice) -> float:
         model = Trainer(recipe_of(choice), spool, taught).train([spike_rate], _TRIAL_SCHEDULE)
-        frames = np.concatenate(list(Trainer(recipe_of(choice), spool, held_out).segments()))
+        frames = np.concatenate(list(Trainer(recipe_of(choice), spool, pieces[split:]).segments()))
         [packet] = Run([model], Options(), is_watched=False).process(frames, as_frames=True)
         error = np.square(frames - Decoder().process(replace(packet, last=True))).mean(dtype=float)
         rate = (packet.spike_count + 1) / packet.end_us
@@ -146,8 +146,8 @@ def _best_recipe(
 
     rows = shape.frame_samples
     others = {max(rows // 2, 1), min(2 * rows, longest_frame(shape))} if vary_frame else set()
-    best = _Choice(rows, USUAL_LEAK_FRAMES, False)
-    for name, values in zip(_Choice._fields, (sorted(others), _LEAK_FRAMES, [True]), strict=True):
+    best = _Choice(True, rows, _FIRST_LEAK_FRAMES)
+    for name, values in zip(_Choice._fields, ([False], sorted(others), _LEAK_FRAMES), strict=True):
         choices = [best._replace(**{name: value}) for value in values]  # type: ignore[arg-type]
         if (
             quality_db(found := max(best, best, *choices, key=quality_db))
