@@ -9,21 +9,29 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
-from ..audio.reader import read_blocks
-from ..base.problems import collecting_warnings
+from ..base.problems import collecting_warnings, reading
 from ..errors import StreamcodeError
 from ..formats import heidelberg
 from ..formats.outputs import Output
 from .batches import BATCH_BYTES, BATCH_CLIPS, Batches
 from .classes import number_classes, numbered
-from .clip import WHOLE, Clip
+from .clip import WHOLE, Clip, Span
 from .cutting import cut_clips
 from .job import EncodedClip, Excerpt, Job, WholeFile, one_warning
 from .journal import Journal, journal_at
 from .labels import find_clips
+from .signal_clips import SignalFiles, trained_on
 from .splits import shared_speakers, with_drawn_splits
 
-__all__ = ["Conversion", "Job", "find_clips", "shared_speakers", "with_drawn_splits"]
+__all__ = [
+    "Conversion",
+    "Job",
+    "SignalFiles",
+    "find_clips",
+    "shared_speakers",
+    "trained_on",
+    "with_drawn_splits",
+]
 """All that the command uses of this folder."""
 
 
@@ -87,13 +95,15 @@ class Conversion:
     def _send(self, path: Path, clips: list[Clip], journal: Journal, batches: Batches) -> None:
         """Have those clips of one file encoded that are not yet. Workers need not see our files."""
         try:
-            fingerprints = self.job.fingerprints(path, [clip.span for clip in clips])
-            fresh = [c for c, each in zip(clips, fingerprints, strict=True) if each not in journal]
-            spans = [clip.span for clip in fresh]
-            is_small = path.stat().st_size <= BATCH_BYTES and len(fresh) <= BATCH_CLIPS
-            content = path.read_bytes() if fresh and (is_small or spans == [WHOLE]) else None
-        except OSError as error:
-            self.skipped.append(f"{path}: cannot read: {error.strerror}")
+            with collecting_warnings() as early_warnings:
+                files, blocks = self.job.open(path)
+            with reading(path):
+                fingerprints = self.job.fingerprints(files, [clip.span for clip in clips])
+                fresh = [c for c, f in zip(clips, fingerprints, strict=True) if f not in journal]
+                spans = [clip.span for clip in fresh]
+                content = None if self.job.signal else _content_to_send(path, spans)
+        except StreamcodeError as error:
+            self.skipped.append(str(error))
             self.progress(len(clips))
             return
         self._fingerprints.update(zip(clips, fingerprints, strict=True))
@@ -102,15 +112,14 @@ class Conversion:
         if content is not None:
             batches.add(WholeFile(str(path), content, spans), fresh, len(content))
         elif fresh:
-            shape = self.job.model.shape
             with collecting_warnings() as warnings:
-                blocks = read_blocks(path, shape=shape)
-                cuts = cut_clips(blocks, spans, shape.sample_rate_hz, str(path))
+                cuts = cut_clips(blocks, spans, self.job.model.shape.sample_rate_hz, str(path))
                 for clip, cut in zip(fresh, cuts, strict=True):
-                    batches.add(Excerpt(str(path), cut), [clip], 4 * len(cut))
+                    batches.add(Excerpt(str(path), cut), [clip], getattr(cut, "nbytes", 0))
             # The last clip is not sent yet, so a run killed before this line reads the file again.
-            self._late_warnings[clips[0].name] = warning = one_warning(str(path), warnings)
-            journal.set_warning(fingerprints, warning)
+            if warning := one_warning(str(path), list(dict.fromkeys(early_warnings + warnings))):
+                self._late_warnings[clips[0].name] = warning
+                journal.set_warning(fingerprints, warning)
 
     def _write(self, journal: Journal, output: Path) -> None:
         clips = list(self._fingerprints)
@@ -152,6 +161,12 @@ class Conversion:
             )
         self.written, self.seconds = len(clips), sum(durations_s)
         self.splits = Counter(clip.split for clip in clips if clip.split)
+
+
+def _content_to_send(path: Path, spans: list[Span]) -> bytes | None:
+    """A worker decodes an audio file itself if that is small, or is one clip."""
+    is_small = path.stat().st_size <= BATCH_BYTES and len(spans) <= BATCH_CLIPS
+    return path.read_bytes() if spans and (is_small or spans == [WHOLE]) else None
 
 
 def _whole_clips(dataset: Path) -> set[str]:

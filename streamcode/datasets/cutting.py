@@ -5,23 +5,22 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..base.arrays import Floats
 from ..errors import StreamcodeError, WriteError
 from .clip import WHOLE, Span
 
-Cut = Floats | str
+Cut = np.ndarray | str
 """A clip's samples, or a line that says why there are none."""
 _ROUNDING_S = 0.05  # A table may put an end this far past that of its file.
 
 
 def cut_clips(
-    blocks: Iterator[Floats], spans: list[Span], rate_hz: int, name: str
+    blocks: Iterator[np.ndarray], spans: list[Span], rate_hz: float, name: str
 ) -> Iterator[Cut]:
     """Yield a cut for each span. The spans must be in the order of their starts.
 
     The file is read to its end before the last cut, so that its warnings are known by then.
     """
-    held: deque[Floats] = deque()
+    held: deque[np.ndarray] = deque()
     first = length = 0  # The places in the file at which `held` starts and ends.
     for index, span in enumerate(spans):
         start, end = (np.rint(time_s * rate_hz) for time_s in span)
@@ -53,9 +52,9 @@ def _outside(name: str, span: Span, length_s: float) -> str:
     return ""
 
 
-def _slice(blocks: Iterable[Floats], start: float, end: float) -> Floats:
-    parts = [np.empty(0, np.float32)]
+def _slice(blocks: Iterable[np.ndarray], start: float, end: float) -> np.ndarray:
+    parts = []
     for block in blocks:
         parts.append(block[int(max(start, 0)) : int(min(max(end, 0), len(block)))])
         start, end = start - len(block), end - len(block)
-    return np.concatenate(parts)
+    return np.concatenate(parts or [np.empty(0, np.float32)])

@@ -13,6 +13,7 @@ from ..formats import heidelberg
 from ..spikes.codes import stated_code
 from ..spikes.frames import retention
 from ..spikes.packet import TONIC_DTYPE, Packet, ReadoutUpdate, to_weights, tonic_events
+from ..spikes.signal_shape import SignalShape
 from ..spikes.spread import spread_in_frames
 from .clip import split_named
 
@@ -43,7 +44,7 @@ class SpikeDataset:
         readout: What a spike of each neuron adds to the bands, (neurons, bands). Multiplying spike
             counts by it gives features in order of frequency, which suit a first layer and can be
             augmented like a spectrogram.
-        shape: The filterbank whose bands are encoded.
+        shape: The filterbank whose bands are encoded, or the `SignalShape` of another signal.
         code_id: The id of the code, or None for a file from streamcode 0.1.
         sensor_size: (neurons, 1, 1). This, `dtype`, `ordering` and `location_on_system` mean what
             they do in Tonic.
@@ -114,11 +115,13 @@ class SpikeDataset:
         times_us, neurons = self._spikes(index)
         shape = self.shape
         samples = round(self.durations_s[index] * shape.sample_rate_hz)
-        frames = np.arange(samples // shape.frame_samples)
+        padding = -samples % shape.frame_samples if isinstance(shape, SignalShape) else 0
+        frames = np.arange((samples + padding) // shape.frame_samples)
         changes_s, gains = self._gains[index]
         changes = np.rint(np.multiply(changes_s, shape.frame_rate_hz))
         smoothing = plain_smoothing(shape) if self._smoothing is None else self._smoothing
-        weights, kept = to_weights(self.readout), retention(rule_named(self._rule).leak_hz, shape)
+        leak_hz = (shape if isinstance(shape, SignalShape) else rule_named(self._rule)).leak_hz
+        weights, kept = to_weights(self.readout), retention(leak_hz, shape)
         snapshot = ReadoutUpdate(0, np.arange(len(weights)), weights, kept, to_weights(smoothing))
         return Packet(
             start_frame=0,
@@ -129,6 +132,7 @@ class SpikeDataset:
             shape=shape,
             readouts=(snapshot,),
             last=True,
+            padding=padding,
         )
 
     def _spikes(self, index: int) -> tuple[np.ndarray, np.ndarray]:

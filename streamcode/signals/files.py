@@ -2,9 +2,9 @@
 
 import logging
 import os
+import re
 import stat
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from .npy import read_npy
 from .physionet import read_wfdb, segments_of
 from .source import Signal, SignalSource
 from .table import is_label_table, read_table, read_table_stream
+from .wave import read_wave
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +34,11 @@ _READERS: dict[str, Callable[[Path], Contents]] = {
     ".bdf": read_edf,
     ".vhdr": read_brainvision,
 }
+_FORMATS = "CSV, NPY, WFDB, EDF, BDF or BrainVision"
+_BINARY = re.compile(rb"[\0-\x08]")
 _TABLES = (".csv", ".tsv", ".txt")
 _HEADERS = {".dat": (".hea", ".vhdr"), ".eeg": (".vhdr",), ".vmrk": (".vhdr",), "": (".hea",)}
+SIGNAL_EXTENSIONS = (*_READERS, *_TABLES, *filter(None, _HEADERS))
 
 
 def read_signal(
@@ -43,8 +47,8 @@ def read_signal(
     """Read a whole signal, in the file's own units. Missing samples are NaN.
 
     Args:
-        path: A CSV or NPY file. With the `signals` extra, also WFDB (.hea), EDF, BDF or
-            BrainVision (.vhdr).
+        path: A CSV, NPY, WAV or FLAC file. With the `signals` extra, also WFDB (.hea), EDF, BDF
+            or BrainVision (.vhdr).
         columns: The columns to take, by name or by number from 1. By default, all but those of
             time, text and markers, and those at another rate than most.
         sample_rate_hz: Rows per second, for a file that has neither a rate nor a time column.
@@ -71,8 +75,22 @@ def open_signal(
     with reading(path):
         if not stat.S_ISREG(path.stat().st_mode):
             raise FormatError("it is not a file; rows from a pipe must come on standard input")
-        reader = _READERS.get(path.suffix.lower()) or partial(read_table, wanted=wanted)
-        return select(str(path), reader(path), wanted)
+        return select(str(path), _read(path, wanted), wanted)
+
+
+def _read(path: Path, wanted: Wanted) -> Contents:
+    """A file with an unknown extension may still be a text table."""
+    if (suffix := path.suffix.lower()) in _READERS:
+        return _READERS[suffix](path)
+    if suffix in (".wav", ".flac"):
+        return read_wave(path)
+    with path.open("rb") as file:
+        is_binary = suffix not in _TABLES and _BINARY.search(file.read(4096))
+    if is_binary and suffix in _HEADERS:
+        raise FormatError(f"its header, a {' or '.join(_HEADERS[suffix])} file, is not beside it")
+    if is_binary:
+        raise FormatError(f"it is not {_FORMATS}; save it as one of those")
+    return read_table(path, wanted)
 
 
 def open_rows(
@@ -100,28 +118,30 @@ def is_signal_file(path: PathLike) -> bool:
 def find_signals(paths: Iterable[PathLike]) -> list[Path]:
     """Files as they are given, and the records anywhere under each folder, in natural order."""
     found: list[Path] = []
+    last = None
     for path in map(Path, paths):
         with reading(path):
-            if not path.is_dir():
-                header = _header_of(path)
-                header.stat()
-                found += [header] * (header == path or header not in found)
+            if not stat.S_ISDIR((header := _header_of(path)).stat().st_mode):
+                # A shell expands `100.*` to all files of one record.
+                found += [header] * (path == last or found[-1:] != [header])
+                last = path
             elif inside := records_under(path):
                 found += inside
             else:
-                raise StreamcodeError("no CSV, NPY, WFDB, EDF, BDF or BrainVision in this folder")
-    return list(dict.fromkeys(found))
+                raise StreamcodeError(f"no {_FORMATS} in this folder")
+    return found
 
 
-def records_under(folder: Path) -> list[Path]:
-    """Return a file for each record. Tables of labels, and notes, are not records."""
+def records_under(folder: Path, tables: Iterable[Path] = ()) -> list[Path]:
+    """Return a file for each record. These and other tables of labels, and notes, are none."""
     files = [path for path in walk(folder) if path.suffix.lower() in (*_READERS, *_TABLES)]
-    segments = {part for path in files if path.suffix == ".hea" for part in segments_of(path)}
+    segments = (part for path in files if path.suffix == ".hea" for part in segments_of(path))
+    others = {os.path.realpath(path) for path in (*tables, *segments)}
     records = []
-    for path in files:
+    for path in (path for path in files if os.path.realpath(path) not in others):
         if path.suffix.lower() in _TABLES and is_label_table(path):
-            log.info("%s holds no signal; passed over", path)
-        elif path not in segments:
+            log.info("%s holds labels or notes, so it is not read as a signal", path)
+        else:
             records.append(path)
     return sorted(records, key=natural_place)
 

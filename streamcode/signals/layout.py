@@ -31,6 +31,10 @@ _LAST_MARK = re.compile(r"([.,])\d*([eE].*)?$")
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
+class NoNumbersError(FormatError):
+    """The table has only text."""
+
+
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
@@ -115,7 +119,7 @@ def find_layout(lines: list[str]) -> Layout:
     body = body[len(body) // 2 :]
     body += filter(_has_values, (cells for _, cells in _split(later, delimiter)))
     if not body:
-        raise FormatError("it has no rows of numbers")
+        raise (NoNumbersError if len(rows) > 1 else FormatError)("it has no rows of numbers")
     width = Counter(map(len, body)).most_common(1)[0][0]
     counts = [Counter(kind_of(row[k]) for row in body if len(row) == width) for k in range(width)]
     kinds = list(map(_usual_kind, counts))

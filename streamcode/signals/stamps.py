@@ -14,7 +14,7 @@ from ..errors import FormatError
 from .source import BLOCK_VALUES, missing
 
 LONGEST_HOLE_S = 7 * 86_400
-_LEAST_WINDOW = 32
+_LEAST_WINDOW = 8
 _MOST_WINDOW = 1 << 15
 
 

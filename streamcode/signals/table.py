@@ -1,6 +1,7 @@
 """CSV and other text tables of samples, from a file or live."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -15,7 +16,7 @@ from ..base.problems import warn
 from ..base.text import decode_pieces
 from ..errors import FormatError
 from .columns import TIMES, Column, Contents, Wanted
-from .layout import Layout, find_layout
+from .layout import Layout, NoNumbersError, find_layout
 from .timing import Timing, clock_columns, count_rows, find_timing, may_be_clock
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,10 @@ _LONGEST_LINE = 1 << 22
 _HEAD_LINES = 20_000
 """The rate is measured on so many lines, or on those in `_HEAD_CHARACTERS`."""
 _HEAD_CHARACTERS = 1 << 23
+
+_LABELS_NAME = re.compile(r"(?i)(^|[ ._-])(labels|metadata|annotations|events|selections)$")
+_LABELS_COLUMN = re.compile(r"(?i)^(file|path|record|start|onset|begin)")
+_AUDACITY_KINDS = ["number", "number", "text"]
 
 Batches = Iterator[list[str]]
 """Lines, as many at a time as have come. The last line is what follows the last line break."""
@@ -43,23 +48,24 @@ def read_table(path: Path, wanted: Wanted) -> Contents:
 def read_table_stream(stream: Any, name: str, wanted: Wanted) -> Contents:
     rest = _batches(stream, name)
     head = _head(rest, lambda lines: _tells_enough(lines, wanted))
-    return _contents(name, head, lambda: chain([head], rest), wanted)
+    return _contents(name, head, lambda: chain([head], rest), wanted, is_live=True)
 
 
 def is_label_table(path: Path) -> bool:
-    """Whether a text file in a folder is plainly no signal: notes, or a table that names files."""
+    """Whether a text file in a folder is plainly no signal: notes, or a table of labels."""
+    if _LABELS_NAME.search(path.stem):
+        return True
     try:
         with path.open("rb") as file:
-            layout = find_layout(next(_batches(file, str(path)), []))
+            lines = next(_batches(file, str(path)), [])
+        layout = find_layout(lines)
     except FormatError as error:
-        return path.suffix.lower() == ".txt" or "no rows" in str(error)
+        return path.suffix.lower() == ".txt" or isinstance(error, NoNumbersError)
     except OSError:
         return False
-    words = {word for name in layout.names for word in name.lower().replace("_", " ").split()}
-    return "text" in layout.kinds and not words.isdisjoint(_LABEL_WORDS)
-
-
-_LABEL_WORDS = {"file", "filename", "path", "record", "recording", "start", "onset", "begin"}
+    if not layout.header:
+        return layout.delimiter == "\t" and layout.kinds == _AUDACITY_KINDS
+    return "text" in layout.kinds and any(map(_LABELS_COLUMN.search, layout.names))
 
 
 def _batches(stream: Any, name: str) -> Batches:
@@ -128,7 +134,11 @@ def _numbers(layout: Layout, lines: list[str]) -> Doubles:
 
 
 def _contents(
-    name: str, lines: list[str], batches: Callable[[], Batches], wanted: Wanted
+    name: str,
+    lines: list[str],
+    batches: Callable[[], Batches],
+    wanted: Wanted,
+    is_live: bool = False,
 ) -> Contents:
     layout = find_layout(lines)
     if layout.stated_rate_hz and not wanted.sample_rate_hz:
@@ -151,7 +161,7 @@ def _contents(
         if not timing:
             return _blocks(layout, batches(), chosen)
         stamped = _blocks(layout, batches(), [timing.column, *chosen])
-        return timing.fill(stamped, name, rate_hz or wanted.likely_rate_hz or 1)
+        return timing.fill(stamped, name, rate_hz or wanted.likely_rate_hz or 1, is_live=is_live)
 
     return Contents(columns, read, start_unix_us=timing.start_unix_us if timing else None)
 

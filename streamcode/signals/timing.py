@@ -41,10 +41,15 @@ class Timing:
     wraps_at: float | None = None
     """The time of day starts again at midnight."""
 
-    def fill(self, blocks: Iterable[Doubles], name: str, rate_hz: float) -> Iterator[Doubles]:
+    def fill(
+        self, blocks: Iterable[Doubles], name: str, rate_hz: float, *, is_live: bool
+    ) -> Iterator[Doubles]:
         """Take rows that start with their stamp, and yield them without it, with their holes."""
         period, jitter, _ = self.spacing
-        finder = HoleFinder(period, jitter, rate_hz if jitter < 0.5 else max(rate_hz, 256))
+        if is_live:  # Its first few rows do not prove that its clock is steady.
+            finder = HoleFinder(period, max(jitter, 0.5), rate_hz, is_hasty=True)
+        else:
+            finder = HoleFinder(period, jitter, rate_hz if jitter < 0.5 else max(rate_hz, 256))
         waiting, last, count = None, math.nan, 0
         for block in _with_end(blocks):
             is_last = not len(block)

@@ -8,6 +8,7 @@ from typing import Any
 from ...audio.reader import find_candidates
 from ...base.problems import reading
 from ...errors import SettingError, StreamcodeError
+from ...signals.files import records_under
 from ..clip import Clip, split_named
 from .finding import public_set_tables, tables_within
 from .folders import folder_at, folder_labels, has_classes
@@ -32,12 +33,16 @@ def find_clips(folder: Path, **options: Any) -> tuple[list[Clip], list[str]]:
     if layout.label_level and layout.pattern_has_labels:
         raise SettingError("give --label-level or a --label-pattern with {label}, not both")
     with reading(folder):
-        names = sorted(path.relative_to(folder).as_posix() for path in find_candidates(folder))
+        paths = records_under(folder, layout.tables) if layout.signal else find_candidates(folder)
+        names = sorted(path.relative_to(folder).as_posix() for path in paths)
+    if not names and layout.signal:
+        raise StreamcodeError(f"{folder}: there is no signal in this folder")
     if not names:
-        raise StreamcodeError(f"{folder}: there is no audio in this folder")
+        advice = "; for other signals, give --signal" * bool(records_under(folder, layout.tables))
+        raise StreamcodeError(f"{folder}: there is no audio in this folder{advice}")
     depth = split_level(names)
     taken = (depth, layout.speaker_level and layout.speaker_level - 1)
-    tables = _tables(folder, layout, has_classes(names, taken))
+    tables = _tables(folder, layout, names, has_classes(names, taken))
     noise = set() if tables else {n for n in names if _SPEECH_COMMANDS_NOISE in n.split("/")}
     names = [name for name in names if name not in noise]
     problems = [f"{folder / name}: it is background noise, not a class" for name in noise]
@@ -63,13 +68,15 @@ def find_clips(folder: Path, **options: Any) -> tuple[list[Clip], list[str]]:
     return with_found_splits(clips, folder, depth), problems
 
 
-def _tables(folder: Path, layout: Layout, folders_are_classes: bool) -> tuple[Path, ...]:
+def _tables(
+    folder: Path, layout: Layout, names: list[str], folders_are_classes: bool
+) -> tuple[Path, ...]:
     """Those given; else a public set's; else, if nothing else gives labels, those in the folder."""
     if layout.tables:
         return tuple(table for path in layout.tables for table in _tables_at(path))
     if not layout.names_labels and (tables := public_set_tables(folder)):
         return tables
-    known, others = tables_within(folder)
+    known, others = tables_within(folder, {folder / name for name in names})
     tables = () if layout.names_labels or folders_are_classes else known
     if layout.columns and not tables:
         raise StreamcodeError("--column needs a table; give --labels")

@@ -1,6 +1,7 @@
 """The tables that come with a folder of clips."""
 
 import os
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,12 +27,14 @@ def public_set_tables(folder: Path) -> tuple[Path, ...]:
     return ()
 
 
-def tables_within(folder: Path) -> tuple[tuple[Path, ...], list[Path]]:
+def tables_within(folder: Path, clips: Container[Path] = ()) -> tuple[tuple[Path, ...], list[Path]]:
     """Those of Hugging Face, Raven and Audacity; and other files that look like tables."""
     known, others = [], []
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for path in (Path(parent, name) for name in sorted(names) if not name.startswith(".")):
+            if path in clips:
+                continue
             if path.name.lower() == "metadata.csv" or _holds_marks(path):
                 known.append(path)
             elif path.suffix.lower() in _TABLE_SUFFIXES:

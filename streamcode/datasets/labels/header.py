@@ -19,7 +19,7 @@ def _times(stems: str) -> str:
 
 _NAMES = {
     "file": "file filename path filepath fname clip slicefilename audio audiofile audiopath "
-    "audiofilepath wav wavfile wavfilename recording beginpath beginfile",
+    "audiofilepath wav wavfile wavfilename recording record beginpath beginfile",
     "label": "label class category",
     "speaker": "speaker speakerid clientid speakername spk spkid talker subject subjectid "
     "participant participantid reader voice",

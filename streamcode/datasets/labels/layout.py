@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ..signal_clips import SignalFiles
 from .pattern import NamePattern
 
 
@@ -19,6 +20,8 @@ class Layout:
     label_level: int | None = None
     speaker_level: int | None = None
     label_pattern: str | None = None
+    signal: SignalFiles | None = None
+    """None for sound."""
 
     @cached_property
     def pattern(self) -> NamePattern | None:

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ...audio.signatures import AUDIO_EXTENSIONS
+from ...signals.files import SIGNAL_EXTENSIONS
 from ..clip import composed, tidy_path
 
 _ADDED_TO_NAME = re.compile(
@@ -18,7 +19,7 @@ _ADDED_TO_NAME = re.compile(
 
 def _bare(name: str) -> str:
     stem, extension = os.path.splitext(name)
-    return stem if extension.lower() in AUDIO_EXTENSIONS else name
+    return stem if extension.lower() in (*AUDIO_EXTENSIONS, *SIGNAL_EXTENSIONS) else name
 
 
 class _Index:

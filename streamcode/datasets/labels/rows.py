@@ -72,7 +72,7 @@ def _clips_of(
 ) -> Iterator[tuple[int, Clip]]:
     of_table = split_named(table.stem) if "split" not in layout.columns else ""
     first_rows: dict[tuple[str, Span], Row] = {}
-    spans, rate_of = Spans(columns), cache(partial(_rate_hz, matcher.folder))
+    spans, rate_of = Spans(columns), cache(partial(_rate_hz, layout, matcher.folder))
     for row in columns.rows:
         name = columns.cell(row, "file")
         label, speaker = (tidy_name(columns.cell(row, role)) for role in ("label", "speaker"))
@@ -97,11 +97,13 @@ def _clips_of(
 
 
 class _Unreadable(Exception):
-    """A bad audio file costs only its own rows."""
+    """A bad file costs only its own rows."""
 
 
-def _rate_hz(folder: Path, name: str) -> int:
+def _rate_hz(layout: Layout, folder: Path, name: str) -> float:
     try:
+        if layout.signal:
+            return layout.signal.open(folder / name).sample_rate_hz
         return read_format(folder / name)[0]
     except StreamcodeError as error:
         raise _Unreadable(error) from error

@@ -41,7 +41,7 @@ class Spans:
             if stated[role] is None and set(self._units.values()) != {1}:
                 log.warning("%s names no unit, so it is read as seconds", columns.name(role))
 
-    def of(self, row: Row, rate_hz: Callable[[], int]) -> Span:
+    def of(self, row: Row, rate_hz: Callable[[], float]) -> Span:
         """`rate_hz` gives the sample rate of the row's file.
 
         Raven's times run on through its files. The offset is where the start lies in its own.
@@ -66,7 +66,7 @@ class Spans:
             differing = (place for place in self._numeric if first.cell(place) != again.cell(place))
             self._refuse(differing, f"lines {first.line} and {again.line} repeat a clip, and ")
 
-    def _seconds(self, row: Row, role: str, rate_hz: Callable[[], int]) -> float | None:
+    def _seconds(self, row: Row, role: str, rate_hz: Callable[[], float]) -> float | None:
         if not (text := self._columns.cell(row, role)):
             return None
         if not TIME.fullmatch(text):
