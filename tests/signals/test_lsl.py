@@ -156,7 +156,8 @@ def test_the_encoder_records_a_stream_through_its_loss(outlet_of, name, start, t
     encoder.expect("progress")
     del outlet
     encoder.expect("progress", lambda line: line["gap_frames"] > 0)
-    send(outlet := outlet_of(), 2)
+    outlet = outlet_of()
+    send(outlet, 2)
     spikes = next(line["spikes"] for line in encoder.lines if line.get("gap_frames"))
     encoder.expect("progress", lambda line: line["spikes"] > spikes)
     encoder.stop()
