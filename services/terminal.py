@@ -76,6 +76,11 @@ def set_up() -> None:
     logging.getLogger("streamcode").addHandler(_witness)
 
 
+def reserve_stdout() -> None:
+    """Send what would be printed to standard error, as standard output is to carry a recording."""
+    sys.stdout = sys.stderr
+
+
 def printable(text: str) -> str:
     """One line without escape codes, whatever a file's or a stream's name holds."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -13,7 +13,7 @@ from streamcode.base import DEFAULT_MAX_DRIFT, DEFAULT_NEURONS, DEFAULT_STREAM
 from streamcode.errors import StreamcodeError
 from streamcode.spikes import SAMPLE_RATE_HZ
 
-from .. import options
+from .. import options, terminal
 from ..config import configurable, outranks
 
 
@@ -51,7 +51,14 @@ from ..config import configurable, outranks
     metavar="MS",
     help="Live sound is encoded in blocks this long. Shorter ones cost more processor time.",
 )
-@click.option("-o", "--output", type=Path, metavar="OUT.spikes", help="Record the stream.")
+@click.option(
+    "-o",
+    "--output",
+    type=Path,
+    metavar="OUT.spikes",
+    help="Record the stream. - is standard output.",
+)
+@options.split_every
 @options.force
 @options.publishing
 @click.option(
@@ -143,6 +150,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
       streamcode encode --mic --state learnt.npz
       streamcode encode --mic --steady-rate 0
       streamcode encode --mic --device Array --each-channel
+      streamcode encode --mic -o night --split-every 1h
       streamcode encode talk.flac -o talk.spikes
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
       streamcode encode bats.wav --untrained --sample-rate 192000 --low-hz 15000 --frame-ms 1
@@ -171,8 +179,10 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     if (given["mic"] or given["lsl"]) and given["fast"]:
         source = "a microphone" if given["mic"] else "a live stream"
         raise click.UsageError(f"--fast is for files: {source} cannot wait for subscribers")
+    if given["split_every"] and not given["output"]:
+        raise click.UsageError("--split-every needs -o, with the name of a folder")
     if str(given["output"]) == "-":
-        raise click.UsageError("-o needs the name of a file")
+        terminal.reserve_stdout()
     if given["publish"] is None and given["output"] is None:
         given["publish"] = options.DEFAULT_ENDPOINT
 

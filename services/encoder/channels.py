@@ -8,10 +8,10 @@ from typing import Any
 
 from streamcode import FilterbankShape, Model
 from streamcode.audio import EACH
-from streamcode.base import DEFAULT_NEURONS, check_output, refuse_overwrite, stream_name
+from streamcode.base import DEFAULT_NEURONS, refuse_overwrite, stream_name
 from streamcode.encoding import Levels, Options, Run, find_model, signal_model, start_runs
 from streamcode.errors import SettingError
-from streamcode.formats import RECORDING, STATE, Output, Recorder
+from streamcode.formats import RECORDING, STANDARD, STATE, Output, Recorder, check_recording
 from streamcode.signals import SignalSource
 from streamcode.spikes import Shape
 
@@ -44,10 +44,10 @@ class Channel:
     def model(self) -> Model:
         return self.run.model(self.index)
 
-    def start_recording(self, run_id: str, *, live: bool) -> None:
+    def start_recording(self, run_id: str, **timing: Any) -> None:
         if self._output:
-            options = {"stream": self.name, "run": run_id, "live": live, "phase": self._phase}
-            self.recorder = Recorder(self._output, **options, **self.about())  # type: ignore[arg-type]
+            options = {"stream": self.name, "run": run_id, "phase": self._phase, **timing}
+            self.recorder = Recorder(self._output, **options, **self.about())
 
 
 class Channels:
@@ -93,10 +93,11 @@ class Channels:
         """Start the run anew with more channels, and return those. Their files are not changed."""
         settings, before = self._settings, len(self._all)
         paths = [
-            (self._numbered(settings.output, number), self._numbered(settings.state, number))
+            (self._recording(number), self._numbered(settings.state, number))
             for number in range(1, count + 1)
         ]
-        refuse_overwrite([path for pair in paths for path in pair], self.inputs)
+        recordings, states = zip(*paths, strict=True)
+        refuse_overwrite([*dict.fromkeys(recordings), *states], self.inputs)
         self._all += [self._open(index, *paths[index]) for index in range(before, count)]
         self._named = {channel.name: channel for channel in self._all}
         self._start_runs()
@@ -110,8 +111,9 @@ class Channels:
         return self._all[before:]
 
     def outputs(self) -> str:
-        output = self._settings.output
-        return f"{self._numbered(output, 1)}" + (" and so on" * (self._settings.channel == EACH))
+        first = self._recording(1)
+        name = "standard output" if first == STANDARD else f"{first}"
+        return name + " and so on" * (first != self._settings.output)
 
     def _start_runs(self) -> None:
         settings = self._settings
@@ -130,10 +132,15 @@ class Channels:
         for channel, place in zip(self._all, places, strict=True):
             channel.run, channel.index = place
 
+    def _recording(self, number: int) -> Path | None:
+        """The channels of a split recording share its folder."""
+        output = self._settings.output
+        return output if self._settings.split_every else self._numbered(output, number)
+
     def _numbered(self, path: Path | None, number: int) -> Path | None:
         if path is None or self._settings.channel != EACH:
             return path
-        if not path.name or (path.exists() and not path.is_file()):
+        if path == STANDARD or not path.name or (path.exists() and not path.is_file()):
             raise SettingError(
                 f"{path}: --each-channel makes a file of each, so give a file's name"
             )
@@ -143,7 +150,7 @@ class Channels:
         settings, output, state, phase = self._settings, None, None, index * _GOLDEN % 1
         if recording:
             output = Output(recording, RECORDING, settings.force, terminal.inputs_are_intact)
-            check_output(recording)
+            check_recording(recording, settings.split_every)
         if state_path:
             if not state_path.exists():
                 STATE.check_name(state_path)

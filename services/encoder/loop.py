@@ -82,7 +82,8 @@ class Loop:
 
     def _start_recording(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
-            channel.start_recording(self._run_id, live=not self._source.repeatable)
+            live, split_every = not self._source.repeatable, self._settings.split_every
+            channel.start_recording(self._run_id, live=live, split_every=split_every)
 
     def _about(self, channel: Channel) -> Figures:
         return channel.about() | {

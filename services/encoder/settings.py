@@ -32,6 +32,7 @@ class Settings(Publishing):
     block_ms: int
     raw: dict[str, Any]
     output: Path | None
+    split_every: float | None
     force: bool
     name: str
     no_bands: bool
