@@ -37,12 +37,17 @@ def fail_at_once(source: Path) -> None:
 
 
 def times_s(test: Callable[[], None], repeats: int) -> dict[str, float]:
-    times = []
+    times, cpu_began = [], time.process_time()
     for _ in range(repeats):
         began = time.perf_counter()
         test()
         times.append(round(time.perf_counter() - began, 3))
-    return {"first_s": times[0], "median_s": statistics.median(times), "worst_s": max(times[1:])}
+    return {
+        "first_s": times[0],
+        "median_s": statistics.median(times),
+        "worst_s": max(times[1:]),
+        "cpu_s": round((time.process_time() - cpu_began) / repeats, 3),
+    }
 
 
 def main() -> None:

@@ -81,12 +81,14 @@ def test_loss_and_a_late_join_become_gaps(recording, start, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("skipped", [400, 200_000])
-def test_it_joins_a_running_encoder_and_a_kill_costs_under_a_second(skipped, start, ipc, tmp_path):
+@pytest.mark.parametrize(("skipped", "kind"), [(400, []), (200_000, ["--compact"])])
+def test_it_joins_a_running_encoder_and_a_kill_costs_under_a_second(
+    skipped, kind, start, ipc, tmp_path
+):
     encoder, sent = Encoder(), []
     with streamcode.publish(ipc, encoder) as publisher:
         publisher.send(encoder.skip(skipped))
-        service = start("record", ipc, "-o", tmp_path / "out", "--report-every=0.02")
+        service = start("record", ipc, "-o", tmp_path / "out", "--report-every=0.02", *kind)
         for block in np.tile(speech(), 5).reshape(-1, 320):
             publisher.send(packet := encoder.process(block))
             sent.append(packet)
@@ -96,7 +98,7 @@ def test_it_joins_a_running_encoder_and_a_kill_costs_under_a_second(skipped, sta
         service.kill()
     (joined_s,) = [line["at_s"] for line in service.lines if line["event"] == "joined"]
     heard_s = max(line.get("seconds", 0) for line in service.lines)
-    packets = list(read_spikes(tmp_path / "out"))
+    packets = list(read_spikes(tmp_path / "out", code_id=encoder.code_id))
     assert packets[0].start_us == (0 if skipped == 400 else round(1e6 * joined_s))
     assert 0 <= round(joined_s + heard_s - packets[-1].end_us / 1e6, 3) + 0.02 < 1
     times_us = events(sent)["time_us"]
