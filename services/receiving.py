@@ -1,13 +1,40 @@
-"""What `decode` and `record` share: taking packets from an encoder, and reporting its events."""
+"""What the receiving commands share: subscribing, taking packets, and reporting their events."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
 
-from streamcode import Packet
-from streamcode.stream import Subscription
+from streamcode import Packet, subscribe
+from streamcode.stream import Choice, Subscription
 
 from .notify import Notifier
 from .reports import Reporter
 from .stopping import Stop
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiving:
+    """The options that say how to subscribe."""
+
+    once: bool
+    stream: str | None
+    compact: bool
+    key: Path | None
+    server_key: Path | None
+
+    def subscribe(
+        self, endpoint: str, *, several: bool = False, bands: bool = False
+    ) -> Subscription:
+        """Without `several`, an encoder that has several streams needs --stream."""
+        return subscribe(
+            endpoint,
+            streams=self.stream if several else Choice.one(self.stream),
+            follow=not self.once,
+            bands=bands,
+            compact=self.compact,
+            key=self.key,
+            server_key=self.server_key,
+        )
 
 
 def live_packets(

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from streamcode import Packet, subscribe
+from streamcode import Packet
 from streamcode.base import refuse_overwrite
 from streamcode.errors import StreamcodeError
 from streamcode.stream import Subscription
 
 from .. import terminal
 from ..notify import Notifier
-from ..receiving import live_packets, report_marks
+from ..receiving import Receiving, live_packets, report_marks
 from ..reports import Figures, Reporter, rate
 from ..stopping import Stop
 from .places import Places
@@ -24,18 +24,13 @@ _BACKLOG_S, _NEXT_WITHIN_S = 1.0, 0.002
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Receiving):
     """The options of `streamcode record`."""
 
     endpoint: str
     output: Path
     split_every: float | None
     force: bool
-    once: bool
-    stream: str | None
-    compact: bool
-    key: Path | None
-    server_key: Path | None
     as_json: bool
     report_every: float
 
@@ -46,14 +41,7 @@ def run(settings: Settings) -> None:
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
     refuse_overwrite([settings.output], [settings.key, settings.server_key])
     places = Places(settings.output, settings.split_every, settings.force, settings.stream)
-    subscription = subscribe(
-        settings.endpoint,
-        streams=settings.stream,
-        follow=not settings.once,
-        compact=settings.compact,
-        key=settings.key,
-        server_key=settings.server_key,
-    )
+    subscription = settings.subscribe(settings.endpoint, several=True)
     recordings, tally = Recordings(subscription, places, reporter), _Tally()
 
     def totals() -> Figures:
