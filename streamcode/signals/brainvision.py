@@ -23,7 +23,8 @@ def read_brainvision(path: Path) -> Contents:
     mne = require("mne", extra="signals", purpose="reading BrainVision")
     with parsing(_KIND):
         raw = mne.io.read_raw_brainvision(path, verbose="error")
-    rate_hz, units = raw.info["sfreq"], getattr(raw, "_orig_units", {})
+    rate_hz = raw.info["sfreq"]
+    units = getattr(raw, "_orig_units", {})  # MNE has no public name for the file's units.
     columns = [
         Column(name, units.get(name, "").replace("n/a", ""), rate_hz) for name in raw.ch_names
     ]

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 Choice = Sequence[str | int] | None
 """Columns by name, or by number from 1."""
 
+TIMES = "the time of each row"
+"""Why a time column is unfit. It is used, so it does not count as left out."""
 _EVENTS = re.compile(
     r"(?i)(status|(event[ _]?)?markers?|trig(gers?)?|sti(m|mulus)?|events?|annotations?|labels?"
     r"|class|target|activity|subject|user|participant|trial|session)([ _]?(id|channel))?[ _]?\d*"
@@ -133,7 +135,8 @@ def _index(columns: list[Column], asked: str | int) -> int:
     if isinstance(asked, str):
         for fold in (str.strip, lambda text: text.strip().casefold()):
             for index, column in enumerate(columns):
-                spellings = column.name, *(f"{column.name} {a}{column.unit}{b}" for a, b in _AROUND)
+                name, unit = column.name, column.unit
+                spellings = name, f"{name} ({unit})", f"{name} [{unit}]"
                 if fold(asked) in map(fold, spellings):
                     return index
     is_number = isinstance(asked, Integral) or re.fullmatch(r"\s*[0-9]{1,9}\s*", str(asked))
@@ -141,9 +144,6 @@ def _index(columns: list[Column], asked: str | int) -> int:
         return int(asked) - 1
     names = listed([column.name for column in columns], 40)
     raise SettingError(f"it has no column {asked!r}; its {len(columns)} columns are {names}")
-
-
-_AROUND = "()", "[]"
 
 
 def _of_model(columns: list[Column], wanted: Wanted) -> list[int]:
@@ -158,7 +158,7 @@ def _by_default(columns: list[Column], likely_hz: float | None) -> list[int]:
     fit = [k for k, column in enumerate(columns) if not column.unfit and not column.aside]
     if not fit:
         held = listed([f"{each.name} ({each.unfit or each.aside})" for each in columns])
-        raise FormatError(f"no column holds a signal{': ' * bool(held)}{held}")
+        raise FormatError(f"no column looks like a signal, of {held or 'none'}; see --columns")
     rates = Counter(columns[index].rate_hz for index in fit)
     best = max(rates, key=lambda rate: (_agree(rate, likely_hz), rates[rate], rate))
     return [index for index in fit if columns[index].rate_hz == best]
@@ -196,10 +196,6 @@ def _tell_left_out(name: str, columns: list[Column], chosen: list[int]) -> None:
     if reasons:
         told = "; ".join(f"{listed(names, 40)} ({reason})" for reason, names in reasons.items())
         log.info("%s: columns left out: %s", name, told)
-
-
-TIMES = "the time of each row"
-"""Why a time column is unfit. It is used, so it does not count as left out."""
 
 
 def _check_fit(name: str, names: tuple[str, ...], expected: SignalShape) -> None:

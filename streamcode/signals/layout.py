@@ -79,8 +79,11 @@ class Layout:
             "converters": {index: to_time for index in chosen if self.kinds[index] == "time"},
         }
         options |= {"usecols": chosen, "comments": None, "quotechar": '"', "ndmin": 2}
-        with suppress(ValueError):
+        try:
             return np.loadtxt(lines, **options)
+        except ValueError:
+            if is_spaced:
+                raise
         empty, filled = mark * 2, f"{mark}nan{mark}"
         padded = (f"{mark}{line}{mark}".replace(empty, filled) for line in lines)
         return np.loadtxt([line.replace(empty, filled)[1:-1] for line in padded], **options)
@@ -116,24 +119,24 @@ def find_layout(lines: list[str]) -> Layout:
     numbered = [(at, cells) for at, cells in _split(lines, delimiter) if any(cells)]
     rows = [cells for _, cells in numbered]
     body = list(filter(_has_values, rows))
-    body = body[len(body) // 2 :]
     body += filter(_has_values, (cells for _, cells in _split(later, delimiter)))
     if not body:
         raise (NoNumbersError if len(rows) > 1 else FormatError)("it has no rows of numbers")
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    width = Counter(map(len, body[len(body) // 2 :])).most_common(1)[0][0]
     counts = [Counter(kind_of(row[k]) for row in body if len(row) == width) for k in range(width)]
     kinds = list(map(_usual_kind, counts))
     start = _first_sample(rows, kinds)
-    header, names, units = _header(rows[:start], body, width)
+    header, names, units = _header(rows[:start], body[len(body) // 2 :], width)
     # Below a header, rows with all samples missing may come first.
-    first_line = numbered[start - 1][0] + 1 if header else numbered[start][0]
+    after = numbered[start - 1][0] + 1 if start else 0
+    first_line = after if header or start == len(rows) else numbered[start][0]
     numbers = [
         cell
-        for cells in (*rows[start : start + 20], *body)
+        for cells in (*rows[start : start + 20], *body[len(body) // 2 :])
         for cell, kind in zip(cells, kinds, strict=False)
         if kind == "number" and not is_missing(cell)
     ]
-    rate = _RATE.search("\n".join(lines[: numbered[start - bool(header)][0]]))
+    rate = _RATE.search("\n".join(lines[: after - bool(header)]))
     filled = [each.total() - each["missing"] for each in counts] + [0] * (len(names) - width)
     return Layout(
         delimiter=delimiter,
@@ -187,6 +190,8 @@ def _usual_kind(counts: Counter[str]) -> str:
 def _first_sample(rows: list[list[str]], kinds: list[str]) -> int:
     """A row of samples with a bad cell must not pass for the header."""
     start = next((k for k, cells in enumerate(rows) if _is_sample(cells, kinds)), len(rows))
+    while start and all(map(is_missing, rows[start - 1])) and len(rows[start - 1]) == len(kinds):
+        start -= 1
     first = start
     while first and len(rows[first - 1]) == len(kinds) and _has_values(rows[first - 1]):
         first -= 1
@@ -194,9 +199,7 @@ def _first_sample(rows: list[list[str]], kinds: list[str]) -> int:
         has_header = first > 0 and len(rows[first - 1]) == len(kinds)
         if has_header or first < start - 1 or _has_values(rows[first][:1]):
             return first
-    if start == len(rows):
-        raise FormatError("it has no rows of numbers near its start")
-    return start + (start == 0 and _is_numbering(rows))
+    return start + (start == 0 and len(rows) > 1 and _is_numbering(rows))
 
 
 def _is_sample(cells: list[str], kinds: list[str]) -> bool:
@@ -209,8 +212,8 @@ def _is_numbering(rows: list[list[str]]) -> bool:
     """Whether the first row is 0, 1, 2 above fractions, as pandas heads columns without names."""
     cells = [cell for cell in rows[0] if cell]
     is_counting = cells == [str(number) for number in range(len(cells))]
-    below = rows[1][-len(cells) :] if len(rows) > 1 else [""]
-    return is_counting and all(re.search(r"\.\d*[1-9]|\.0$", cell) for cell in below)
+    below = rows[1][-len(cells) :]
+    return is_counting and all("." in cell for cell in below)
 
 
 def _header(

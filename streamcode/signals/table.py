@@ -146,6 +146,8 @@ def _contents(
     head = _numbers(layout, lines)
     times, counters = clock_columns(layout, head)
     timing = _timing(name, layout, times, head, wanted) if times else None
+    if times and not timing and not layout.names[times[0]]:
+        times = times[1:]  # It only looked like time.
     timing = timing or (count_rows(counters[0], head) if counters else None)
     rate_hz = (timing and timing.rate_hz) or wanted.sample_rate_hz
     unfit = {k: "text" for k, kind in enumerate(layout.kinds) if kind == "text"}

@@ -39,7 +39,7 @@ class Timing:
     spacing: Spacing
     start_unix_us: int | None = None
     wraps_at: float | None = None
-    """The time of day starts again at midnight."""
+    """The time of day starts again at midnight, and a counter of 16 bits when it is full."""
 
     def fill(
         self, blocks: Iterable[Doubles], name: str, rate_hz: float, *, is_live: bool
@@ -85,7 +85,7 @@ class Timing:
         rows = np.arange(len(stamps) + 1)
         stamps = np.append(last, np.where(np.isfinite(stamps), stamps, np.nan))
         if not len(known := np.flatnonzero(~np.isnan(stamps))):
-            return period * rows[1:]
+            return np.arange(1.0, len(rows)) * period
         source = known[np.maximum(0, np.searchsorted(known, rows, "right") - 1)]
         stamps = stamps[source] + period * (rows - source)
         return (np.unwrap(stamps, period=self.wraps_at) if self.wraps_at else stamps)[1:]
@@ -112,7 +112,9 @@ def _words(name: str) -> str:
 
 def clock_columns(layout: Layout, head: Doubles) -> tuple[list[int], list[int]]:
     """Return the columns that hold times, those with a stamp for each row first, and counters."""
-    times, coarse, counters = [], [], []
+    times: list[int] = []
+    coarse: list[int] = []
+    counters = []
     for index, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
         words, values = _words(name), head[:, index]
         steps = np.diff(values[np.isfinite(values)])
@@ -134,9 +136,11 @@ def _is_even(steps: Doubles) -> bool:
 
 
 def count_rows(column: int, head: Doubles) -> Timing | None:
-    """A counter shows missing rows too, unless it starts again, as a packet's number does."""
-    is_rising = np.all(np.diff(head[:, column]) > 0) and len(head) > 256
-    return Timing(column, None, Spacing(1.0, 0.0, 0.0)) if is_rising else None
+    """A counter shows missing rows too, unless it soon starts again, as a packet's number does."""
+    if len(head) <= 256 or not np.all(np.diff(head[:, column]) > 0):
+        return None
+    wraps_at = 65_536.0 if head[-1, column] < 65_536 else None
+    return Timing(column, None, Spacing(1.0, 0.0, 0.0), wraps_at=wraps_at)
 
 
 def find_timing(layout: Layout, column: int, head: Doubles, wanted: Wanted) -> Timing:

@@ -112,6 +112,9 @@ def test_missing_cells_keep_their_rows(read):
     assert np.array_equal(
         signal.samples, [[nan, nan], [1.5, nan], [nan, 2], [nan, nan], [3, 4]], True
     )
+    for header, blank in ("", "nan,nan\n"), ("x,y\n", ",\n"):
+        late = read(header + blank * 300 + "1,7\n5,2\n" * 100, sample_rate_hz=10)
+        assert np.array_equal(np.flatnonzero(late.samples[:, 0] > 0), np.arange(300, 500))
     alone = read('x\n1\n\n""\n4\n\n\n', sample_rate_hz=10)
     assert np.array_equal(alone.samples[:, 0], [1, nan, nan, 4], True)
 
