@@ -58,14 +58,21 @@ export function valueAxis(low, high, least = 0) {
   };
 }
 
-/** With `clockOffset`, which turns a time into that of the wall clock, the axis shows the latter. */
-export function timeAxis([from, to], clockOffset = null) {
-  const [low, high] = [Math.max(from, 0) + clockOffset, to + clockOffset];
-  const label = (time, step) => (clockOffset === null ? elapsed(time, step, to) : wallClock(time, step));
-  const room = (step) => Math.max(widthOf(label(Math.floor(high / step) * step, step)), 36) + 2 * GAP.x;
+/**
+ * A `clock` has pairs of a time and the wall clock, and the axis then shows the latter. The wall
+ * clock may leap, as when the recorder slept, so each piece between two pairs gets its own ticks.
+ */
+export function timeAxis([from, to], clock) {
+  const pairs = clock ?? [Math.max(from, 0), to].map((time) => [time, time]);
+  const label = (time, step) => (clock ? wallClock(time, step) : elapsed(time, step, to));
+  const room = (step) => Math.max(widthOf(label(Math.floor(pairs.at(-1)[1] / step) * step, step)), 36) + 2 * GAP.x;
   return (length) => {
     const step = TIME_STEPS_S.find((each) => (length * each) / (to - from) >= Math.max(room(each), length / 10));
-    return multiples(low, high, step).map((time) => [(time - clockOffset - from) / (to - from), label(time, step)]);
+    return pairs.slice(1).flatMap(([end, high], piece) => {
+      const [start, low] = pairs[piece];
+      if (Math.abs(high - low - (end - start)) > (end - start) / 2) return [];
+      return multiples(low, high, step).map((time) => [(start + time - low - from) / (to - from), label(time, step)]);
+    });
   };
 }
 

@@ -45,20 +45,29 @@ export function showShape({ columns = [] }) {
   element("columns").parentElement.hidden = !groups.length;
 }
 
-/** Asks the monitor, with the chosen columns. An error's message is the monitor's own, if it answered. */
+export function describeNetwork({ columns, sample_rate_hz: rate, neurons, rule }) {
+  const signal = columns.length && `${columns.length} ${columns.length > 1 ? "columns" : "column"} at ${+rate.toFixed(3)} Hz`;
+  return [signal, neurons && `${neurons} neurons`, rule && `${rule} rule`].filter(Boolean);
+}
+
+/** If the monitor refuses, this throws a `RangeError` with its reason. */
+export async function request(route, query, timeoutMs) {
+  const response = await fetch(`${route}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(timeoutMs) });
+  if (!response.ok) throw new RangeError(await response.text());
+  return response;
+}
+
+/** Asks for JSON, with the chosen columns. */
 export async function ask(route, query = {}, timeoutMs = 10000) {
   const [first = 0, count = 8] = element("columns").value.match(/\d+/g) ?? [];
-  const address = `${route}?${new URLSearchParams({ ...query, first, count })}`;
-  const response = await fetch(address, { signal: AbortSignal.timeout(timeoutMs) });
-  if (!response.ok) throw new RangeError(await response.text());
-  return response.json();
+  return (await request(route, { ...query, first, count }, timeoutMs)).json();
 }
 
 /** Gives buttons the keys that their `aria-keyshortcuts` name, unless another control needs the key. */
 export function useShortcuts() {
   document.addEventListener("keydown", (event) => {
     const key = { " ": "Space", "+": "Plus" }[event.key] ?? event.key;
-    const isTaken = event.target.matches(key === "Space" ? "button, select" : "select:not([size])");
+    const isTaken = event.target.matches(key === "Space" ? "button, input, label select" : "label select");
     if (isTaken || event.ctrlKey || event.altKey || event.metaKey) return;
     for (const button of document.querySelectorAll("[aria-keyshortcuts]")) {
       const keys = button.getAttribute("aria-keyshortcuts").toLowerCase().split(" ");

@@ -1,6 +1,6 @@
 // The live page: fetches the monitor's view of a stream, again and again, and shows it.
 import { number } from "./axes.js";
-import { ask, element, explain, setChildren, setText, showShape, showState, useShortcuts } from "./dom.js";
+import { ask, describeNetwork, element, explain, setChildren, setText, showShape, showState, useShortcuts } from "./dom.js";
 import { drawBands, drawCurve, drawLanes, drawRaster, drawReadout, drawTraces } from "./panels.js";
 
 const FRAME_MS = 50;
@@ -26,10 +26,9 @@ function headline(state) {
 }
 
 function showHeader() {
-  const { columns, neurons, rule, state } = view;
-  const signal = columns.length && `${columns.length} ${columns.length > 1 ? "columns" : "column"} at ${number(view.sample_rate_hz)} Hz`;
+  const { neurons, state } = view;
   setText("stream", view.stream);
-  setText("about", [view.endpoint, signal, neurons && `${neurons} neurons`, rule && `${rule} rule`].filter(Boolean).join(" · "));
+  setText("about", [view.endpoint, ...describeNetwork(view)].join(" · "));
   setChildren(element("stream-list"), view.streams, (name) => new Option(name, name));
   if (document.activeElement !== element("stream-list")) element("stream-list").value = view.stream;
   element("stream-list").parentElement.hidden = view.streams.length < 2;
@@ -49,8 +48,7 @@ function showHeader() {
 /** Why each panel is empty, if it is. The first reason that holds is given. */
 function reasons() {
   const nothing = !view.frames && (view.state === "ended" ? "The run ended before any of it was seen here." : "Nothing has arrived yet.");
-  const heardS = view.gaps_s.reduce((left, [start, end]) => left - (end - start), view.filled_s[1] - view.filled_s[0]);
-  const unheard = nothing || (heardS < 0.5 / view.frame_rate_hz && "The encoder has heard nothing in this time.");
+  const unheard = nothing || (!view.is_heard && "Nothing was heard in this time.");
   const noInput = !view.has_input && "This stream does not carry its input, as in a replay.";
   const sampled = view.is_compact && "The compact stream carries only enough of its input for the SNR.";
   const early = (at) => view.points.every((point) => point[at] === null) && "Too little has been heard for a figure.";

@@ -15,9 +15,9 @@ function palette(stops) {
 }
 
 /** Axes over the view's span of time, with `x` to place a time. Time that was not heard is grey. */
-export function overTime(canvas, view, yAxis, yLabel, draw = () => {}) {
+function overTime(canvas, view, yAxis, yLabel, draw) {
   const [from, to] = view.span_s;
-  const plot = axes(canvas, timeAxis(view.span_s, view.clock_offset_s), yAxis, yLabel);
+  const plot = axes(canvas, timeAxis(view.span_s, view.clock), yAxis, yLabel);
   plot.x = (time) => (plot.width * (time - from)) / (to - from);
   [plot.left, plot.right] = view.filled_s.map(plot.x);
   draw(plot);
@@ -43,8 +43,8 @@ function image(shades, colours, columns, rows, indexOf) {
   return scratch;
 }
 
-export function drawBands(canvas, view, base64) {
-  return overTime(canvas, view, bandAxis(view), "kHz", ({ pen, height, left, right }) => {
+export function drawBands(canvas, view, base64, yLabel = "kHz") {
+  return overTime(canvas, view, bandAxis(view), yLabel, ({ pen, height, left, right }) => {
     if (!base64) return;
     const [shades, bands] = [atob(base64), view.band_count];
     const columns = shades.length / bands;
@@ -136,4 +136,20 @@ export function drawCurve(canvas, view, points, unit, least, strokeStyle) {
     });
     pen.stroke();
   });
+}
+
+/** Marks changes along the top of a plot, and dims all but the stretch that is `chosen`, if one is. */
+export function drawChanges({ pen, width, height, x }, changes, chosen) {
+  if (chosen) {
+    const [left, right] = [Math.min(x(chosen[0]), x(chosen[1]) - 2), x(chosen[1])];
+    pen.fillStyle = "#10121890";
+    pen.fillRect(0, 0, left, height);
+    pen.fillRect(right, 0, width, height);
+    Object.assign(pen, { strokeStyle: "#ffffff", lineWidth: 1 }).strokeRect(left, 0.5, right - left, height - 1);
+  }
+  pen.fillStyle = "#4fe3e0";
+  for (const [start, end, score] of changes) {
+    const length = Math.max(x(end) - x(start), 2);
+    pen.fillRect(x(start), 0, length, length > 8 ? 5 : Math.min(4 + 3 * score, 18));
+  }
 }

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from streamcode.spikes import Probes, Shape, SignalShape, band_ticks
-from streamcode.views import Picture
+from streamcode.views import Outline, Picture
 
 Fields = dict[str, Any]
 
@@ -22,14 +22,10 @@ _CURRENT_FRAMES = 10
 
 
 def describe_shape(shape: Shape) -> Fields:
-    is_signal = isinstance(shape, SignalShape)
-    return {
-        "band_count": shape.band_count,
-        "frame_rate_hz": shape.frame_rate_hz,
-        "sample_rate_hz": shape.sample_rate_hz,
-        "columns": getattr(shape, "names", []),
-        "band_ticks": [] if is_signal else list(zip(*band_ticks(shape), strict=True)),  # type: ignore[arg-type]
-    }
+    fields: Fields = {"band_count": shape.band_count, "frame_rate_hz": shape.frame_rate_hz}
+    if isinstance(shape, SignalShape):
+        return fields | {"columns": shape.names, "sample_rate_hz": shape.sample_rate_hz}
+    return fields | {"columns": [], "band_ticks": list(zip(*band_ticks(shape), strict=True))}
 
 
 def describe_picture(picture: Picture, columns: slice) -> Fields:
@@ -41,26 +37,55 @@ def describe_picture(picture: Picture, columns: slice) -> Fields:
     curves = {"signal": picture.signal, "estimate": estimate}
     if isinstance(shape, SignalShape):
         rows = {name: shape.to_samples(each) for name, each in curves.items()}
-        values = describe_traces(shape, {name: (a, a) for name, a in rows.items()}, columns)
+        values = _describe_traces(shape, {name: (a, a) for name, a in rows.items()}, columns)
     else:
-        values = describe_bands(curves)
+        values = _describe_bands(curves)
     some = slice(None, None, len(picture.spike_frames) // _MOST_SPIKES + 1)
-    return (
-        describe_shape(shape)
-        | values
-        | {
-            "neurons": len(picture.readout),
-            "start_frame": start,
-            "frames": frames,
-            "filled_s": [start / shape.frame_rate_hz, (start + frames) / shape.frame_rate_hz],
-            "gaps_s": ((start + picture.gaps) / shape.frame_rate_hz).tolist(),
-            "spike_frames": picture.spike_frames[some].tolist(),
-            "spike_ranks": picture.spike_ranks[some].tolist(),
-        }
-    )
+    values |= describe_shape(shape)
+    return values | {
+        "neurons": len(picture.readout),
+        "start_frame": start,
+        "frames": frames,
+        "is_heard": not np.isnan(estimate).all(),
+        "filled_s": [start / shape.frame_rate_hz, (start + frames) / shape.frame_rate_hz],
+        "gaps_s": ((start + picture.gaps) / shape.frame_rate_hz).tolist(),
+        "spike_frames": picture.spike_frames[some].tolist(),
+        "spike_ranks": picture.spike_ranks[some].tolist(),
+    }
 
 
-def describe_bands(curves: dict[str, np.ndarray]) -> Fields:
+def describe_outline(outline: Outline, columns: slice) -> Fields:
+    """Return a long stretch: the extremes of its estimate, and its spike rate."""
+    shape = outline.shape
+    if isinstance(shape, SignalShape):
+        values = _describe_traces(shape, {"estimate": (outline.low, outline.high)}, columns)
+    else:
+        values = _describe_bands({"estimate": outline.high})
+    times_s = outline.start_s + outline.column_s * (np.arange(len(outline.heard)) + 0.5)
+    rates = list(zip(times_s.tolist(), map(figure, outline.spike_rate), strict=True))
+    return _describe_times(outline) | values | {"rates": rates}
+
+
+def describe_timeline(outline: Outline) -> Fields:
+    """Return one image of a recording. For a signal, it shows how far each column swings."""
+    if not isinstance(shape := outline.shape, SignalShape):
+        return _describe_times(outline) | _describe_bands({"estimate": outline.high})
+    swings = ((outline.high - outline.low) + abs(outline.mean - shape.offsets)) / shape.scales
+    values = _describe_bands({"estimate": np.sqrt(swings[:, ::-1])})
+    return _describe_times(outline) | values | {"band_count": len(shape.names)}
+
+
+def _describe_times(outline: Outline) -> Fields:
+    start_s, column_s, is_heard = outline.start_s, outline.column_s, outline.heard > 0
+    gaps = np.flatnonzero(np.diff(is_heard, prepend=True, append=True)).reshape(-1, 2)
+    return describe_shape(outline.shape) | {
+        "is_heard": bool(is_heard.any()),
+        "filled_s": [start_s, start_s + column_s * len(is_heard)],
+        "gaps_s": (start_s + column_s * gaps).tolist(),
+    }
+
+
+def _describe_bands(curves: dict[str, np.ndarray]) -> Fields:
     """Return spectrograms, (frames, bands) each, on one scale. One that is all NaN becomes None."""
     pooled = {name: _pooled(np.fmax, each) for name, each in curves.items()}
     peak = max(np.nanmax(each, initial=1e-6) for each in pooled.values())
@@ -70,7 +95,7 @@ def describe_bands(curves: dict[str, np.ndarray]) -> Fields:
     }
 
 
-def describe_traces(
+def _describe_traces(
     shape: SignalShape, curves: dict[str, tuple[np.ndarray, np.ndarray]], columns: slice
 ) -> Fields:
     """Return a lane for each column. A curve is its least and greatest values, (time, columns)."""

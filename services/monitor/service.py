@@ -2,65 +2,92 @@
 
 import asyncio
 import errno
+import logging
 import os
 import threading
 import webbrowser
 from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
 from pathlib import Path
 
 from aiohttp import web
 
 from streamcode import subscribe
 from streamcode.decoding import compile_readout
-from streamcode.errors import StreamcodeError
+from streamcode.errors import SettingError, StreamcodeError
+from streamcode.formats import Moment
 
 from ..notify import Notifier
+from ..options import DEFAULT_ENDPOINT
 from ..reports import Reporter
 from ..stopping import Stop
+from .archive import Archive
 from .watch import Watch
-from .web import live_application
+from .web import live_application, recording_application
 
 _HOST = "127.0.0.1"
 _MOST_LAG_S = 3
 
 
-def run(
-    *,
-    endpoint: str,
-    stream: str | None,
-    compact: bool,
-    port: int,
-    open_browser: bool,
-    key: Path | None,
-    server_key: Path | None,
-    as_json: bool,
-) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `streamcode monitor`."""
+
+    endpoint: str
+    """Or the path of a recording."""
+    stream: str | None
+    compact: bool
+    start: Moment | None
+    port: int
+    open_browser: bool
+    key: Path | None
+    server_key: Path | None
+    as_json: bool
+
+
+def run(settings: Settings) -> None:
     stop = Stop()
+    (_show_stream if "://" in settings.endpoint else _show_recording)(settings, stop)
+
+
+def _show_stream(settings: Settings, stop: Stop) -> None:
+    if settings.start is not None:
+        raise SettingError("--start is for a recording, not an endpoint")
     compile_readout()
     with subscribe(
-        endpoint,
-        streams=stream,
+        settings.endpoint,
+        streams=settings.stream,
         follow=True,
         bands=True,
-        compact=compact,
+        compact=settings.compact,
         max_lag_s=_MOST_LAG_S,
-        key=key,
-        server_key=server_key,
+        key=settings.key,
+        server_key=settings.server_key,
     ) as packets:
-        watch = Watch(packets, endpoint, is_compact=compact)
-        asyncio.run(
-            _serve(live_application(watch), watch.follow, port, open_browser, as_json, stop)
+        watch = Watch(packets, settings.endpoint, is_compact=settings.compact)
+        asyncio.run(_serve(live_application(watch), watch.follow, settings, stop))
+
+
+def _show_recording(settings: Settings, stop: Stop) -> None:
+    path = Path(settings.endpoint)
+    if settings.endpoint != "-" and not os.path.lexists(settings.endpoint):
+        raise SettingError(
+            f"{settings.endpoint!r} is no endpoint, and no such file or folder exists; "
+            f"give {DEFAULT_ENDPOINT}, ipc://PATH or a recording"
         )
+    if settings.compact or settings.key or settings.server_key:
+        raise SettingError("--compact, --key and --server-key are for an endpoint, not a recording")
+    archive = Archive(path, settings.stream, settings.start)
+    for handler in logging.getLogger().handlers[:1]:
+        handler.addFilter(archive.note_warning)
+    compile_readout()
+    asyncio.run(_serve(recording_application(archive), archive.follow, settings, stop))
 
 
 async def _serve(
-    application: web.Application,
-    follow: Callable[[], Coroutine],
-    port: int,
-    open_browser: bool,
-    as_json: bool,
-    stop: Stop,
+    application: web.Application, follow: Callable[[], Coroutine], settings: Settings, stop: Stop
 ) -> None:
+    port = settings.port
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -71,9 +98,11 @@ async def _serve(
             cause = "Address already in use" if is_taken else os.strerror(error.errno or 0)
             raise StreamcodeError(f"port {port}: {cause}; choose another with --port") from error
         url = f"http://{_HOST}:{runner.addresses[0][1]}/"
-        Reporter(as_json=as_json, every_s=1).event("ready", f"The monitor is at {url}", url=url)
+        Reporter(as_json=settings.as_json, every_s=1).event(
+            "ready", f"The monitor is at {url}", url=url
+        )
         Notifier().ready()
-        if open_browser:
+        if settings.open_browser:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
         following = asyncio.create_task(follow())
         while not stop and not following.done():

@@ -9,12 +9,17 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from streamcode.errors import SettingError, StreamcodeError
+
+from ..terminal import printable
+from . import browse
+from .archive import Archive
 from .panels import Fields
 from .watch import Watch
 
 Query = Mapping[str, str]
 
-_SHARED_FILES = ("page.css", "axes.js", "dom.js", "panels.js")
+_SHARED_FILES = ("page.css", "axes.js", "dom.js", "panels.js", "player.js")
 _MOST_LANES = 32
 _KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.ASCII | re.IGNORECASE)
@@ -30,6 +35,16 @@ _HEADERS = {
 def live_application(watch: Watch) -> web.Application:
     view = _json(lambda query: watch.describe(query.get("stream", ""), _columns(query)))
     return _application("live", {"/view": view})
+
+
+def recording_application(archive: Archive) -> web.Application:
+    async def sound(request: web.Request) -> web.Response:
+        wav = browse.sound(archive, *_span(request.query))
+        return web.Response(body=wav, content_type="audio/wav")
+
+    whole = _json(lambda _: browse.whole(archive))
+    stretch = _json(lambda query: browse.stretch(archive, *_span(query), _columns(query)))
+    return _application("recording", {"/whole": whole, "/stretch": stretch, "/sound": sound})
 
 
 def _application(page: str, routes: dict[str, Handler]) -> web.Application:
@@ -57,6 +72,10 @@ def _json(describe: Callable[[Query], Fields]) -> Handler:
     return handle
 
 
+def _span(query: Query) -> tuple[float, float]:
+    return _number(query, "start"), _number(query, "duration")
+
+
 def _columns(query: Query) -> slice:
     first = int(_number(query, "first", 0))
     return slice(first, first + min(int(_number(query, "count", 8)), _MOST_LANES))
@@ -66,7 +85,7 @@ def _number(query: Query, name: str, default: float = math.nan) -> float:
     with suppress(ValueError):
         if 0 <= (number := float(query.get(name, default))) <= 1e12:
             return number
-    raise web.HTTPBadRequest(text=f"{name} must be a number from 0 to 1e12.\n")
+    raise SettingError(f"{name} must be a number from 0 to 1e12")
 
 
 @web.middleware
@@ -77,6 +96,9 @@ async def _own_pages_only(request: web.Request, handler: Handler) -> web.StreamR
         raise web.HTTPForbidden(text="The monitor answers only as 127.0.0.1 or localhost.\n")
     if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
         raise web.HTTPForbidden(text="The monitor does not answer other sites' pages.\n")
-    response = await handler(request)
+    try:
+        response = await handler(request)
+    except StreamcodeError as error:
+        response = web.Response(status=400, text=printable(str(error)))
     response.headers.update(_HEADERS)
     return response
