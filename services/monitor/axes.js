@@ -10,6 +10,7 @@ const TIME_STEPS_S = [
   ...[1, 2, 3, 6, 12].map((hours) => 3600 * hours),
   ...[1, 2, 7, 14, 30, 100, 1000, 10000].map((days) => DAY_S * days),
 ];
+const DATE = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: FONT });
 
 const widthOf = (label) => ruler.measureText(label).width;
@@ -41,7 +42,7 @@ export function elapsed(seconds, step = 1, latest = seconds) {
 /** A time of the wall clock, in seconds since 1970 in local time. */
 export function wallClock(seconds, step = 1, withDate = false) {
   const rounded = +seconds.toFixed(decimalsOf(step));
-  const date = new Date(1000 * rounded).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
+  const date = DATE.format(1000 * rounded);
   if (withDate) return `${date} ${hms(seconds, step)}`;
   return rounded % DAY_S ? hms(seconds, step) : date;
 }

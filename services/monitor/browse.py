@@ -53,7 +53,7 @@ def whole(archive: Archive) -> Fields:
             "stream": archive.header["stream"],
             "rule": archive.header["rule"],
             "neurons": archive.header["neuron_count"],
-            "zone": None if unix_s is None else _local(unix_s).tzname(),
+            "since": None if unix_s is None else f"{_local(unix_s):%Y-%m-%d %H:%M %Z}",
             "troubles": troubles,
             "changes": rows,
             "change_count": len(outline.changes),

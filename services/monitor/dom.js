@@ -67,7 +67,7 @@ export async function ask(route, query = {}, timeoutMs = 10000) {
 export function useShortcuts() {
   document.addEventListener("keydown", (event) => {
     const key = { " ": "Space", "+": "Plus" }[event.key] ?? event.key;
-    const isTaken = event.target.matches(key === "Space" ? "button, input, label select" : "label select");
+    const isTaken = event.target.matches(key === "Space" ? "button, select, [type=checkbox]" : "select");
     if (isTaken || event.ctrlKey || event.altKey || event.metaKey) return;
     for (const button of document.querySelectorAll("[aria-keyshortcuts]")) {
       const keys = button.getAttribute("aria-keyshortcuts").toLowerCase().split(" ");

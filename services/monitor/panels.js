@@ -142,7 +142,7 @@ export function drawCurve(canvas, view, points, unit, least, strokeStyle) {
 export function drawChanges({ pen, width, height, x }, changes, chosen) {
   if (chosen) {
     const [left, right] = [Math.min(x(chosen[0]), x(chosen[1]) - 2), x(chosen[1])];
-    pen.fillStyle = "#10121890";
+    pen.fillStyle = "#10121860";
     pen.fillRect(0, 0, left, height);
     pen.fillRect(right, 0, width, height);
     Object.assign(pen, { strokeStyle: "#ffffff", lineWidth: 1 }).strokeRect(left, 0.5, right - left, height - 1);
@@ -150,6 +150,6 @@ export function drawChanges({ pen, width, height, x }, changes, chosen) {
   pen.fillStyle = "#4fe3e0";
   for (const [start, end, score] of changes) {
     const length = Math.max(x(end) - x(start), 2);
-    pen.fillRect(x(start), 0, length, length > 8 ? 5 : Math.min(4 + 3 * score, 18));
+    pen.fillRect(x(start), 0, length, length > 8 ? 5 : Math.min(5 + 2.5 * Math.log2(score), 24));
   }
 }

@@ -57,9 +57,11 @@ function choose(wanted, change = null) {
 function jumpTo(change) {
   if (!change) return;
   const [start, end] = change;
-  const length = Math.max(end - start + whole.shown_s / 2, 1.5 * whole.shown_s);
+  const length = Math.max(end - start + whole.shown_s / 2, whole.shown_s);
   const from = middle(change) - length / 2;
-  choose([from, from + Math.min(length, 5 * whole.shown_s)], start);
+  choose([from, from + Math.min(length, whole.heard_s)], start);
+  const [list, row] = [element("changes"), element("changes").querySelector("label:has(:checked)")];
+  if (row) list.scrollTop = clamp(list.scrollTop, row.offsetTop + row.offsetHeight - list.clientHeight, row.offsetTop);
 }
 
 function neighbours() {
@@ -113,7 +115,7 @@ function headline() {
   return {
     reading: ["calm", `Looking for changes: ${Math.floor((100 * (whole.filled_s[1] - first)) / (last - first))}%`],
     growing: ["good", "Still being recorded"],
-    read: ["calm", "Recording"],
+    read: ["calm", "A finished recording"],
     damaged: ["warning", "Read as far as it could be"],
   }[whole.state];
 }
@@ -121,9 +123,17 @@ function headline() {
 function showChanges() {
   const { changes, change_count: count } = whole;
   const listed = element("by-score").checked ? changes.toSorted((a, b) => b[2] - a[2]) : changes;
-  const rows = listed.map(([start, end, score, wall]) => [`${timeText(start, wall)} · ${lengthText(end - start)} · score ${score.toFixed(1)}`, start]);
-  setChildren(element("changes"), rows, (row) => new Option(...row));
-  if (element("changes").value !== String(currentChange ?? "")) element("changes").value = currentChange;
+  const hadFocus = element("changes").contains(document.activeElement);
+  setChildren(element("changes"), listed, (change) => {
+    const [start, end, score, wall] = change;
+    const [row, texts] = [make("label"), [timeText(start, wall), lengthText(end - start), `score ${score.toFixed(1)}`]];
+    row.append(make("input", "", { type: "radio", name: "change", value: start, onclick: () => jumpTo(change) }));
+    row.append(...texts.map((text) => make("span", text)));
+    return row;
+  });
+  const buttons = [...element("changes").querySelectorAll("input")];
+  for (const button of buttons) button.checked = +button.value === currentChange;
+  if (hadFocus) (buttons.find((button) => button.checked) ?? buttons[0])?.focus({ preventScroll: true });
   setText("change-count", count > changes.length ? `Top ${changes.length} of ${count} changes` : `${count} ${count === 1 ? "change" : "changes"}`);
   const none = whole.state === "reading" ? "None so far." : "Nothing stands out from what came before it. The first 20 s only show what is usual.";
   explain(element("changes"), !count && none);
@@ -133,8 +143,8 @@ function showWhole() {
   const [first, last] = whole.span_s;
   showShape(whole);
   setText("stream", whole.name);
-  const since = whole.clock && `from ${timeText(first, whole.clock[0][1])} ${whole.zone}`;
-  setText("about", [whole.stream, [lengthText(last - first), since].filter(Boolean).join(" "), ...describeNetwork(whole)].join(" · "));
+  const length = lengthText(last - first) + (whole.since ? ` from ${whole.since}` : "");
+  setText("about", [whole.stream, length, ...describeNetwork(whole)].filter(Boolean).join(" · "));
   setChildren(element("troubles").firstChild, whole.troubles, (text) => make("li", text));
   element("troubles").hidden = !whole.troubles.length;
   const [from, to] = span();
@@ -147,10 +157,10 @@ function showWhole() {
 
 function drawPanels(dragged = null) {
   if (!whole) return;
-  const { changes, span_s: all } = whole;
+  const { changes } = whole;
   const timeline = drawBands(element("timeline"), { ...whole, band_ticks: [] }, whole.estimate, "");
   drawChanges(timeline, changes, dragged ?? chosen);
-  explain(element("timeline"), whole.state !== "reading" && !whole.estimate && "Nothing was heard in this recording.");
+  explain(element("timeline"), whole.state === "reading" ? "Not read yet" : !whole.is_heard && "Nothing was heard in this recording.");
   if (!stretch) return;
   const [top, bottom] = [element(stretch.columns.length ? "traces" : "estimate"), element("raster")];
   const { rates, spike_frames: spikes } = stretch;
@@ -158,7 +168,7 @@ function drawPanels(dragged = null) {
   drawChanges(spikes ? drawRaster(bottom, stretch) : drawCurve(bottom, stretch, rates, "spikes/s", 1, "#f5a962"), [], dragged);
   const sorted = `Spikes, with neurons sorted by preferred ${stretch.columns.length ? "column" : "frequency"}`;
   setText("spikes-title", spikes ? sorted : `Spike rate; zoom in to ${lengthText(whole.exact_s)} to see the spikes`);
-  const isUnread = stretch.filled_s[1] <= stretch.span_s[0] && all[1] > whole.filled_s[1];
+  const isUnread = stretch.filled_s[1] <= stretch.span_s[0] && whole.state === "reading";
   const unheard = !stretch.is_heard && (isUnread ? "This part has not been read yet. Zoom in to see it now." : "Nothing was recorded in this time.");
   explain(top, failure || unheard);
   explain(bottom, failure || unheard || (spikes?.length === 0 && "No neuron fired in this time."));
@@ -197,7 +207,7 @@ async function refresh() {
   whole = latest ?? whole;
   showState(latest?.state ?? "unreachable", latest ? headline() : ["bad", "The monitor has stopped; trying again"]);
   if (!latest || (JSON.stringify(latest) === JSON.stringify(before) && !failure)) return;
-  if (!before) return choose(span());
+  if (!before || chosen?.[0] < whole.span_s[0]) return choose(span());
   showWhole();
   if (failure || !chosen || !stretch || stretch.filled_s[1] < chosen[1] - 0.01 * lengthOf(chosen)) loadStretch();
 }
@@ -214,7 +224,6 @@ const ACTIONS = {
   listen,
 };
 for (const [id, action] of Object.entries(ACTIONS)) element(id).addEventListener("click", () => whole && action());
-element("changes").addEventListener("change", ({ target }) => jumpTo(whole.changes.find(([start]) => start === +target.value)));
 element("by-score").addEventListener("change", () => whole && showChanges());
 element("columns").addEventListener("change", loadStretch);
 usePointer(element("timeline"), () => whole.span_s);
