@@ -23,7 +23,7 @@ from ..reports import Reporter
 from ..stopping import Stop
 from .archive import Archive
 from .watch import Watch
-from .web import live_application, recording_application
+from .web import application, recording_application
 
 _HOST = "127.0.0.1"
 _MOST_LAG_S = 3
@@ -65,7 +65,7 @@ def _show_stream(settings: Settings, stop: Stop) -> None:
         server_key=settings.server_key,
     ) as packets:
         watch = Watch(packets, settings.endpoint, is_compact=settings.compact)
-        asyncio.run(_serve(live_application(watch), watch.follow, settings, stop))
+        asyncio.run(_serve(application(watch), watch.follow, settings, stop))
 
 
 def _show_recording(settings: Settings, stop: Stop) -> None:
@@ -85,10 +85,10 @@ def _show_recording(settings: Settings, stop: Stop) -> None:
 
 
 async def _serve(
-    application: web.Application, follow: Callable[[], Coroutine], settings: Settings, stop: Stop
+    app: web.Application, follow: Callable[[], Coroutine], settings: Settings, stop: Stop
 ) -> None:
     port = settings.port
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         try:

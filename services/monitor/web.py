@@ -32,22 +32,25 @@ _HEADERS = {
 }
 
 
-def live_application(watch: Watch) -> web.Application:
+def application(watch: Watch) -> web.Application:
+    """Return the live page and its data."""
     view = _json(lambda query: watch.describe(query.get("stream", ""), _columns(query)))
-    return _application("live", {"/view": view})
+    return _serving("page", {"/view": view})
 
 
 def recording_application(archive: Archive) -> web.Application:
+    """Return the page of a recording, its data and its sound."""
+
     async def sound(request: web.Request) -> web.Response:
         wav = browse.sound(archive, *_span(request.query))
         return web.Response(body=wav, content_type="audio/wav")
 
     whole = _json(lambda _: browse.whole(archive))
     stretch = _json(lambda query: browse.stretch(archive, *_span(query), _columns(query)))
-    return _application("recording", {"/whole": whole, "/stretch": stretch, "/sound": sound})
+    return _serving("recording", {"/whole": whole, "/stretch": stretch, "/sound": sound})
 
 
-def _application(page: str, routes: dict[str, Handler]) -> web.Application:
+def _serving(page: str, routes: dict[str, Handler]) -> web.Application:
     """These are all the routes there are. No part of a request ever names a file."""
     files = {f"/{name}": name for name in (*_SHARED_FILES, f"{page}.js")} | {"/": f"{page}.html"}
     routes = routes | {

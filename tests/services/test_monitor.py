@@ -1,73 +1,77 @@
 """The monitor page in Chromium, against real services, and the same panels as a picture."""
 
 import http.client
-import shutil
 import signal
 import subprocess
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from harness import PATIENCE_S, SPEECH, decoded, need, run, speech, until
+from harness import SPEECH, decoded, run, speech, until
 from matplotlib.image import imread
+from pages import (
+    BRIGHT_PART,
+    MARKUP,
+    draws,
+    expect,
+    fits_a_phone,
+    says,
+    shows,
+    signal_of,
+    time_labels,
+)
 
-from streamcode import Encoder, publish, snr_db
+from streamcode import ArrayEncoder, Encoder, model_for, publish, snr_db
+from streamcode.stream.send.replay import shifted
 from streamcode.views.tracking import Tracker
 from streamcode.views.view import View
 from streamcode_services.decoder.tally import Tally
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-BRIGHT_PART = """canvas => {
-    const pixels = canvas.getContext("2d")
-        .getImageData(70, 10, canvas.width - 90, canvas.height - 40).data;
-    return pixels.filter((value, i) => i % 4 < 3 && value > 120).length / pixels.length;
-}"""
-
 
 @pytest.fixture
-def page():
-    from playwright.sync_api import expect, sync_playwright
-
-    need("chromium")
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page, faults = browser.new_page(), []
-        page.on("pageerror", faults.append)
-        yield page
-        browser.close()
-    assert not faults
+def live(page, start, ipc):
+    """The page of a monitor that is waiting at `ipc`."""
+    page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
+    shows(page, "absent")
+    return page
 
 
-def expect(page, selector):
-    from playwright import sync_api
-
-    return sync_api.expect(page.locator(selector))
-
-
-def shows(page, state):
-    expect(page, "body").to_have_attribute("data-state", state)
+@contextmanager
+def publishing(ipc, encoder):
+    with publish(ipc, encoder, fast=True) as publisher:
+        publisher.wait_for(1)
+        yield publisher
 
 
 @pytest.mark.heavy
 def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
-    name, requested = "<img src=x onerror=alert(1)> & co", []
+    requested = []
     monitor = start("monitor", ipc, "--port", 0)
     url = monitor.expect("ready")["url"]
     page.on("request", lambda request: requested.append(request.url))
     page.goto(url)
     shows(page, "absent")
     assert page.locator("#raster").evaluate(BRIGHT_PART) == 0
+    assert page.inner_text("#command") == f"streamcode encode --mic --publish {ipc}"
+    says(page, "raster", "Nothing has arrived")
 
-    encoder = start("encode", *SPEECH * 9, "--publish", ipc, "--name", name)
+    encoder = start("encode", *SPEECH * 9, "--publish", ipc, "--name", MARKUP)
     shows(page, "live")
-    for panel in ("signal", "raster", "estimate", "readout", "quality", "rates"):
-        until(lambda panel=panel: page.locator(f"#{panel}").evaluate(BRIGHT_PART) > 0.0005)
+    draws(page, "signal", "raster", "estimate", "readout", "quality", "rates")
+    expect(page, "#waiting").to_be_hidden()
     assert float(page.inner_text("#snr")) > 10
-    assert page.inner_text("#stream") == name
-    assert page.locator("img").count() == 0
+    assert page.inner_text("#stream") == MARKUP
+
+    page.keyboard.press("Space")
+    shows(page, "paused")
+    held = page.locator("#raster").screenshot()
+    page.wait_for_timeout(500)
+    assert page.locator("#raster").screenshot() == held
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    until(lambda: page.locator("#raster").screenshot() != held)
 
     encoder.process.send_signal(signal.SIGSTOP)
     shows(page, "stalled")
@@ -89,31 +93,101 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
 
 
 @pytest.mark.heavy
-def test_the_page_draws_what_probes_read(page, start, ipc):
-    page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
-    shows(page, "absent")
-    expect(page, "#voltages").to_be_hidden()
-    start("encode", *SPEECH * 9, "--publish", ipc, "--rule=paper", "--probe=3,7")
-    expect(page, "#voltages").to_be_visible()
-    for panel in ("voltages", "currents"):
-        until(lambda panel=panel: page.locator(f"#{panel}").evaluate(BRIGHT_PART) > 0.002)
+def test_the_page_draws_what_probes_read(live, ipc):
+    expect(live, "#voltages").to_be_hidden()
+    for rule in ("error", "dale"):
+        encoder = Encoder(rule, probe=[3, 7])
+        with publishing(ipc, encoder) as publisher:
+            publisher.send(encoder.process(speech(4)))
+        expect(live, "#voltages-panel bdi:first-child").to_have_text(["neuron 3", "neuron 7"])
+        if rule == "error":
+            says(live, "currents", "Only the paper and dale rules")
+    draws(live, "voltages", "currents", share=0.002)
+    fits_a_phone(live)
 
 
 @pytest.mark.heavy
-def test_the_page_tells_of_loss(page, start, ipc):
-    page.goto(start("monitor", ipc, "--port", 0).expect("ready")["url"])
+def test_the_page_tells_of_loss_and_of_a_missing_microphone(live, ipc):
     packets = Encoder().process(speech(2)).pieces(20)
-    with publish(ipc, Encoder()) as publisher:
-        until(lambda: publisher.serve() or publisher.subscribers)
-        for packet in packets[:5] + packets[8:]:
-            publisher.send(packet)
-        shows(page, "lossy")
-        expect(page, "#lost").to_have_text("60")
-    with publish(ipc, Encoder()) as publisher:
-        until(lambda: publisher.serve() or publisher.subscribers)
-        publisher.send(packets[0])
-        expect(page, "#restarts").to_have_text("1")
-        assert page.inner_text("#lost") == "0"
+    with publishing(ipc, Encoder()) as publisher:
+        publisher.send(packets[:5] + packets[8:])
+        shows(live, "lossy")
+        expect(live, "#lost").to_have_text("60")
+    with publishing(ipc, encoder := Encoder()) as publisher:
+        publisher.send(encoder.process(speech(1)))
+        expect(live, "#restarts").to_have_text("1")
+        assert live.inner_text("#lost") == "0"
+
+        def is_away():
+            publisher.send(encoder.skip(200))
+            return live.inner_text("#state") == "The encoder's microphone is away"
+
+        until(is_away)
+        publisher.send(encoder.skip(1400))
+        for panel in ("signal", "raster", "estimate", "quality"):
+            says(live, panel, "Nothing was heard")
+        fits_a_phone(live)
+        publisher.send(encoder.process(speech(3)))
+        draws(live, "signal", "raster")
+
+
+@pytest.mark.heavy
+def test_a_finished_run_keeps_its_figures_and_its_axes_fit_at_any_age(live, ipc):
+    packet = Encoder().process(speech(8))
+    for start_s, label in ((0, "6 s"), (1002, "00:16:45"), (12 * 86_400, "12 d 00:00:04")):
+        live.set_viewport_size({"width": 1280, "height": 720})
+        with publishing(ipc, Encoder()) as publisher:
+            publisher.send(
+                replace(shifted(packet, 200 * start_s), bands=None if start_s else packet.bands)
+            )
+        until(lambda label=label: label in time_labels(live, "raster"))
+        shows(live, "ended")
+        assert live.get_attribute("body", "data-tone") == "calm"
+        assert live.inner_text("#rate") == f"{packet.spike_count / 8:.0f}"
+        if start_s:
+            says(live, "signal", "does not carry its input")
+            says(live, "quality", "does not carry its input")
+        else:
+            assert live.inner_text("#snr") == f"{snr_db(packet.bands, decoded([packet])):.1f}"
+        draws(live, "raster", "estimate", "rates")
+        fits_a_phone(live)
+
+
+@pytest.mark.heavy
+def test_a_stream_is_chosen_from_a_list(live, ipc):
+    array, block = ArrayEncoder(12), np.zeros((16_000, 12), np.float32)
+    block[:, 11] = speech(1)
+    with publishing(ipc, array) as publisher:
+        publisher.send(array.process(block))
+        expect(live, "#stream-list option").to_have_text(array.streams)
+        says(live, "raster", "No neuron has fired")
+        live.focus("#stream-list")
+        live.keyboard.press("End")
+        expect(live, "#stream").to_have_text("audio-12")
+        publisher.send(array.process(block))
+        draws(live, "raster", "estimate")
+    live.reload()
+    shows(live, "ended")
+    expect(live, "#stream").to_have_text("audio-12")
+    fits_a_phone(live)
+
+
+@pytest.mark.heavy
+def test_a_signal_is_drawn_as_traces(live, ipc):
+    for columns, rate_hz, rows in ((2, 1, 200), (256, 30_000, 6000)):
+        signal = signal_of(columns, rate_hz, rows)
+        encoder = Encoder(model_for(signal, spike_rate=rate_hz / 2))
+        with publishing(ipc, encoder) as publisher:
+            publisher.send(encoder.process(signal.samples))
+        expect(live, "#about").to_contain_text(f"{columns} columns at {rate_hz} Hz")
+        shows(live, "ended")
+        expect(live, "#traces-panel bdi:first-child").to_have_text(signal.names[:8])
+        expect(live, "#traces-panel li:first-child").to_contain_text("µV")
+        expect(live, "#signal").to_be_hidden()
+        draws(live, "traces", "raster", "readout")
+    live.select_option("#columns", "224,32")
+    expect(live, "#traces-panel bdi:first-child").to_have_text(signal.names[224:])
+    fits_a_phone(live)
 
 
 def test_other_sites_are_refused(start, ipc):
