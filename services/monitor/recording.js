@@ -12,7 +12,7 @@ let whole = null;
 let stretch = null;
 /** The stretch that was chosen, or null for the whole, however it grows. */
 let chosen = spanInAddress();
-/** The start of the change that was last jumped to, until the user goes elsewhere. */
+/** The start of the change that was last jumped to, as long as it is in sight. */
 let currentChange = null;
 let [isLoading, isStale, failure] = [false, false, ""];
 
@@ -40,12 +40,12 @@ function timeText(time, wall) {
 
 // Choosing a stretch
 
-function choose(wanted, change = null) {
+function choose(wanted, change = currentChange) {
   const [first, last] = whole.span_s;
   const length = Math.max(lengthOf(wanted), whole.shown_s / 10);
   const from = clamp(middle(wanted) - length / 2, first, last - length);
   chosen = length < 0.999 * (last - first) ? [from, from + length] : null;
-  currentChange = change;
+  currentChange = change !== null && span()[0] <= change && change < span()[1] ? change : null;
   const query = chosen && new URLSearchParams({ start: +from.toFixed(4), duration: +length.toFixed(4) });
   history.replaceState(null, "", chosen ? `?${query}` : location.pathname);
   stop();
@@ -216,8 +216,8 @@ const shifted = (share) => span().map((time) => time + share * lengthOf(span()))
 const ACTIONS = {
   earlier: () => choose(shifted(-0.5)),
   later: () => choose(shifted(0.5)),
-  "zoom-in": () => choose(around(middle(span()), lengthOf(span()) / ZOOM), currentChange),
-  "zoom-out": () => choose(around(middle(span()), lengthOf(span()) * ZOOM), currentChange),
+  "zoom-in": () => choose(around(middle(span()), lengthOf(span()) / ZOOM)),
+  "zoom-out": () => choose(around(middle(span()), lengthOf(span()) * ZOOM)),
   whole: () => choose(whole.span_s),
   previous: () => jumpTo(neighbours().previous),
   next: () => jumpTo(neighbours().next),

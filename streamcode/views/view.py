@@ -19,10 +19,9 @@ _SHOWN_S = 6
 _SHOWN_ROWS = (180, 6000)
 """A slow signal is shown for longer, and a fast one for less, so that its shape can be seen."""
 _SCORED_POINTS = 5
-_SAMPLED_POINTS = 30
+_SAMPLED_POINTS = 10
 _MOST_SCORED_VALUES = 2_000_000
 _LEAST_SHARE = 0.5
-_LEAST_SAMPLES = 10
 _MOST_SPIKES_PER_FRAME = 50
 
 
@@ -175,8 +174,7 @@ class View:
     def _snr_db(self) -> float:
         """A few frames would not do: the SNR of a pause is far below that of a word."""
         span = min(self.shape.frames_in(self.scored_s), self.end_frame)
-        least = _LEAST_SAMPLES if self._is_sampled else _LEAST_SHARE * span
-        if not self._scored or sum(each.frames for each in self._scored) < least:
+        if not self._scored or sum(each.frames for each in self._scored) < _LEAST_SHARE * span:
             return math.nan
         _, _, signals, estimates = zip(*self._scored, strict=True)
         return snr_db(np.concatenate(signals), np.concatenate(estimates))

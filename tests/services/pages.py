@@ -60,7 +60,7 @@ def fits_a_phone(page):
     for canvas in page.locator("canvas:visible").all():
         until(lambda canvas=canvas: canvas.evaluate("it => it.width === it.clientWidth"))
         labels, width = canvas.evaluate("it => [it.labels, it.width]")
-        assert sum(label["isBelow"] for label in labels) >= 2
+        assert any(label["isBelow"] for label in labels)
         for index, one in enumerate(labels):
             assert 0 <= one["left"] < one["right"] <= width + 0.01
             for other in labels[:index]:

@@ -23,7 +23,7 @@ from pages import (
     time_labels,
 )
 
-from streamcode import ArrayEncoder, Encoder, model_for, publish, snr_db
+from streamcode import ArrayEncoder, Encoder, Model, model_for, publish, snr_db
 from streamcode.stream.send.replay import shifted
 from streamcode.views.tracking import Tracker
 from streamcode.views.view import View
@@ -83,8 +83,11 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
     expect(page, "#restarts").to_have_text("1")
     monitor.stop()
     shows(page, "unreachable")
-    start("monitor", ipc, "--port", urlsplit(url).port)
+    start("monitor", ipc, "--port", urlsplit(url).port, "--compact")
     shows(page, "live")
+    says(page, "signal", "The compact stream")
+    draws(page, "estimate", "quality")
+    assert float(page.inner_text("#snr")) > 5
     encoder.stop()
     shows(page, "ended")
     start("encode", "-", "--publish", ipc, stdin=subprocess.PIPE)
@@ -96,7 +99,7 @@ def test_the_page_follows_a_stream_through_its_life(page, start, ipc):
 def test_the_page_draws_what_probes_read(live, ipc):
     expect(live, "#voltages").to_be_hidden()
     for rule in ("error", "dale"):
-        encoder = Encoder(rule, probe=[3, 7])
+        encoder = Encoder(Model.shipped(rule), probe=[3, 7])
         with publishing(ipc, encoder) as publisher:
             publisher.send(encoder.process(speech(4)))
         expect(live, "#voltages-panel bdi:first-child").to_have_text(["neuron 3", "neuron 7"])
@@ -124,7 +127,7 @@ def test_the_page_tells_of_loss_and_of_a_missing_microphone(live, ipc):
 
         until(is_away)
         publisher.send(encoder.skip(1400))
-        for panel in ("signal", "raster", "estimate", "quality"):
+        for panel in ("signal", "raster", "estimate"):
             says(live, panel, "Nothing was heard")
         fits_a_phone(live)
         publisher.send(encoder.process(speech(3)))
@@ -176,7 +179,7 @@ def test_a_stream_is_chosen_from_a_list(live, ipc):
 def test_a_signal_is_drawn_as_traces(live, ipc):
     for columns, rate_hz, rows in ((2, 1, 200), (256, 30_000, 6000)):
         signal = signal_of(columns, rate_hz, rows)
-        encoder = Encoder(model_for(signal, spike_rate=rate_hz / 2))
+        encoder = Encoder(model_for(signal, spike_rate=min(rate_hz, 5000)))
         with publishing(ipc, encoder) as publisher:
             publisher.send(encoder.process(signal.samples))
         expect(live, "#about").to_contain_text(f"{columns} columns at {rate_hz} Hz")

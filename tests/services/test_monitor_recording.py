@@ -75,7 +75,7 @@ def test_a_user_jumps_to_a_change_and_listens_by_keyboard(page, start, night):
     assert page.inner_text("#stream") == night.name
     assert page.inner_text("#about").startswith(f"{MARKUP} · 2.5 min from 2026-03-02 00:59 CET")
     expect(page, "#changes label").to_have_count(2)
-    assert "01:00" in time_labels(page, "timeline")[:5][-1]
+    assert "01:00:00" in time_labels(page, "timeline")
     for key, time_s in (("n", 40), ("n", 130), ("n", 130), ("p", 40)):
         page.keyboard.press(key)
         first, last = chosen(page)
@@ -87,14 +87,15 @@ def test_a_user_jumps_to_a_change_and_listens_by_keyboard(page, start, night):
         page.keyboard.press("Space")
     assert response.value.ok
     expect(page, "#playhead").to_be_visible()
-    page.keyboard.press("ArrowRight")
+    page.keyboard.press("-")
     expect(page, "#listen").to_have_text("Listen")
-    assert chosen(page) == pytest.approx((first + 3, last + 3), abs=0.01)
-    page.keyboard.press("+")
-    assert chosen(page) == pytest.approx((first + 5, last + 1), abs=0.01)
+    assert chosen(page) == pytest.approx((first - 6, last + 6), abs=0.01)
     page.focus("#changes input:checked")
     page.keyboard.press("ArrowDown")
-    assert chosen(page)[0] > 120
+    first, last = chosen(page)
+    assert first < 130 < last
+    page.keyboard.press("ArrowRight")
+    assert chosen(page) == pytest.approx((first + 3, last + 3), abs=0.01)
     page.keyboard.press("w")
     assert chosen(page) is None
 
