@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed.browsing [--hours H] [--split-every S] [--recording PATH]
 
-It needs Chromium and playwright. A jump is timed from following a link to a random stretch until the
-page has drawn it.
+It needs Chromium and playwright. A jump is timed from following a link to a random stretch until
+the page has drawn it.
 """
 
 import argparse

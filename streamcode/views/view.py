@@ -153,7 +153,8 @@ class View:
         self._recent, self._whole, self._score = _Tally(), _Tally(), Score()
 
     def _probes(self, start: int) -> Probes | None:
-        if not (latest := self._blocks[-1].probes if self._blocks else None):
+        latest = next((block.probes for block in reversed(self._blocks) if block.probes), None)
+        if not latest:
             return None
         readings = np.full((self.end_frame - start, *latest.readings.shape[1:]), np.nan, "f4")
         for block in self._blocks:
