@@ -30,7 +30,7 @@ _PATIENCE = 100  # A clear change is remembered only from here on, so a repeat i
 
 _BEFORE_SHARE = 0.7  # Of the distances just before, this share is subtracted. The rest is the rise.
 _SPREADS = 1.9  # A score of 1 is over the median rise by so many times the 95th percentile is,
-_MARGIN = 0.75  # and by this much more.
+_MARGIN = 0.95  # and by this much more.
 _CLEAR_SCORE = 1.5
 _TAIL_SHARE = (
     0.25  # The encoder is coarser after a loud sound. That tail is not part of the change.

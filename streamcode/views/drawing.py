@@ -74,14 +74,16 @@ def draw_weights(
         weights = weights.reshape(-1, rows, columns).swapaxes(1, 2).reshape(len(weights), -1)
         named = np.arange(0, columns, -(-columns // 8))
         names = [shortened(shape.names[column], 12) for column in named]
-        style = {"rotation": 45 * (columns > 3), "fontsize": 8, "parse_math": False}
+        style = {"rotation": 90 * (columns > 3), "fontsize": 8, "parse_math": False}
         axes.set_xticks(named * rows + (rows - 1) / 2, names, **style)
     else:
         axes.set_xticks(*band_ticks(shape))
         axes.set_xlabel("kHz")
     peak = max(peak or float(np.percentile(np.abs(weights), 99.5)), 1e-6)
     image = axes.imshow(weights, "RdBu_r", aspect="auto", origin="lower", vmin=-peak, vmax=peak)
-    axes.figure.colorbar(image, ax=axes)
+    if isinstance(shape, SignalShape):
+        image.set_interpolation("nearest")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 
 
 def draw_spikes(

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..base.arrays import Floats
+from ..spikes.shape import DEFAULT_SHAPE
 
 # Spikes are coarse, and one from a rare neuron is no change. So each value is taken to vary by at
 # least this much. The encoder's gain makes that a share of the bands' mean, unless all is silent.
+# The share grows with the number of bands, as each of them then gets fewer spikes.
 _SOUND_SHARE, _SILENCE = 0.045, 0.01
 _SIGNAL_SHARE = 0.05  # Of a column's scale.
 
@@ -41,10 +43,15 @@ class Memory:
         self._moments = np.concatenate([self._moments, moments])[-self._size :]
         self._mean = np.einsum("ij->j", self._moments) / np.float32(len(self._moments))
         centred = self._moments - self._mean
-        of_bands = max(_SOUND_SHARE * float(self._mean.mean()), _SILENCE)
-        self._whitening = _whitening(centred, of_bands if self._of_sound else _SIGNAL_SHARE)
+        self._whitening = _whitening(centred, self._least_deviation())
         self._white = centred @ self._whitening
         self._half_norms = _squared_norms(self._white) / 2
+
+    def _least_deviation(self) -> float:
+        if not self._of_sound:
+            return _SIGNAL_SHARE
+        share = _SOUND_SHARE * max(len(self._mean) / DEFAULT_SHAPE.band_count, 1) ** 0.5
+        return max(share * float(self._mean.mean()), _SILENCE)
 
 
 def _whitening(deviations: Floats, least: float) -> Floats:
