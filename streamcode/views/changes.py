@@ -1,5 +1,6 @@
 """Finding the moments that are unlike the recent past. docs/days.md explains the method."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -27,11 +28,13 @@ _BEFORE = (50, 10)  # A distance is compared with those from so many to so many 
 _SETTLING = 20  # What starts this soon after a gap, a loss or a restart is not listed.
 _PAUSE = 15  # A change ends when its score has been under the threshold for this long.
 _PATIENCE = 100  # A clear change is remembered only from here on, so a repeat is found again.
+_HABIT = (4, 600)  # But after so many changes in so many steps, it is remembered at once.
 
 _BEFORE_SHARE = 0.7  # Of the distances just before, this share is subtracted. The rest is the rise.
 _SPREADS = 1.9  # A score of 1 is over the median rise by so many times the 95th percentile is,
 _MARGIN = 0.95  # and by this much more.
 _CLEAR_SCORE = 1.5
+_OUTLYING_SCORE = 2  # Higher rises do not raise the threshold, so that loud sounds hide no others.
 _TAIL_SHARE = (
     0.25  # The encoder is coarser after a loud sound. That tail is not part of the change.
 )
@@ -156,6 +159,7 @@ class Detector:
         self._median, self._scale = 0.0, np.inf
         self._start_frame = self._step = 0
         self._ongoing: _Ongoing | None = None
+        self._starts: deque[int] = deque(maxlen=_HABIT[0])
 
     def take(self, steps: Steps) -> Iterator[Change]:
         if not self._step:
@@ -174,6 +178,7 @@ class Detector:
         if steps.is_final:
             yield from self._close()
             self._step, self._values = 0, self._values[:0]
+            self._starts.clear()
 
     def _judge(self, values: Floats) -> Iterator[Change]:
         joined = _continued(self._values, values, _MOMENT - 1)
@@ -187,7 +192,8 @@ class Detector:
         distances = _moving_mean(joined[_BEFORE[0] - _MOMENT :], _MOMENT)
         before = _BEFORE_SHARE * _moving_mean(joined[: -_BEFORE[1]], _BEFORE[0] - _BEFORE[1])
         rises = distances - before
-        self._rises = np.concatenate([self._rises, rises])[-_MEMORY:]
+        counted = rises[rises - self._median < _OUTLYING_SCORE * self._scale]
+        self._rises = np.concatenate([self._rises, counted])[-_MEMORY:]
         if self._ongoing or rises.max() - self._median >= self._threshold * self._scale:
             for index, distance in enumerate(distances.tolist()):
                 yield from self._follow(self._step + index, distance, float(before[index]))
@@ -207,13 +213,16 @@ class Detector:
     def _hold_back(self, step: int, place: int) -> None:
         """Keep a clear change out of the memory, with the moments that led up to it."""
         change = self._ongoing
-        is_clear = change and change.score >= _CLEAR_SCORE and change.start >= _SETTLING
-        if change and is_clear and step - change.start < _PATIENCE:
+        if not change or change.score < _CLEAR_SCORE or change.start < _SETTLING:
+            return
+        is_habit = len(self._starts) == _HABIT[0] and change.start - self._starts[0] < _HABIT[1]
+        if step - change.start < _PATIENCE and not is_habit:
             self._is_usual[max(place - _DOUBT, 0) : place + 1] = False
 
     def _close(self) -> Iterator[Change]:
         change, self._ongoing = self._ongoing, None
         if change and change.start >= _SETTLING:
+            self._starts.append(change.start)
             start = change.start - (_MOMENT - 1)  # The two means delay the score.
             end = max(change.end - (_MOMENT - 1), change.start + 1)
             frames = (self._start_frame + step * self._step_frames for step in (start, end))
