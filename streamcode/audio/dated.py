@@ -66,21 +66,26 @@ def date_files(paths: Sequence[Path], zone: tzinfo | None = None) -> list[DatedF
     return files
 
 
-def read_dated(files: Sequence[DatedFile], intake: Intake) -> Iterator[Floats | int]:
-    """Yield blocks of samples, and for each gap its number of frames.
+def read_dated(
+    files: Sequence[DatedFile], intake: Intake
+) -> Iterator[tuple[int, Iterator[Floats]]]:
+    """Yield each unbroken stretch: the frames of the gap before it, and its blocks of samples.
 
-    Frames count from the first file's start. A gap takes the place of any frame that was begun.
+    Read each to its end before the next. A gap takes the place of any frame that was only begun.
     """
-    queue, shape, zero_us, frame = deque(files), intake.shape, files[0].unix_us, 0
+    queue, shape, zero_us, position = deque(files), intake.shape, files[0].unix_us, 0
+
+    def counted(blocks: Iterator[Floats]) -> Iterator[Floats]:
+        nonlocal position
+        for block in blocks:
+            position += len(block)
+            yield block
+
     while queue:
         start = shape.frame_at(queue[0].unix_us - zero_us + shape.frame_us // 2)
-        if start > frame:
-            yield start - frame
-        samples = 0
-        for block in conditioned(_until_gap(queue, zero_us + shape.time_us(start), intake), intake):
-            samples += len(block)
-            yield block
-        frame = start + samples // shape.frame_samples
+        gap_frames, position = start - position // shape.frame_samples, start * shape.frame_samples
+        pieces = _until_gap(queue, zero_us + shape.time_us(start), intake)
+        yield gap_frames, counted(conditioned(pieces, intake))
 
 
 def _until_gap(queue: deque[DatedFile], now_us: float, intake: Intake) -> Iterator[Piece]:

@@ -130,10 +130,10 @@ def placed(folder, spans, rate_hz):
         part = tone[start * rate_hz : round(end * rate_hz)]
         soundfile.write(folder / f"20260301_2330{start:02}.wav", part, rate_hz, "FLOAT")
     samples = np.empty(0)
-    for each in read_dated(date_files(list(folder.glob("2*"))), Intake(None, DEFAULT_SHAPE)):
-        if isinstance(each, int):
-            samples, each = samples[: len(samples) // 80 * 80], np.full(80 * each, np.nan)
-        samples = np.concatenate([samples, each])
+    for gap, sound in read_dated(date_files(list(folder.glob("2*"))), Intake(None, DEFAULT_SHAPE)):
+        samples = np.concatenate(
+            [samples[: len(samples) // 80 * 80], np.full(80 * gap, np.nan), *sound]
+        )
     return samples, read_audio(folder / "whole.wav")
 
 
