@@ -1,6 +1,7 @@
 """What every source gives to the encoder service."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +35,14 @@ def limited(blocks: Iterable[Block], seconds: float, shape: Shape) -> Iterator[B
 
 
 def of_size(blocks: Iterator[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    held: np.ndarray = np.empty(0, np.float32)
-    for block in blocks:
-        if len(held) and held.shape[1:] == block.shape[1:]:
-            block = np.concatenate([held, block])
-        elif len(held):
-            yield held
-        whole = len(block) - len(block) % size
-        yield from (block[start : start + size] for start in range(0, whole, size))
-        held = block[whole:]
-    if len(held):
-        yield held
+    """Cut and join blocks to this many rows. One is shorter where the number of channels changes."""
+    for _, alike in groupby(blocks, lambda block: block.shape[1:]):
+        held, count = [], 0
+        for block in alike:
+            held.append(block)
+            if (count := count + len(block)) >= size:
+                rows, count = np.concatenate(held), count % size
+                yield from (rows[at : at + size] for at in range(0, len(rows) - count, size))
+                held = [rows[len(rows) - count :]]
+        if count:
+            yield np.concatenate(held)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats, Integers, Structs, aligned_zeros, new_structs
-from ...base.compiled import helper, kernel_in_place
+from ...base.compiled import helper, inlined, kernel_in_place
 from ...base.numba_internals import LANES, load, store
 from ...decoding.readout import leak
 from ...spikes.frames import FrameShape
@@ -33,14 +33,14 @@ SPIKES_PER_5_MS = 48
 """The most in a frame of this length or less."""
 
 _SPIKE_COST, _LONGEST_LESSON = np.float32(plain.SPIKE_COST), np.float32(plain.LONGEST_LESSON)
-_SWEEP = 4 * LANES
-_STAGGER = 16  # Rows that lie a power of two apart would push each other out of the cache.
+_SWEEP = 7 * LANES  # So many sums at once keep the processor busy, and two sweeps hold 100 neurons.
 
 
 class _State(NamedTuple):
     feedforward: Floats
-    """Fᵀ, and a last row of −thresholds, which are infinite for silenced neurons. Neurons that
-    never fire fill it up to whole sweeps, and `_STAGGER` more columns are not used."""
+    """(sweeps, 1 + bands, neurons of a sweep): a row of −thresholds, and then Fᵀ. So it is read in
+    the order in which it lies, which counts once many channels have filled the cache. A silenced
+    neuron's threshold is infinite. Neurons that never fire fill up the last sweep."""
     thresholds: Floats
     silenced: np.ndarray
     learnt: Floats
@@ -50,7 +50,7 @@ class _State(NamedTuple):
     error: Floats
     """x − x̂, times the gain."""
     excess: Floats
-    """V − T, as one row."""
+    """V − T, as one row. Zeros fill it up to a length that is quick to search."""
     last_spikes: Integers
     """The number of each neuron's last spike, and then the count of all spikes."""
     learning: Structs
@@ -81,14 +81,16 @@ def _fire(
                 _learn_readout(learnt[neuron], error, learning.rate)
                 if learning.recruiting:
                     _recruit(state, channel, neuron)
+            weights = _weights_of(feedforward, neuron)
             for band in range(len(estimate)):
-                estimate[band] += size * feedforward[band, np.uint64(neuron)]
+                estimate[band] += size * weights[band]
             spikes[count, 0], spikes[count, 1] = frame, neuron
             count += 1
         for column in range(state.probe.shape[1]):
             neuron, voltage = state.probe[channel, column], np.float32(0)
+            weights = _weights_of(feedforward, neuron)
             for band in range(len(error)):
-                voltage += feedforward[band, neuron] * (bands[frame, band] - estimate[band]) * gain
+                voltage += weights[band] * (bands[frame, band] - estimate[band]) * gain
             voltage /= state.thresholds[channel, neuron]
             state.readings[channel, first + frame, 0, column] = voltage
     return count
@@ -96,21 +98,28 @@ def _fire(
 
 @helper
 def _excess(feedforward: Floats, error: Floats, out: Floats) -> None:
-    """V − T, with V = F (x − x̂), for four vectors of neurons in each sweep over the bands."""
-    last = len(error)
-    for first in range(0, out.shape[1], _SWEEP):
-        second, third, fourth = first + LANES, first + 2 * LANES, first + 3 * LANES
-        a, b = load(feedforward, last, first), load(feedforward, last, second)
-        c, d = load(feedforward, last, third), load(feedforward, last, fourth)
+    """V − T, with V = F (x − x̂), for seven vectors of neurons in each sweep over the bands."""
+    for sweep in range(len(feedforward)):
+        rows = feedforward[sweep]
+        a, b, c, d, e, f, g = _load_row(rows, 0)
         for band in range(len(error)):
-            a = a + load(feedforward, band, first) * error[band]
-            b = b + load(feedforward, band, second) * error[band]
-            c = c + load(feedforward, band, third) * error[band]
-            d = d + load(feedforward, band, fourth) * error[band]
-        store(out, 0, first, a)
-        store(out, 0, second, b)
-        store(out, 0, third, c)
-        store(out, 0, fourth, d)
+            row, x = _load_row(rows, 1 + band), error[band]
+            a, b, c, d = a + row[0] * x, b + row[1] * x, c + row[2] * x, d + row[3] * x
+            e, f, g = e + row[4] * x, f + row[5] * x, g + row[6] * x
+        for vector, sums in enumerate((a, b, c, d, e, f, g)):
+            store(out, 0, sweep * _SWEEP + vector * LANES, sums)
+
+
+@inlined
+def _load_row(rows: Floats, row: int) -> tuple:
+    a, b, c = load(rows, row, 0), load(rows, row, LANES), load(rows, row, 2 * LANES)
+    d, e = load(rows, row, 3 * LANES), load(rows, row, 4 * LANES)
+    return a, b, c, d, e, load(rows, row, 5 * LANES), load(rows, row, 6 * LANES)
+
+
+@inlined
+def _weights_of(feedforward: Floats, neuron: int) -> Floats:
+    return feedforward[neuron // _SWEEP, 1:, neuron % _SWEEP]
 
 
 @helper
@@ -165,12 +174,13 @@ def _set_feedforward(
 ) -> None:
     """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
     for neuron in range(len(readout)):
-        threshold = _SPIKE_COST
+        threshold, weights = _SPIKE_COST, _weights_of(feedforward, neuron)
         for band in range(readout.shape[1]):
-            feedforward[band, neuron] = weight = readout[neuron, band]
+            weights[band] = weight = readout[neuron, band]
             threshold += weight * weight * np.float32(0.5)
         thresholds[neuron] = threshold
-        feedforward[readout.shape[1], neuron] = -np.inf if silenced[neuron] else -threshold
+        first = -np.inf if silenced[neuron] else -threshold
+        feedforward[neuron // _SWEEP, 0, neuron % _SWEEP] = first
 
 
 class ErrorRuleNetwork(RuleNetwork):
@@ -201,15 +211,15 @@ class ErrorRuleNetwork(RuleNetwork):
 
     def _new_state(self, learnt: Floats) -> Any:
         channels, neurons, bands = learnt.shape
-        columns = -(-neurons // _SWEEP) * _SWEEP
+        sweeps = -(-neurons // _SWEEP)
         return _State(
-            feedforward=aligned_zeros(channels, bands + 1, columns + _STAGGER),
+            feedforward=aligned_zeros(channels, sweeps, 1 + bands, _SWEEP),
             thresholds=np.zeros((channels, neurons), np.float32),
             silenced=self.silenced,
             learnt=learnt,
             estimate=np.zeros((channels, bands), np.float32),
             error=np.zeros((channels, bands), np.float32),
-            excess=aligned_zeros(channels, 1, columns),
+            excess=aligned_zeros(channels, 1, -(-sweeps * _SWEEP // 32) * 32),
             last_spikes=np.zeros((channels, neurons + 1), np.int64),
             learning=new_structs(channels, rate=0.0, recruiting=False),
             probe=self._probed,
@@ -236,4 +246,4 @@ class ErrorRuleNetwork(RuleNetwork):
 
     def _apply_silence(self, channel: int) -> None:
         thresholds = np.where(self.silenced[channel], np.inf, self.state.thresholds[channel])
-        self.state.feedforward[channel, -1, : len(thresholds)] = -thresholds
+        self.state.feedforward[channel, :, 0].flat[: len(thresholds)] = -thresholds
