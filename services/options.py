@@ -117,6 +117,24 @@ class Length(click.ParamType):
         self.fail(f"give seconds, or a length such as 10m or 8h, not {value!r}.", param, ctx)
 
 
+class Zone(click.ParamType):
+    """An offset from UTC, or the name of a time zone."""
+
+    name = "zone"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from zoneinfo import ZoneInfo
+
+        from streamcode.audio import parse_offset
+
+        if not isinstance(value, str):
+            return value
+        with suppress(ValueError, LookupError, OSError):
+            offset = value.removeprefix("UTC") or "+0"
+            return parse_offset(offset) if offset[0] in "+-" else ZoneInfo(value)
+        self.fail(f"give an offset such as +01:00, or a known zone, not {value!r}.", param, ctx)
+
+
 class Rule(click.Choice):
     """One of our rules, or the place of a user's own, which `own_rule` then imports."""
 

@@ -59,6 +59,19 @@ from ..config import configurable, outranks
     help="Record the stream. - is standard output.",
 )
 @options.split_every
+@click.option(
+    "--true-times",
+    is_flag=True,
+    help="Put each audio file at the time that its metadata or its name gives, with gaps between "
+    "the files, as for a field recorder's folder.",
+)
+@click.option(
+    "--time-zone",
+    type=options.Zone(),
+    metavar="ZONE",
+    help="With --true-times, the zone of times that state none, such as +01:00 or Europe/Paris.  "
+    "[default: UTC]",
+)
 @options.force
 @options.publishing
 @click.option(
@@ -152,6 +165,7 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
       streamcode encode --mic --device Array --each-channel
       streamcode encode --mic -o night --split-every 1h
       streamcode encode talk.flac -o talk.spikes
+      streamcode encode audiomoth/ --true-times -o pond.spikes
       streamcode encode talk.flac --publish tcp://127.0.0.1:5556 --fast --wait-for 1
       streamcode encode bats.wav --untrained --sample-rate 192000 --low-hz 15000 --frame-ms 1
       arecord -f S16_LE -r 16000 | streamcode encode - -o room.spikes
@@ -179,6 +193,10 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     if (given["mic"] or given["lsl"]) and given["fast"]:
         source = "a microphone" if given["mic"] else "a live stream"
         raise click.UsageError(f"--fast is for files: {source} cannot wait for subscribers")
+    if given["true_times"] and (is_signal or given["mic"] or Path("-") in given["inputs"]):
+        raise click.UsageError("--true-times is for audio files and folders")
+    if given["time_zone"] and not given["true_times"]:
+        raise click.UsageError("--time-zone needs --true-times")
     if given["split_every"] and not given["output"]:
         raise click.UsageError("--split-every needs -o, with the name of a folder")
     if str(given["output"]) == "-":

@@ -35,7 +35,7 @@ def limited(blocks: Iterable[Block], seconds: float, shape: Shape) -> Iterator[B
 
 
 def of_size(blocks: Iterator[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    """Cut and join blocks to this many rows. One is shorter where the number of channels changes."""
+    """Cut and join blocks to this many rows. One is shorter where the channels change."""
     for _, alike in groupby(blocks, lambda block: block.shape[1:]):
         held, count = [], 0
         for block in alike:

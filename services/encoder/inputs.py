@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from datetime import tzinfo
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ from streamcode.audio import (
     EACH,
     Intake,
     check_audio,
+    date_files,
     find_parts,
+    read_dated,
     read_joined,
     read_named_pipe,
     read_pipe,
@@ -29,6 +32,8 @@ from .blocks import Block, Idle, of_size
 from .pipes import Pipe, Stopped
 
 STDIN = Path("/dev/stdin")
+_GAP_FRAMES = 120_000
+"""A long gap comes in blocks of this size, which bounds its memory."""
 
 
 class Inputs:
@@ -102,6 +107,22 @@ class Inputs:
             if self._paced:
                 pacer.wait(len(samples) / self._rate_hz, stop)
             yield Block(samples, time.time_ns() // 1000)
+
+
+class DatedInputs(Inputs):
+    """A field recorder's files, in order of time, with gaps that are not waited out."""
+
+    def __init__(self, names: Sequence[Path], *, zone: tzinfo | None, **options: Any) -> None:
+        super().__init__(names, **options)
+        self._dated = date_files(self.files, zone)
+        self.start_unix_us = self._dated[0].unix_us
+
+    def blocks(self, stop: Stop, idle: Idle) -> Iterator[Block]:
+        pacer = Pacer()
+        for gap_frames, sound in read_dated(self._dated, self._intake):
+            for start in range(0, gap_frames, _GAP_FRAMES):
+                yield Block.gap(min(_GAP_FRAMES, gap_frames - start))
+            yield from self._from_file(sound, pacer, stop)
 
 
 def _is_regular(path: Path) -> bool:

@@ -18,7 +18,7 @@ from ..sound.microphone import Microphone
 from ..stopping import Stop
 from .blocks import Block, limited
 from .channels import Channel, Channels
-from .inputs import Inputs
+from .inputs import DatedInputs, Inputs
 from .settings import Settings
 from .signal_inputs import SignalInputs
 
@@ -40,6 +40,7 @@ class Loop:
         self._frames = self._spikes = self._gap_frames = 0
         self._reported, self._heard, self._stalled, self._whole = (0, 0), False, False, False
         self._run_id = broadcast.run if broadcast else secrets.token_hex(8)
+        self._zero_unix_us = source.start_unix_us if isinstance(source, DatedInputs) else None
         self._enrol(channels)
 
     def run(self, stop: Stop, started: Callable[[], None]) -> None:
@@ -82,8 +83,13 @@ class Loop:
 
     def _start_recording(self, channels: Iterable[Channel]) -> None:
         for channel in channels:
-            live, split_every = not self._source.repeatable, self._settings.split_every
-            channel.start_recording(self._run_id, live=live, split_every=split_every)
+            channel.start_recording(
+                self._run_id,
+                live=not self._source.repeatable,
+                true_times=self._settings.true_times,
+                start_unix_us=self._zero_unix_us,
+                split_every=self._settings.split_every,
+            )
 
     def _about(self, channel: Channel) -> Figures:
         return channel.about() | {
@@ -131,6 +137,9 @@ class Loop:
     def _deliver(self, bundle: Bundle) -> None:
         """Send a bundle, and then record it."""
         self._spikes += len(bundle.spike_frames)
+        if self._zero_unix_us is not None:
+            end_us = bundle.shape.time_us(bundle.start_frame + bundle.frames)
+            bundle.heard_unix_us = self._zero_unix_us + end_us
         if self._settings.no_bands:
             bundle.bands = None
         if self._broadcast and (bundle.frames or bundle.last):

@@ -3,6 +3,7 @@
 import gc
 import logging
 from contextlib import ExitStack, closing
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..sound.microphone import Microphone
 from ..stopping import Stop
 from .blocks import Idle
 from .channels import Channel, Channels
-from .inputs import Inputs
+from .inputs import DatedInputs, Inputs
 from .loop import Loop, Source
 from .pipes import Stopped
 from .settings import Settings
@@ -90,7 +91,8 @@ def _source(settings: Settings, channels: Channels) -> Source:
             channels=settings.device_channels,
             block_ms=settings.block_ms,
         )
-    return Inputs(
+    kind = partial(DatedInputs, zone=settings.time_zone) if settings.true_times else Inputs
+    return kind(
         settings.inputs,
         paced=settings.publish is not None and not settings.fast,
         intake=intake,

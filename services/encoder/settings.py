@@ -1,6 +1,7 @@
 """The options of `streamcode encode`."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ class Settings(Publishing):
     channel: ChannelChoice
     block_ms: int
     raw: dict[str, Any]
+    true_times: bool
+    time_zone: tzinfo | None
     output: Path | None
     split_every: float | None
     force: bool
