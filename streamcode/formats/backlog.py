@@ -10,6 +10,7 @@ from ..errors import FormatError
 from . import rice
 
 _MOST_BYTES = 1 << 18
+_LARGEST_CHANGE = 1 << 16
 
 
 class Backlog:
@@ -38,7 +39,8 @@ class Backlog:
         self._add_up()
         if not len(moved := np.flatnonzero(self._total.any(axis=1))):
             return None
-        update = [0, rice.encode_rising(moved), rice.encode_signed(self._total[moved])]
+        change = self._total[moved].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        update = [0, rice.encode_rising(moved), rice.encode_signed(change)]
         self._total[:] = 0
         return msgpack.packb([frame, 0, 0, rice.encode(moved[:0]), [], [], [update]])
 

@@ -1,5 +1,6 @@
 """A recording in the formats of the field."""
 
+import logging
 import zipfile
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -17,6 +18,8 @@ from . import heidelberg, kinds, nwb
 from .exported import Exported
 from .outputs import Output
 from .spikes import RecordingReader
+
+log = logging.getLogger(__name__)
 
 _ROWS_AT_ONCE = 10_000
 
@@ -45,6 +48,8 @@ def export(
     check_writable(output)
     packets = RecordingReader(recording, **choice)
     refuse_overwrite([output], packets.timeline.files)
+    if len({part.file.header["code_id"] for part in packets.parts}) > 1:
+        log.info("%s has runs of several models, whose neurons code different things", recording)
     with ExitStack() as spools:
 
         def new_spool(*layout: Any) -> Spool:

@@ -1,5 +1,6 @@
 """The packets of several files, as those of one run."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,8 +20,7 @@ def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) 
     if len(parts) == 1 and not parts[0].offset:
         yield from parts[0].file.packets(damage, since)
         return
-    begun = [at for at, (file, offset) in enumerate(parts) if file.first_frame + offset <= since]
-    parts, before, previous = parts[max(begun, default=0) :], None, None
+    parts, before, previous = parts[_first_needed(parts, since) :], None, None
     for file, offset in parts:
         if not file.path.exists() and (before or file is not parts[-1].file):
             damage.report("%s has gone since the folder was opened", file.name)
@@ -64,6 +64,15 @@ def following(before: Packet, start: int, frames: int) -> Packet:
     return packet
 
 
+def _first_needed(parts: list[Part], since: int) -> int:
+    """Files overlap if one is a copy, or if two programs recorded the same run."""
+    since_us = parts[0].file.shape.time_us(since)
+    index = bisect_right(parts, since_us, 1, key=lambda part: part.start_us) - 1
+    while index and parts[index - 1].file.path.exists() and parts[index - 1].end_us > since_us:
+        index -= 1
+    return index
+
+
 def _gap(before: Packet, start: int, stop: int) -> Iterator[Packet]:
     for first in range(start, stop, MAX_FRAMES):
         packet = following(before, first, min(MAX_FRAMES, stop - first))
@@ -73,10 +82,10 @@ def _gap(before: Packet, start: int, stop: int) -> Iterator[Packet]:
 
 def _report_misfit(previous: SpikeFile, file: SpikeFile, frames: int, damage: Damage) -> None:
     """A long gap has no files, so only the files' numbers tell that some are missing."""
-    numbers = previous.header.get("part"), file.header.get("part")
+    earlier, later = previous.header.get("part"), file.header.get("part")
     if frames < 0:
         damage.report("%s repeats some of %s; that is passed over", file.name, previous.name)
-    elif type(numbers[0]) is type(numbers[1]) is int and numbers[1] > numbers[0] + 1 and frames:  # type: ignore[operator]
+    elif frames and isinstance(earlier, int) and isinstance(later, int) and later > earlier + 1:
         text = "Files are missing before %s, so %.1f s are read as a gap"
         damage.report(text, file.name, frames / file.shape.frame_rate_hz)
 

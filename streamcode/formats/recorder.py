@@ -11,7 +11,7 @@ from typing import Any, Self
 from ..base.constants import DEFAULT_STREAM
 from ..base.limits import check_name, check_range
 from ..base.storage import check_output
-from ..errors import SettingError
+from ..errors import SettingError, StreamcodeError
 from ..spikes.packet import Packet, ReadoutUpdate, latest_snapshot, with_missed_readouts
 from ..spikes.shape import format_version, shape_fields, stated_shape
 from ..spikes.validation import checked_for_sending
@@ -68,7 +68,9 @@ def check_recording(path: Path, split_every: float | None) -> None:
         if os.isatty(1):
             raise SettingError("-o - writes binary data; send it to a pipe or a file")
     elif path.is_dir():
-        raise SettingError(f"{path}: cannot write: it is a folder. To fill it, give --split-every")
+        raise StreamcodeError(
+            f"{path}: cannot write: it is a folder. To fill it, give --split-every"
+        )
     else:
         check_output(path)
 

@@ -4,7 +4,7 @@ import os
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from itertools import groupby
 from numbers import Real
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.limits import check_range
+from ..base.limits import MAX_UNIX_US, check_range
 from ..errors import SettingError
 from .anchors import Clock
 from .folders import files_in, of_stream
@@ -187,7 +187,7 @@ def _time_at(clock: Clock, unix_us: int) -> int:
 
 
 def _local(unix_us: int) -> datetime:
-    return (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=unix_us)).astimezone()
+    return datetime.fromtimestamp(min(max(unix_us, 0), MAX_UNIX_US) // 10**6)
 
 
 def _first_occurrence(of: time, since_unix_us: int) -> datetime:

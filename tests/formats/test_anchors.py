@@ -1,6 +1,7 @@
 """A recording's times on the wall clock, whatever its sound card's clock does."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pynwb
@@ -14,11 +15,11 @@ from streamcode.formats.recorder import Recorder
 START_US = 1_800_000_000_000_000
 
 
-def record(path, wall_us, seconds, frames=20):
+def record(path, wall_us, seconds, frames=20, **options):
     """Packets come up to 30 ms after `wall_us` of their end, and now and then a second after."""
     encoder, random = Encoder(), np.random.default_rng(0)
     first, packet = encoder.process(speech(0)), encoder.process(speech(2)).cut(100, 100 + frames)
-    recorder = Recorder(path, neuron_count=100, rule="error", spike_rate=400, live=True)
+    recorder = Recorder(path, neuron_count=100, rule="error", spike_rate=400, live=True, **options)
     recorder.write(first)
     heard_us = 0
     for start in range(0, 200 * seconds, frames):
@@ -40,6 +41,27 @@ def test_a_drifting_card_is_followed_to_some_milliseconds(drift, tmp_path):
     times_us = np.arange(0, 1200e6, 1e6)
     assert abs(times_us[-1] * drift) > 200_000
     assert np.abs(clock.unix_us(times_us) - wall_us(times_us)).max() < 3000
+
+
+def test_a_split_recording_follows_the_card_too(tmp_path):
+    def wall_us(times_us):
+        return START_US + times_us * 1.002
+
+    folder, times_us = record(tmp_path / "in", wall_us, 60, split_every=7), np.arange(0, 60e6, 1e6)
+    assert np.abs(read_clock(folder).unix_us(times_us) - wall_us(times_us)).max() < 12_000
+    last = max(folder.iterdir())
+    assert last.name == "stream_2027-01-15T08-00-56Z_000009.spikes"
+    assert abs(read_clock(last).unix_us(58e6) - wall_us(58e6)) < 12_000
+
+
+@pytest.mark.parametrize("split_every", [None, 15])
+def test_a_slice_knows_that_the_wall_clock_was_set_back_later(split_every, tmp_path):
+    path = record(
+        tmp_path / "in", lambda t: START_US + t + 3600e6 * (t < 20e6), 40, split_every=split_every
+    )
+    packets = read_spikes(path, start=datetime.fromtimestamp(START_US / 1e6 + 3), duration=1)
+    assert next(packets).start_us == pytest.approx(3e6, abs=10_000)
+    assert packets.clock().unix_us(3e6) == read_clock(path).unix_us(3e6)
 
 
 def test_a_pause_of_a_pipe_stays_in_its_place(tmp_path):

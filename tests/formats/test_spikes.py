@@ -1,5 +1,6 @@
 """`.spikes` files: whole, cut off, damaged and old."""
 
+import re
 from functools import cache
 
 import harness
@@ -156,9 +157,11 @@ def test_no_file_breaks_the_reader(sound, data):
         place = place[key]
     place[key] = data.draw(VALUES)
     try:
-        packets = list(reread(sound, data.draw(st.just(values) | damaged(sound.read_bytes()))))
+        reread(sound, data.draw(st.just(values) | damaged(sound.read_bytes())))
+        start = data.draw(st.sampled_from([None, None, 1, 4.5]))
+        packets = list(read_spikes(sound.parent / "changed", start=start))
     except StreamcodeError as error:
-        assert "changed: " in str(error)  # noqa: PT017
+        assert re.search("changed(: | has nothing)", str(error))  # noqa: PT017
     else:
         assert packets[-1].last
         assert np.isfinite(decoded(packets)).all()
