@@ -17,9 +17,9 @@ _FORGOTTEN = 1e-13
 """A share of the estimate that is far below the rounding of float32."""
 
 
-def memory_frames(retention: float) -> int:
+def memory_frames(retention: float | None) -> int:
     """Return how long a decoder must run before its estimate no longer shows where it began."""
-    if retention >= 1:
+    if retention is None or not 0 < retention < 1:
         return MAX_FRAME
     return TAPS + math.ceil(math.log(_FORGOTTEN) / math.log(max(retention, _FORGOTTEN)))
 

@@ -2,11 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..base.limits import MAX_FRAMES
+from ..errors import StreamcodeError
 from ..spikes.packet import Packet, ReadoutUpdate, empty_packet, with_missed_readouts
 from .spike_file import Damage, SpikeFile
 from .timeline import Part
@@ -18,9 +20,10 @@ def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) 
     The time between two files is a gap. Only the final packet is marked `last`.
     """
     if len(parts) == 1 and not parts[0].offset:
-        yield from parts[0].file.packets(damage, since)
+        yield from parts[0].file.packets(parts[0].file.new_coder(), damage, since)
         return
     parts, before, previous = parts[_first_needed(parts, since) :], None, None
+    coder = parts[0].file.new_coder()
     for file, offset in parts:
         if not file.path.exists() and (before or file is not parts[-1].file):
             damage.report("%s has gone since the folder was opened", file.name)
@@ -30,7 +33,9 @@ def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) 
             _report_misfit(previous, file, (start - before.end_frame), damage)
             for gap in _gap(before, max(before.end_frame, min(since, start)), start):
                 yield (before := gap)
-        for stored in file.packets(damage, since - offset):
+        goes_on = previous is not None and _network_of(previous) == _network_of(file)
+        coder = coder if goes_on else file.new_coder()
+        for stored in file.packets(coder, damage, since - offset, has_readout=goes_on):
             packet = _widened(moved(stored, offset), header["neuron_count"])
             packet.run, packet.joined = header["run"], before is None
             if file is not parts[-1].file:
@@ -65,12 +70,17 @@ def following(before: Packet, start: int, frames: int) -> Packet:
 
 
 def _first_needed(parts: list[Part], since: int) -> int:
-    """Files overlap if one is a copy, or if two programs recorded the same run."""
+    """The file before is needed if it overlaps, as a copy does, or has the only readout."""
     since_us = parts[0].file.shape.time_us(since)
     index = bisect_right(parts, since_us, 1, key=lambda part: part.start_us) - 1
-    while index and parts[index - 1].file.path.exists() and parts[index - 1].end_us > since_us:
-        index -= 1
+    with suppress(StreamcodeError):  # A file has gone, which reading will tell.
+        while index and (parts[index - 1].end_us > since_us or parts[index].file.retention is None):
+            index -= 1
     return index
+
+
+def _network_of(file: SpikeFile) -> tuple[str, int]:
+    return file.header["run"], file.header["neuron_count"]
 
 
 def _gap(before: Packet, start: int, stop: int) -> Iterator[Packet]:

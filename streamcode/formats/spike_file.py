@@ -1,15 +1,15 @@
-"""One `.spikes` file or pipe: its header, its two ends, and its packets from any frame on."""
+"""One `.spikes` file or pipe: its header, and its packets from any frame on."""
 
 import logging
 import os
 from array import array
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice
+from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import msgpack
 import numpy as np
@@ -20,9 +20,10 @@ from ..errors import FormatError, StreamcodeError
 from ..spikes.codes import stated_code
 from ..spikes.packet import Packet, empty_packet
 from ..spikes.shape import Shape, read_shape
-from .anchors import Anchor, Clock, may_be_set_back
+from .anchors import Clock, may_be_set_back
 from .backlog import Backlog
-from .entries import Entry, backward, entry_of, forward, is_header, position_after
+from .entries import entry_of, is_header
+from .file_index import FileIndex
 from .framing import Found, Records, bits_apart
 from .records import HEAD, MAGIC, RecordCoder
 
@@ -32,7 +33,6 @@ STANDARD = Path("-")
 """Stands for standard input, or for standard output."""
 _LOST_FRAMES_A_BYTE = 8
 """An intact file spends a byte on so many frames at least. It bounds what leaps may add up to."""
-_RECORDS_TO_AN_ANCHOR = 16
 
 
 @dataclass
@@ -47,12 +47,6 @@ class Damage:
     def report(self, text: str, *values: object) -> None:
         self.is_intact = False
         log.warning(text, *values)
-
-
-class _Survey(NamedTuple):
-    anchors: array
-    snapshots: list[Entry]
-    end_frame: int
 
 
 class SpikeFile:
@@ -72,6 +66,7 @@ class SpikeFile:
         found = next(records, Found(0, None))
         self.header = self._parse_header(found.body)
         self._first_position = found.position + HEAD.size + len(found.body or b"")
+        self._index = FileIndex(self._opened, self._first_position)
         if not self.is_pipe:
             records.close()
 
@@ -81,30 +76,17 @@ class SpikeFile:
         stated = self.header.get("first_frame")
         if type(stated) is int and 0 <= stated <= MAX_FRAME:
             return stated
-        if self.is_pipe:
-            return self._piped_first
-        first = next(iter(self._head), None)
-        return first.start if first and first.position == self._first_position else 0
-
-    @cached_property
-    def end_frame(self) -> int:
-        """Where the recording ended when this was first asked."""
-        with self._opened() as file:
-            end_frame = None
-            for entry in self._from_the_end(file):
-                end_frame = entry.stop if end_frame is None else end_frame
-                if entry.is_in_place:
-                    return end_frame
-                if entry.snapshot:
-                    break
-        return self._survey.end_frame
+        return self._piped_first if self.is_pipe else self._index.start.frame
 
     @property
-    def retention(self) -> float:
-        """The share of the estimate that outlasts a frame, or 1 if that is not known."""
-        snapshot = None if self.is_pipe or not self._head else self._head[0].snapshot
-        is_known = snapshot and type(snapshot[3]) is float and 0 < snapshot[3] <= 1
-        return snapshot[3] if snapshot and is_known else 1.0
+    def end_frame(self) -> int:
+        """Where the recording ended when this was first asked."""
+        return max(self._index.end_frame or 0, self.first_frame)
+
+    @property
+    def retention(self) -> float | None:
+        """The share of the estimate that outlasts a frame, unless the first snapshot is lost."""
+        return None if self.is_pipe else self._index.start.retention
 
     def anchors(self, *, exact: bool) -> Integers:
         """Return times of the run with those of the wall clock, (n, 2), in microseconds.
@@ -113,22 +95,32 @@ class SpikeFile:
         """
         if self.is_pipe:
             return self._in_us(self._piped_anchors)
-        if exact or may_be_set_back(self._outer_anchors):
-            return self._in_us(self._survey.anchors)
-        return self._outer_anchors
+        if not exact and not may_be_set_back(outer := self._in_us(self._index.outer_anchors)):
+            return outer
+        return self._in_us(self._index.survey.anchors)
 
     def clock(self) -> Clock:
         """Return a clock that is right at both ends of the file."""
         run_start_us = self.header["start_unix_us"] - self.shape.time_us(self.first_frame)
         return Clock(self.anchors(exact=False), run_start_us)
 
-    def packets(self, damage: Damage, since: int = 0) -> Iterator[Packet]:
-        """Yield the packets that end after the frame `since`, and perhaps some earlier ones."""
+    def new_coder(self) -> RecordCoder:
+        return RecordCoder(self.header["neuron_count"], self.shape)
+
+    def packets(
+        self, coder: RecordCoder, damage: Damage, since: int, *, has_readout: bool = False
+    ) -> Iterator[Packet]:
+        """Yield the packets that end after the frame `since`, and perhaps some earlier ones.
+
+        With `has_readout`, the coder has read an earlier file, which mends a lost snapshot.
+        """
         count, since = self.header["neuron_count"], 0 if self.is_pipe else since
-        coder, backlog = RecordCoder(count, self.shape), Backlog(count, self.shape.band_count)
-        records = self._piped if self.is_pipe else self._records(self._snapshot_before(since))
+        backlog = Backlog(count, self.shape.band_count)
+        is_seeking = since > self.first_frame
+        position = self._index.snapshot_before(since) if is_seeking else self._first_position
+        records = self._piped if self.is_pipe else self._records(position)
         frame, in_step, joined, trouble = self.first_frame, False, True, ""
-        lost_frames, has_readout, is_behind = 0, False, False
+        lost_frames, is_behind = 0, False
         for position, body, _ in records:
             try:
                 if frame < since and has_readout and not trouble:
@@ -159,7 +151,7 @@ class SpikeFile:
             if lost_frames > MAX_GAP_FRAMES + _LOST_FRAMES_A_BYTE * position:
                 raise FormatError(f"{self.name}: its time leaps by more than damage could explain")
             if self.is_pipe:
-                self._piped_anchors.extend(_flat(anchors))
+                self._piped_anchors.extend(chain(*anchors))
             has_readout = has_readout or bool(packet.readouts)
             damage.undecodable_frames += 0 if has_readout else packet.frames
             if trouble:
@@ -174,7 +166,7 @@ class SpikeFile:
             yield packet
             if is_last:
                 # A serial line has no end to wait for.
-                if not self.path.is_char_device() and sum(1 for _ in records):
+                if not self.path.is_char_device() and deque(records, 1):
                     damage.report("%s: what follows the end of its run is passed over", self.name)
                 return
         names = {key: self.header[key] for key in ("stream", "run")}
@@ -202,7 +194,7 @@ class SpikeFile:
         except OSError as error:
             raise StreamcodeError(f"{self.name}: cannot read: {error.strerror}") from error
 
-    def _records(self, position: int) -> Any:
+    def _records(self, position: int) -> Generator[Found, None, None]:
         """Yield the records from a position on. At 0, the header comes first."""
         with self._opened() as file:
             start = b"" if position else _read_at_least(file, len(MAGIC))
@@ -244,55 +236,6 @@ class SpikeFile:
             raise FormatError(f"{self.name}: the header is cut off or damaged") from error
         return header | stated_code(header)
 
-    def _snapshot_before(self, frame: int) -> int:
-        """Return the position of the last record with a snapshot that ends by this frame."""
-        if frame <= self.first_frame:
-            return self._first_position
-        with self._opened() as file:
-            stop = position_after(file, frame, self._first_position, file.seek(0, 2))
-            nearest = backward(file, self._first_position, stop)
-            entry = next((each for each in nearest if each.snapshot and each.stop <= frame), None)
-        if entry and not entry.is_in_place:
-            entry = next(
-                (each for each in self._survey.snapshots[::-1] if each.stop <= frame), None
-            )
-        return entry.position if entry else self._first_position
-
-    def _from_the_end(self, file: BinaryIO) -> Iterator[Entry]:
-        return backward(file, self._first_position, file.seek(0, 2))
-
-    @cached_property
-    def _head(self) -> list[Entry]:
-        """The first intact record, if there is one. Of a snapshot, it keeps only the retention."""
-        with self._opened() as file:
-            return [_light(entry) for entry in islice(forward(file, self._first_position), 1)]
-
-    @cached_property
-    def _outer_anchors(self) -> Integers:
-        with self._opened() as file:
-            first = _first_anchors(
-                islice(forward(file, self._first_position), _RECORDS_TO_AN_ANCHOR)
-            )
-            ending = islice(self._from_the_end(file), None if first else _RECORDS_TO_AN_ANCHOR)
-            return self._in_us(_flat(first + _first_anchors(ending)))
-
-    @cached_property
-    def _survey(self) -> _Survey:
-        """Go through the whole file, as far as reading it would."""
-        anchors, snapshots, frame = array("q"), [], self.first_frame
-        with self._opened() as file:
-            for entry in forward(file, self._first_position):
-                if entry.start < frame:
-                    continue
-                if entry.anchors:
-                    anchors.extend(_flat(entry.anchors))
-                if entry.snapshot:
-                    snapshots.append(_light(entry))
-                frame = entry.stop
-                if entry.last:
-                    break
-        return _Survey(anchors, snapshots, frame)
-
     def _in_us(self, values: Any) -> Integers:
         anchors = np.array(values, np.int64).reshape(-1, 2)
         return np.column_stack([self.shape.time_us(anchors[:, 0]), anchors[:, 1]])
@@ -303,15 +246,3 @@ def _read_at_least(file: BinaryIO, size: int) -> bytes:
     while len(data) < size and (fresh := file.read(size - len(data))):
         data += fresh
     return data
-
-
-def _light(entry: Entry) -> Entry:
-    return entry._replace(updates=[[0, None, None, entry.snapshot[3]]] if entry.snapshot else [])
-
-
-def _first_anchors(entries: Iterable[Entry]) -> list[Anchor]:
-    return next((entry.anchors for entry in entries if entry.anchors), [])
-
-
-def _flat(anchors: Iterable[Anchor]) -> list[int]:
-    return [value for anchor in anchors for value in anchor]

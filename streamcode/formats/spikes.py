@@ -168,7 +168,8 @@ class RecordingReader:
         from .aligned import memory_frames, with_frames  # It brings numba.
 
         begun = [part for part in self.parts if part.start_us <= self.start_us] or self.parts
-        since = max(self._first - memory_frames(begun[-1].file.retention), 0)
+        retention = next(filter(None, (part.file.retention for part in reversed(begun))), None)
+        since = max(self._first - memory_frames(retention), 0)
         pairs = self._sliced(with_frames(self._from(since), promptly=self.timeline.is_pipe))
         self._packets = (packet for packet, _ in pairs)
         return pairs

@@ -125,7 +125,7 @@ class Timeline:
         return parts, self.parts[stop] if stop < len(self.parts) else None
 
     def _clock(self, exact: Collection[SpikeFile] = ()) -> Clock:
-        anchors = []
+        anchors: list[np.ndarray] = []
         for run in self._runs:
             own = np.concatenate([file.anchors(exact=file in exact) for file, _ in run])
             own[:, 0] += run[0].file.shape.time_us(run[0].offset)
@@ -183,7 +183,7 @@ def _unix_us(file: SpikeFile, frame: int) -> int:
 
 def _time_at(clock: Clock, unix_us: int) -> int:
     times_us = range(-(1 << 58), 1 << 58)
-    return times_us[0] + bisect_left(times_us, unix_us, key=clock.unix_us)
+    return times_us[0] + bisect_left(times_us, unix_us, key=lambda each: int(clock.unix_us(each)))
 
 
 def _local(unix_us: int) -> datetime:

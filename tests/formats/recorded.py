@@ -9,7 +9,8 @@ from harness import decoded, events, speech
 from streamcode import Encoder, Model
 from streamcode.formats import Recorder, RecordingReader
 
-START_US = 1_800_000_000_000_000
+START_US = 1_768_464_000_000_000
+"""2026-01-15 08:00 UTC."""
 
 
 @cache
@@ -49,7 +50,7 @@ def check_slice(path, start_s, duration_s):
     assert [each.last for each in part] == [False] * (len(part) - 1) + [True]
     estimate = decoded(whole)
     times_us = shape.time_us(np.arange(whole[-1].end_frame)[-len(estimate) :])
-    wanted = (times_us >= max(low_us, whole[0].start_us)) & (times_us < high_us)
+    wanted = (times_us >= max(low_us, reader.timeline.start_us)) & (times_us < high_us)
     np.testing.assert_array_equal(
         frames_of(path, start=start_s, duration=duration_s), estimate[wanted]
     )

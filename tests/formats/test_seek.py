@@ -129,8 +129,8 @@ def test_a_time_of_day_is_local_and_may_be_after_midnight(tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"start": 13}, r"nothing at 13 s: it runs from 0.0 to 12.4 s, which is from 2027-01-1"),
-        ({"start": BEGAN - timedelta(seconds=5), "duration": 5}, "nothing at 2027-01-15"),
+        ({"start": 13}, r"nothing at 13 s: it runs from 0.0 to 12.4 s, which is from 2026-01-1"),
+        ({"start": BEGAN - timedelta(seconds=5), "duration": 5}, "nothing at 2026-01-15"),
         ({"start": datetime.min}, "start is out of range"),
         ({"start": -1}, "start must be from 0"),
         ({"start": float("nan")}, "start must be from 0"),

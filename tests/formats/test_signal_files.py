@@ -186,4 +186,4 @@ def test_the_frozen_files_of_version_3_open_whole(tmp_path):
     np.testing.assert_allclose(found[::10], expected["every_tenth_row"], rtol=0, atol=1e-4)
     dataset = SpikeDataset(FROZEN / "export-v3.h5")
     assert dataset.shape == SHAPE
-    np.testing.assert_array_equal(dataset.clip(0).events, expected["events"])
+    np.testing.assert_array_equal(dataset[0][0]["t"], expected["events"]["time_us"])

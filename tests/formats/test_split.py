@@ -42,7 +42,7 @@ def test_a_split_loses_nothing(frames, every_s, tmp_path, caplog):
 
 def test_each_file_has_its_own_readout_and_wall_clock(night):
     third = files(night)[2]
-    assert third.name == "mic_2027-01-15T08-00-04Z_000003.spikes"
+    assert third.name == "mic_2026-01-15T08-00-04Z_000003.spikes"
     assert read_clock(third).unix_us(4_500_000) == START_US + 4_500_000
     np.testing.assert_allclose(frames_of(third)[300:-2], decoded(run())[1100:1198], atol=1e-5)
 
@@ -128,14 +128,19 @@ def test_a_cut_or_damaged_file_costs_no_other(night):
         (spikes["time_us"] >= low) & (spikes["time_us"] < high)
         for low, high in [(3.5e6, 4e6), (8e6, 8.75e6)]
     ]
-    np.testing.assert_array_equal(events(read_spikes(night)), spikes[~np.any(lost, axis=0)])
+    np.testing.assert_array_equal(
+        events(packets := read_spikes(night)), spikes[~np.any(lost, axis=0)]
+    )
+    assert packets.undecodable_frames == 0
+    assert streamcode.snr_db(decoded(run())[1800:2000], frames_of(night, start=9, duration=1)) > 15
+    check_slice(night, 9.5, 1)
 
 
 def test_several_streams_share_a_folder(night):
     record(night, run(30), split_every=2, stream="../other mic")
     assert len(files(night)) == 14
     with pytest.raises(
-        StreamcodeError, match=r"2 streams; choose with --stream: '../other mic', 'mic'"
+        StreamcodeError, match=r"2 streams; choose with --stream: 'mic', '../other mic'"
     ):
         read_spikes(night)
     np.testing.assert_array_equal(events(read_spikes(night, stream="mic")), events(run()))
