@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcode import Packet, subscribe
+from streamcode import Packet
 from streamcode.base import Floats, refuse_overwrite
 from streamcode.decoding import compile_readout
 from streamcode.errors import SettingError, StreamcodeError
 from streamcode.formats import SIGNAL, WAV, Kind, Moment, Output, RecordingReader, bands_npy
 from streamcode.spikes import DEFAULT_SHAPE
-from streamcode.stream import Choice, Subscription
+from streamcode.stream import Subscription
 from streamcode.views import Decoded, Tracker
 
 from .. import terminal
 from ..notify import Notifier
-from ..receiving import live_packets, report_marks
+from ..receiving import Receiving, live_packets, report_marks
 from ..reports import Reporter
 from ..stopping import Stop
 from .outputs import Files, Outputs
@@ -36,7 +36,7 @@ _TOO_LATE_S = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Receiving):
     """The options of `streamcode decode`."""
 
     source: str
@@ -49,11 +49,6 @@ class Settings:
     duration: float | None
     reference: tuple[Path, ...]
     channel: int | None
-    once: bool
-    stream: str | None
-    compact: bool
-    key: Path | None
-    server_key: Path | None
     as_json: bool
     report_every: float
 
@@ -80,7 +75,9 @@ def run(settings: Settings) -> None:
         if recording:
             source, decoding = recording, _recorded(recording, stop, notifier)
         else:
-            source = stack.enter_context(_subscribe(settings))
+            source = stack.enter_context(
+                settings.subscribe(settings.source, bands=not settings.reference)
+            )
             reporter.event("ready", f"Listening on {settings.source}")
             decoding = zip(live_packets(source, stop, reporter, notifier), repeat(None))
         notifier.ready()
@@ -118,18 +115,6 @@ def _outputs(settings: Settings, stop: Stop, is_live: bool) -> Outputs:
 def _open_recording(settings: Settings, stop: Stop) -> RecordingReader:
     timeline = open_timeline(Path(settings.source), settings.stream, stop)
     return RecordingReader(timeline, start=settings.start, duration=settings.duration)
-
-
-def _subscribe(settings: Settings) -> Subscription:
-    return subscribe(
-        settings.source,
-        streams=Choice.one(settings.stream),
-        follow=not settings.once,
-        bands=not settings.reference,
-        compact=settings.compact,
-        key=settings.key,
-        server_key=settings.server_key,
-    )
 
 
 def _recorded(recording: RecordingReader, stop: Stop, notifier: Notifier) -> Decoding:

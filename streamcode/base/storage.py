@@ -6,6 +6,7 @@ import itertools
 import os
 import secrets
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -109,6 +110,16 @@ def check_output(path: Path) -> None:
     """Like `check_writable`, for an output that may also be a pipe or a device."""
     if path.is_dir() or path.is_file() or not path.exists():
         check_writable(path)
+
+
+def is_terminal(descriptor: int) -> bool:
+    """Whether a person is at its other end. A serial port in raw mode carries any bytes."""
+    if sys.platform == "win32" or not os.isatty(descriptor):
+        return os.isatty(descriptor)
+    import termios
+
+    _, output_flags, _, local_flags, *_ = termios.tcgetattr(descriptor)
+    return bool(output_flags & termios.OPOST or local_flags & termios.ICANON)
 
 
 def remove_scratch(path: Path) -> None:

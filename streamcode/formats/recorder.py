@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from ..base.constants import DEFAULT_STREAM
 from ..base.limits import check_name, check_range
-from ..base.storage import check_output
+from ..base.storage import check_output, is_terminal
 from ..errors import SettingError, StreamcodeError
 from ..spikes.packet import Packet, ReadoutUpdate, latest_snapshot, with_missed_readouts
 from ..spikes.shape import format_version, shape_fields, stated_shape
@@ -65,7 +65,7 @@ def check_recording(path: Path, split_every: float | None) -> None:
             raise SettingError("--split-every needs the name of a folder, not standard output")
         check_folder(path)
     elif path == STANDARD:
-        if os.isatty(1):
+        if is_terminal(1):
             raise SettingError("-o - writes binary data; send it to a pipe or a file")
     elif path.is_dir():
         raise StreamcodeError(

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..base.arrays import Integers
 from ..base.limits import MAX_FRAME, MAX_GAP_FRAMES, MAX_NEURONS, MAX_UNIX_US, is_name
+from ..base.storage import is_terminal
 from ..errors import FormatError, StreamcodeError
 from ..spikes.codes import stated_code
 from ..spikes.packet import Packet, empty_packet
@@ -165,8 +166,8 @@ class SpikeFile:
             frame, joined, trouble, is_last = packet.end_frame, False, "", packet.last
             yield packet
             if is_last:
-                # A serial line has no end to wait for.
-                if not self.path.is_char_device() and deque(records, 1):
+                is_serial = os.isatty(0) if self.path == STANDARD else self.path.is_char_device()
+                if not is_serial and deque(records, 1):  # A serial line has no end to wait for.
                     damage.report("%s: what follows the end of its run is passed over", self.name)
                 return
         names = {key: self.header[key] for key in ("stream", "run")}
@@ -182,7 +183,7 @@ class SpikeFile:
         """It is not buffered, so that a pipe gives what has come without waiting for more."""
         try:
             is_standard = self.path == STANDARD
-            if is_standard and os.isatty(0):
+            if is_standard and is_terminal(0):
                 raise StreamcodeError("- reads a recording from a pipe, but there is none")
             source = 0 if is_standard else self.path
             with (

@@ -77,3 +77,17 @@ def test_a_terminal_is_refused_at_either_end():
         command = [*COMMAND, "encode", CLIP, "-o", "-"]
         done = subprocess.run(command, stdout=terminal, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, "send it to a pipe or a file" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_decode_reads_a_serial_line_and_ends_with_the_run(recording, start):
+    import tty
+
+    outer, inner = os.openpty()
+    tty.setraw(inner)
+    with open(outer, "wb") as line, open(inner) as port:
+        decoder = start("decode", "-", stdin=port)
+        line.write(recording.read_bytes())
+        line.flush()
+        assert decoder.finish()["spikes"] == read_spikes(recording).whole().spike_count
