@@ -13,7 +13,7 @@ from ..base.arrays import Doubles, Integers
 from ..errors import FormatError
 from .source import BLOCK_VALUES, missing
 
-LONGEST_HOLE_S = 7 * 86_400
+_LONGEST_HOLE_S = 7 * 86_400
 _LEAST_WINDOW = 8
 _MOST_WINDOW = 1 << 15
 
@@ -76,6 +76,7 @@ class HoleFinder:
         is_brief = len(delays) < self._window
         if is_brief and not is_last and steps.max() >= 0.5:
             return np.empty(0, np.int64)
+        # All these rows are late. Up to any further hole, their delay is this hole's size.
         later_holes = 1 + np.flatnonzero(steps[1:] > self._jitter + 0.5)
         until = later_holes[0] if len(later_holes) else len(delays)
         size = round(min(_floor(excess[:until]), _floor(excess)))
@@ -107,7 +108,7 @@ def largest_fall(delays: Doubles) -> float:
 
 
 def check_hole(seconds: float) -> None:
-    if seconds > LONGEST_HOLE_S:
+    if seconds > _LONGEST_HOLE_S:
         raise FormatError(
             f"its time jumps by {seconds / 86_400:.3g} days; mend the time, or split the file there"
         )

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Doubles
 from ..base.problems import warn
-from ..base.text import decode_pieces
+from ..base.text import DELIMITERS, decode_pieces
 from ..errors import FormatError
 from .columns import TIMES, Column, Contents, Wanted
 from .layout import Layout, NoNumbersError, find_layout
@@ -32,11 +32,11 @@ _LABELS_COLUMN = re.compile(r"(?i)^(file|path|record|start|onset|begin)")
 _AUDACITY_KINDS = ["number", "number", "text"]
 
 Batches = Iterator[list[str]]
-"""Lines, as many at a time as have come. The last line is what follows the last line break."""
+"""Lines, as many at a time as have come."""
 
 
 def read_table(path: Path, wanted: Wanted) -> Contents:
-    def batches() -> Any:
+    def batches() -> Generator[list[str]]:
         with path.open("rb") as file:
             yield from _batches(file, str(path))
 
@@ -71,7 +71,7 @@ def is_label_table(path: Path) -> bool:
 def _batches(stream: Any, name: str) -> Batches:
     """Yield whole lines. A quoted cell may hold line breaks, and stays in one batch."""
     read = getattr(stream, "read1", None) or stream.read
-    rest, commas = "", 0
+    rest, delimiters = "", 0
     for text in decode_pieces(iter(lambda: read(_PIECE_BYTES), b""), name):
         whole, newline, after = (rest + text).rpartition("\n")
         if not newline or (whole.count('"') % 2 and len(whole) < _PIECE_BYTES * 2):
@@ -82,15 +82,16 @@ def _batches(stream: Any, name: str) -> Batches:
                 )
             continue
         rest, lines = after, whole.split("\n")
-        commas = sum(map(lines[-1].count, ",;\t|"))
+        delimiters = sum(map(lines[-1].count, DELIMITERS))
         yield lines
-    if "\n" not in rest and rest.strip() and sum(map(rest.count, ",;\t|")) < commas:
+    if "\n" not in rest and rest.strip() and sum(map(rest.count, DELIMITERS)) < delimiters:
         warn(f"{name}: its last line is cut short, and is left out")
     elif rest.strip():
         yield rest.removesuffix("\n").split("\n")
 
 
 def _head(batches: Batches, is_enough: Callable[[list[str]], bool]) -> list[str]:
+    """Return the first lines, from which the layout and the rate are found."""
     lines: list[str] = []
     size = tried = 0
     for batch in batches:
@@ -98,7 +99,7 @@ def _head(batches: Batches, is_enough: Callable[[list[str]], bool]) -> list[str]
         size += sum(map(len, batch))
         if len(lines) >= _HEAD_LINES or size >= _HEAD_CHARACTERS:
             break
-        if len(lines) > 1.2 * tried:
+        if len(lines) > 1.2 * tried:  # Each try reads all lines again.
             tried = len(lines)
             if is_enough(lines):
                 break
@@ -122,7 +123,7 @@ def _tells_enough(lines: list[str], wanted: Wanted) -> bool:
 
 
 def _numbers(layout: Layout, lines: list[str]) -> Doubles:
-    """Return the columns that could be a clock. All others are 0."""
+    """Return the columns that could be a clock. All others are NaN."""
     body = lines[layout.first_line :]
     usable = [k for k, kind in enumerate(layout.kinds) if kind in ("number", "time")]
     clocks = [k for k in usable if k == 0 or may_be_clock(layout, k)] or usable[:1]

@@ -17,8 +17,8 @@ from .rates import Spacing, measure_spacing, simplest_rate
 from .stamps import HoleFinder, check_hole, with_holes
 
 _TIME = re.compile(
-    r"(?<![a-z])(time ?stamps?|times?|date ?time|elapsed|epoch|clock|zeit|temps|tiempo|ts)(?![a-z])"
-    r"|^(t( (s|ms|us|ns|sec))?|secs?|seconds?|ms|(milli|micro|nano)(s|seconds?))$"
+    r"(?<![a-z])(time ?stamps?|times?|date ?time|elapsed|unix|clock|zeit|tiempo|ts)(?![a-z])"
+    r"|^(t|(t|epoch) (s|ms|us|ns|sec)|secs?|seconds?|ms|(milli|micro|nano)(s|seconds?))$"
 )
 _COUNTER = re.compile(
     r"(unnamed 0|i|n|nr|no|id|idx|index|count(er)?|seq|(row|sample|frame|packet)s?"
@@ -55,16 +55,7 @@ class Timing:
             is_last = not len(block)
             block = block[~np.isnan(block).all(axis=1)]
             stamps = self._continued(block[:, 0], last)
-            steps_s = (
-                np.diff(stamps, prepend=stamps[:1] if math.isnan(last) else last) / period / rate_hz
-            )
-            check_hole(steps_s.max(initial=0))
-            if steps_s.min(initial=0) < -max(1, (2 * jitter + 2) / rate_hz):
-                row = int(steps_s.argmin())
-                raise FormatError(
-                    f"its time goes back by {-steps_s[row]:g} s at row {count + row + 1}; "
-                    "sort the rows, or split the file there"
-                )
+            self._check_steps(np.diff(stamps, prepend=last), count, rate_hz)
             last, count = stamps[-1] if len(stamps) else last, count + len(stamps)
             holes = finder.holes(stamps, is_last=is_last)
             waiting = block[:, 1:] if waiting is None else np.concatenate([waiting, block[:, 1:]])
@@ -78,6 +69,17 @@ class Timing:
         if abs(finder.drift) > 2 * jitter + 2 + 0.1 * rate_hz:
             drift_s = finder.drift / rate_hz
             warn(f"{name}: by its end, its time column is {drift_s:+.2f} s off {rate_hz:g} Hz")
+
+    def _check_steps(self, steps: Doubles, rows_before: int, rate_hz: float) -> None:
+        """Refuse a jump that neither jitter nor a pause explains."""
+        steps_s = np.nan_to_num(steps) / self.spacing.period / rate_hz
+        check_hole(steps_s.max(initial=0))
+        if steps_s.min(initial=0) < -max(1, (2 * self.spacing.jitter + 2) / rate_hz):
+            row = int(steps_s.argmin())
+            raise FormatError(
+                f"its time goes back by {-steps_s[row]:g} s at row {rows_before + row + 1}; "
+                "sort the rows, or split the file there"
+            )
 
     def _continued(self, stamps: Doubles, last: float) -> Doubles:
         """Give a row without a stamp the one after the last, and carry on through midnight."""
