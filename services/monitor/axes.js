@@ -2,7 +2,7 @@
 
 export const MARGIN = { left: 52, right: 12, top: 7, bottom: 20 };
 const FONT = "11px system-ui, sans-serif";
-const GAP = { x: 12, y: 14 };
+const GAP = { x: 8, y: 14 };
 const DAY_S = 86400;
 const TIME_STEPS_S = [
   ...[0.001, 0.01, 0.1].flatMap((decade) => [decade, 2 * decade, 5 * decade]),
@@ -66,7 +66,7 @@ export function valueAxis(low, high, least = 0) {
 export function timeAxis([from, to], clock) {
   const pairs = clock ?? [Math.max(from, 0), to].map((time) => [time, time]);
   const label = (time, step) => (clock ? wallClock(time, step) : elapsed(time, step, to));
-  const room = (step) => Math.max(widthOf(label(Math.floor(pairs.at(-1)[1] / step) * step, step)), 36) + 2 * GAP.x;
+  const room = (step) => Math.max(widthOf(label(Math.floor(pairs.at(-1)[1] / step) * step, step)), 36) + 3 * GAP.x;
   return (length) => {
     const step = TIME_STEPS_S.find((each) => (length * each) / (to - from) >= Math.max(room(each), length / 10));
     return pairs.slice(1).flatMap(([end, high], piece) => {

@@ -21,8 +21,11 @@ function overTime(canvas, view, yAxis, yLabel, draw) {
   plot.x = (time) => (plot.width * (time - from)) / (to - from);
   [plot.left, plot.right] = view.filled_s.map(plot.x);
   draw(plot);
-  plot.pen.fillStyle = "#343947";
-  for (const [start, end] of view.gaps_s) plot.pen.fillRect(plot.x(start), 0, plot.x(end) - plot.x(start), plot.height);
+  for (const [start, end] of view.gaps_s.map((gap) => gap.map(plot.x))) {
+    Object.assign(plot.pen, { fillStyle: "#343947" }).fillRect(start, 0, end - start, plot.height);
+    if (end - start < 80 || !view.is_heard) continue;
+    Object.assign(plot.pen, { fillStyle: "#c3c8d6", textAlign: "center" }).fillText("not heard", (start + end) / 2, plot.height / 2);
+  }
   return plot;
 }
 
@@ -116,7 +119,7 @@ export function drawLanes(canvas, view, lanes, styles) {
 
 /** The input is the wider line, so that it still shows where the estimate lies on it. */
 export function drawTraces(canvas, view) {
-  return drawLanes(canvas, view, view.lanes, { signal: ["#5a8fd6", 2.5], estimate: ["#ffc58a", 1] });
+  return drawLanes(canvas, view, view.lanes, { signal: ["#3f7fd9", 3], estimate: ["#ffa53d", 1.25] });
 }
 
 /** `points` are [seconds, value or null]. The axis reaches at least from 0 to `least`. */
