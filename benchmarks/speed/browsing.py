@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed.browsing [--hours H] [--split-every S] [--recording PATH]
 
-It needs Chromium and playwright. A jump is timed from following a link to a random stretch until
-the page has drawn it.
+It needs Chromium and playwright. A jump is timed from a click on the timeline until the page has
+drawn the new stretch.
 """
 
 import argparse
@@ -22,26 +22,22 @@ from benchmarks.common.long_recording import make_long
 from benchmarks.common.processes import COMMAND
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-LENGTHS_S = (6, 60, 900, 14_400)
-JUMPS = 4
+LENGTHS_S = (6, 60, 300, 14_400)
+JUMPS = 5
 
 
-def jump_s(page: Page, start_s: float, length_s: float) -> float:
-    """A link to a stretch costs what a click does, and the loading of the page on top."""
-    began = time.monotonic()
-    page.goto(f"{page.url.split('?')[0]}?start={start_s}&duration={length_s}")
+def jump_s(page: Page, share: float) -> float:
+    box, began = page.locator("#timeline").bounding_box(), time.monotonic()
+    page.mouse.click(box["x"] + share * box["width"], box["y"] + 0.6 * box["height"])
     page.wait_for_selector("#place[aria-busy=false]")
     return time.monotonic() - began
 
 
 def time_jumps(page: Page, random: np.random.Generator) -> None:
-    first_s, last_s = (
-        float(page.get_attribute("#timeline", f"aria-value{end}")) for end in ("min", "max")
-    )
     for length_s in LENGTHS_S:
-        times_s = [
-            jump_s(page, start_s, length_s) for start_s in random.uniform(first_s, last_s, JUMPS)
-        ]
+        page.goto(f"{page.url.split('?')[0]}?start=0&duration={length_s}")
+        page.wait_for_selector("#place[aria-busy=false]")
+        times_s = [jump_s(page, share) for share in random.uniform(0.1, 0.95, JUMPS)]
         figures = {"median_s": round(np.median(times_s), 2), "longest_s": round(max(times_s), 2)}
         show("jump", state=page.get_attribute("body", "data-state"), stretch_s=length_s, **figures)
 

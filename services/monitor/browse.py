@@ -22,9 +22,9 @@ _EXACT = 10
 """A stretch of this length is decoded frame by frame, and shown with its spikes."""
 _HEARD = 5
 _MOST_EXACT_VALUES = 2_000_000
-_READ_ANEW_S = 900
+_READ_ANEW_S = 300
 """A stretch of this length is read for an outline of its own, which is finer than the overview."""
-_READING_S = 0.4
+_READING_S = 0.3
 """If that takes more CPU time than this, the overview has to do."""
 _MOST_CHANGES = 2000
 _MOST_TROUBLES = 5

@@ -60,8 +60,8 @@ export function drawBands(canvas, view, base64, yLabel = "kHz") {
 export function drawRaster(canvas, view) {
   return overTime(canvas, view, neuronAxis(view), neuronLabel(view), ({ pen, height, left, right }) => {
     const [row, frame] = [height / view.neurons, (right - left) / view.frames];
-    const isCrowded = view.spike_frames.length > ((right - left) * height) / 40;
-    pen.fillStyle = isCrowded ? "#e8eaf080" : "#e8eaf0";
+    const isCrowded = view.spike_frames.length > ((right - left) * height) / 25;
+    pen.fillStyle = isCrowded ? "#e8eaf0b0" : "#e8eaf0";
     view.spike_frames.forEach((at, spike) => {
       pen.fillRect(left + at * frame, height - (view.spike_ranks[spike] + 1) * row, isCrowded ? 1 : 1.5, Math.max(row, 1.5));
     });

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from streamcode.spikes import Probes, Shape, SignalShape, band_ticks
 from streamcode.views import Outline, Picture
@@ -132,8 +131,10 @@ def describe_probes(probes: Probes | None) -> Fields:
         curves = {"voltage": _envelope(voltage, voltage)}
         voltages.append(_lane(name, "", _VOLTAGE_RANGE, curves) | marks)
         if probes.excitation is not None and probes.inhibition is not None:
-            pair = np.stack([probes.excitation[:, lane], probes.inhibition[:, lane]])
-            pair = uniform_filter1d(np.nan_to_num(pair), _CURRENT_FRAMES, 1) + 0 * pair
+            pair = (
+                _moving_mean(probes.excitation[:, lane]),
+                _moving_mean(probes.inhibition[:, lane]),
+            )
             span = _round_range(0, np.nanmax(pair, initial=0), 0.01)
             excitation, inhibition = (_envelope(each, each) for each in pair)
             curves = {"excitation": excitation, "inhibition": inhibition}
@@ -161,6 +162,11 @@ def _round_range(low: float, high: float, least: float) -> tuple[float, float]:
     step *= 5 if width > 10 * step else 2 if width > 4 * step else 1
     first = math.floor(low / step)
     return first * step, max(math.ceil(high / step), first + 1) * step
+
+
+def _moving_mean(values: np.ndarray) -> np.ndarray:
+    padded = np.append(values, np.full(_CURRENT_FRAMES, np.nan))
+    return np.convolve(padded, np.full(_CURRENT_FRAMES, 1 / _CURRENT_FRAMES), "same")[: len(values)]
 
 
 def _envelope(low: np.ndarray, high: np.ndarray) -> np.ndarray:

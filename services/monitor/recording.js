@@ -7,6 +7,7 @@ import { isPlaying, play, stop } from "./player.js";
 const POLL_MS = { reading: 400, other: 1500 };
 const ZOOM = 3;
 const DRAG_PIXELS = 5;
+const MARK_PIXELS = 36;
 
 let whole = null;
 let stretch = null;
@@ -78,7 +79,7 @@ function listen() {
   play(span()).catch((error) => explain(element("estimate"), `Cannot play this: ${error.message}`));
 }
 
-/** Dragging chooses a stretch. A click moves there, and zooms in if there is nowhere to move. */
+/** Dragging chooses a stretch. A click goes to a change's mark, moves along the timeline, or zooms in. */
 function usePointer(canvas, spanOf) {
   const timeAt = (event) => {
     const share = (event.offsetX - MARGIN.left) / (canvas.clientWidth - MARGIN.left - MARGIN.right);
@@ -96,7 +97,8 @@ function usePointer(canvas, spanOf) {
   canvas.addEventListener("pointerup", (event) => {
     if (!down) return;
     const near = (DRAG_PIXELS * lengthOf(spanOf())) / canvas.clientWidth;
-    const marks = whole.changes.filter(([start, end]) => start - near < down.time && down.time < end + near);
+    const isAt = ([start, end]) => event.offsetY < MARK_PIXELS && start - near < down.time && down.time < end + near;
+    const marks = whole.changes.filter(isAt);
     const zoom = canvas.id === "timeline" && chosen ? 1 : ZOOM;
     if (dragged(event)) choose(dragged(event));
     else if (marks.length) jumpTo(marks.reduce((best, each) => (each[2] > best[2] ? each : best)));
@@ -209,7 +211,8 @@ async function refresh() {
   if (!latest || (JSON.stringify(latest) === JSON.stringify(before) && !failure)) return;
   if (!before || chosen?.[0] < whole.span_s[0]) return choose(span());
   showWhole();
-  if (failure || !chosen || !stretch || stretch.filled_s[1] < chosen[1] - 0.01 * lengthOf(chosen)) loadStretch();
+  const hasMore = stretch && stretch.filled_s[1] < Math.min(span()[1], whole.filled_s[1]) - 0.001 * lengthOf(span());
+  if (failure || !chosen || (hasMore && whole.filled_s[1] > span()[0])) loadStretch();
 }
 
 const shifted = (share) => span().map((time) => time + share * lengthOf(span()));
