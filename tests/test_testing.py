@@ -190,7 +190,7 @@ def test_it_ends_though_a_subscriber_has_stopped_reading(restart_at, monkeypatch
     def stall():
         with replaying(SPEECH[0], block_ms=5, restart_at=restart_at) as endpoint:
             stalled.connect(endpoint)
-            until(lambda: len(sent) > 800)
+            until(lambda: len(sent) >= 800)
             time.sleep(0.2)
 
     monkeypatch.setattr(PublishSocket, "send", send)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Bundle:
     start_frame: int
     gains: Floats
     """(channels, frames)."""
-    spike_edges: list[int]
+    spike_edges: list[int] | Integers
     """Where each channel's spikes start in the next two arrays, and where the last one's end."""
     spike_frames: Integers
     spike_neurons: Integers
@@ -89,30 +89,35 @@ class Bundle:
 
     def packets(self, channels: Sequence[int] | None = None) -> list[Packet]:
         """Return a packet for each channel, or for some. Its arrays are views of the bundle's."""
-        edges, packets = self.spike_edges, []
-        for channel in range(len(self.streams)) if channels is None else channels:
-            first, stop = edges[channel], edges[channel + 1]
-            packet = Packet(  # By position, which takes a third of the time.
-                self.start_frame,
-                self.neuron_count,
-                self.gains[channel],
-                self.spike_frames[first:stop],
-                self.spike_neurons[first:stop],
-                self.shape,
-                self.readouts.get(channel, ()),
-                self.earlier_readouts[channel] if self.earlier_readouts else (),
-                None if self.bands is None else self.bands[channel],
-                self.gap,
-                self.last,
-                self.streams[channel],
-                self.run,
-                self.heard_unix_us,
+        if channels is not None:
+            return self.only(channels).packets()
+        edges = np.asarray(self.spike_edges).tolist()
+        spikes = list(map(slice, edges, edges[1:]))
+        packets = list(
+            map(  # By position and without a loop, which takes a fraction of the time.
+                Packet,
+                repeat(self.start_frame),
+                repeat(self.neuron_count),
+                self.gains,
+                map(self.spike_frames.__getitem__, spikes),
+                map(self.spike_neurons.__getitem__, spikes),
+                repeat(self.shape),
+                map(self.readouts.get, range(len(spikes)), repeat(())),
+                self.earlier_readouts or repeat(()),
+                repeat(None) if self.bands is None else self.bands,
+                repeat(self.gap),
+                repeat(self.last),
+                self.streams,
+                repeat(self.run),
+                repeat(self.heard_unix_us),
             )
-            if channel in self.receptions:
-                packet.joined, packet.lost_frames, packet.in_step = self.receptions[channel]
-            if self.probes or self.padding:
+        )
+        for channel, reception in self.receptions.items():
+            packet = packets[channel]
+            packet.joined, packet.lost_frames, packet.in_step = reception
+        if self.probes or self.padding:
+            for channel, packet in enumerate(packets):
                 packet.probes, packet.padding = part_of(self.probes, channel), self.padding
-            packets.append(packet)
         return packets
 
     def only(self, channels: Sequence[int]) -> "Bundle":

@@ -64,7 +64,9 @@ class ReadoutUpdate:
             return None
         weights = snapshot.weights.copy()
         weights[self.neurons] = self.weights
-        return replace(snapshot, frame=self.frame, weights=weights)
+        return ReadoutUpdate(  # `replace` takes several times as long.
+            self.frame, snapshot.neurons, weights, snapshot.retention, snapshot.smoothing
+        )
 
 
 def latest_snapshot(

@@ -5,6 +5,7 @@ docs/protocol.md is the authority on what they hold.
 """
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +45,8 @@ _EVER_CHANGING = dict.fromkeys(("time_us", "unix_us"))
 class CompactWriter:
     """Makes one stream's messages. `tag` tells its run from others, and counts its streams."""
 
-    def __init__(self, name: str, tag: int, origin_unix_us: int) -> None:
-        self.key, self._origin_unix_us = stream_key(name), origin_unix_us
+    def __init__(self, name: str, tag: int) -> None:
+        self.key, self._origin_unix_us = stream_key(name), time.time_ns() // 1000
         self._address = self.key + (tag % 2**16).to_bytes(2, "little")
         self._status: Fields = {}
         self._turns = 0
@@ -57,7 +58,7 @@ class CompactWriter:
     def update(self, update: ReadoutUpdate, before: ReadoutUpdate | None, revision: int) -> bytes:
         return self._message(UPDATE, [revision, *pack_update(update, before, 0)])
 
-    def record(self, packet: Packet, revision: int, *, with_sample: bool) -> bytes:
+    def record(self, packet: Packet, revision: int, with_sample: bool) -> bytes:
         heard = packet.heard_unix_us
         delay = None if heard is None else heard - self._origin_unix_us - packet.end_us
         items = [revision, delay, *pack_spikes(packet)]

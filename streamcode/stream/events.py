@@ -1,8 +1,15 @@
-"""Watching a socket's connections come and go."""
+"""Watching a socket: its messages, and its connections as they come and go."""
 
 import secrets
 
 import zmq
+
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+def is_readable(socket: zmq.Socket) -> bool:
+    """Whether a message is waiting. This is far quicker than `socket.poll(0)`."""
+    return bool(socket.get(_EVENTS) & _READABLE)  # type: ignore[operator]
 
 
 def monitor(watched: zmq.Socket, events: int) -> zmq.Socket:

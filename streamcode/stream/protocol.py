@@ -1,19 +1,19 @@
 """Messages to packets and back. docs/protocol.md is the authority on what they hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Integers
 from ..base.limits import (
     MAX_FRAME,
     MAX_FRAMES,
     MAX_GAIN,
     MAX_MESSAGE_BYTES,
-    MAX_NAME_LENGTH,
     MAX_NEURONS,
     MAX_SPIKES,
     MAX_STREAMS,
@@ -55,7 +55,7 @@ def spikes_fields(packet: Packet, revision: int) -> Fields:
     }
 
 
-def channels_fields(bundle: Bundle, revisions: Sequence[int], stream_count: int) -> Fields:
+def channels_fields(bundle: Bundle, revisions: Integers, stream_count: int) -> Fields:
     return {
         "start_us": bundle.shape.time_us(bundle.start_frame),
         "end_us": bundle.shape.time_us(bundle.start_frame + bundle.frames),
@@ -101,6 +101,21 @@ def readout_fields(
         fields["retention"] = float(update.retention)
         fields["smoothing"] = update.smoothing.astype("<i2", copy=False).tobytes()
     return fields
+
+
+def updates_fields(updates: Sequence[tuple[str, ReadoutUpdate, int]], shape: Shape) -> Fields:
+    """Each update comes with its stream and its revision. None may be a snapshot."""
+    streams, changes, revisions = zip(*updates, strict=True)
+    neurons = [each.neurons for each in changes]
+    frames = np.array([each.frame for each in changes], np.int64)
+    return {
+        "streams": streams,
+        "starts_us": shape.time_us(frames).astype("<u8").tobytes(),
+        "revisions": np.array(revisions, "<u4").tobytes(),
+        "neuron_counts": np.array(list(map(len, neurons)), "<u2").tobytes(),
+        "neurons": np.concatenate(neurons).astype("<u2").tobytes(),
+        "weights": np.concatenate([each.weights for each in changes]).astype("<i2").tobytes(),
+    }
 
 
 def bands_fields(start_us: int, bands: Floats) -> Fields:
@@ -176,16 +191,28 @@ class Message:
             **self._marks(frames),
         )
 
-    def bundle(self) -> tuple[Bundle, list[int]]:
-        """Return the content of a `channels` message, and each stream's revision."""
-        (start, frames), streams = self._span(), self.fields.get("streams")
+    def streams(self) -> list[str]:
+        """Return the names in a message for several streams."""
+        streams: Any = self.fields.get("streams")
         if type(streams) is not list or not 1 <= len(streams) <= MAX_STREAMS:
             raise FormatError(f"streams must be a list of 1 to {MAX_STREAMS} names")
-        if not _are_names(streams):
-            raise FormatError("streams must be short, printable names that differ")
+        if not all(map(is_name, streams)):
+            raise FormatError("streams must be short, printable names")
+        return streams
+
+    def bundle(self, known: Sequence[str] = ()) -> tuple[Bundle, Integers]:
+        """Return the content of a `channels` message, and each stream's revision.
+
+        If it has the streams that are `known` from an earlier one, they are not checked again.
+        """
+        (start, frames), streams = self._span(), known
+        if not known or self.fields.get("streams") != known:
+            streams = self.streams()
+            if len(set(streams)) < len(streams):
+                raise FormatError("streams must be names that differ")
         neuron_count = self._integer("neuron_count", 1, MAX_NEURONS)
         counts = self._array("spike_counts", "<u4", len(streams))
-        edges = [0, *counts.cumsum(dtype=np.int64).tolist()]
+        edges = _edges(counts)
         spike_frames = self._array("frames", "<u2", edges[-1]).astype(np.int64)
         neurons = self._array("neurons", "<u2", edges[-1]).astype(np.int64)
         if len(neurons) and (neurons.max() >= neuron_count or spike_frames.max() >= frames):
@@ -199,7 +226,24 @@ class Message:
         arrays = gains, edges, spike_frames, neurons
         marks = self._marks(len(streams), frames)
         bundle = Bundle(streams, self.shape, neuron_count, start, *arrays, **marks)
-        return bundle, self._array("revisions", "<u4", len(streams)).tolist()
+        return bundle, self._array("revisions", "<u4", len(streams)).astype(np.int64)
+
+    def updates(self) -> Iterator[tuple[str, ReadoutUpdate, int]]:
+        """Return what `updates_fields` was given."""
+        streams, shape = self.streams(), self.shape
+        starts_us = self._array("starts_us", "<u8", len(streams))
+        if starts_us.max() > shape.time_us(MAX_FRAME):
+            raise FormatError("starts_us must lie within the run")
+        frames = shape.frame_at(starts_us.astype(np.int64)).tolist()
+        edges = _edges(self._array("neuron_counts", "<u2", len(streams))).tolist()
+        neurons = self._array("neurons", "<u2", edges[-1]).astype(np.int64)
+        weights = self._array("weights", "<i2", edges[-1], shape.band_count)
+        updates = (
+            ReadoutUpdate(frame, neurons[first:stop], weights[first:stop])
+            for frame, (first, stop) in zip(frames, pairwise(edges), strict=True)
+        )
+        revisions = self._array("revisions", "<u4", len(streams)).tolist()
+        return zip(streams, updates, revisions, strict=True)
 
     def readout(self) -> ReadoutUpdate:
         neurons = self._integers("neurons", 0, MAX_NEURONS - 1)
@@ -301,10 +345,8 @@ class Message:
             raise FormatError(f"{key} must be binary {dtype}, of shape {shape}") from error
 
 
-def _are_names(names: list) -> bool:
-    """Whether they differ, and `is_name` holds for each. This is far quicker for many."""
-    try:
-        is_printable = "".join(names).isprintable()
-    except TypeError:
-        return False
-    return is_printable and max(map(len, names)) <= MAX_NAME_LENGTH and len({*names}) == len(names)
+def _edges(counts: np.ndarray) -> Integers:
+    """Return where each of some consecutive parts starts, and where the last one ends."""
+    edges = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=edges[1:], dtype=np.int64)
+    return edges

@@ -11,13 +11,11 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-ORDINARY = SPIKES, CHANNELS, READOUT, BANDS, STATUS = (
-    b"spikes",
-    b"channels",
-    b"readout",
-    b"bands",
-    b"status",
-)
+SPIKES, READOUT, BANDS, STATUS = EACH_STREAM = b"spikes", b"readout", b"bands", b"status"
+CHANNELS, ALL = b"channels", b"all-"
+UPDATES, SNAPSHOTS, STATUSES = b"all-updates", b"all-snapshot", b"all-status"
+"""With `channels`, these stand in for `readout` and `status`, in far fewer messages."""
+ORDINARY = *EACH_STREAM, CHANNELS, UPDATES, SNAPSHOTS, STATUSES
 UNDECIDED = b"undecided"
 """No topic. A subscription to it says: my `spikes` and `channels` are one subscriber."""
 COMPACT = HEADING, ANSWER, UPDATE, RECORD, BRIEF_STATUS = b"H", b"A", b"U", b"R", b"S"
@@ -26,6 +24,7 @@ SAMPLE = b"T"
 
 _ASK_EVERY_S = 0.25
 _CHANNELS_WITHIN_S = 1.0
+_STATUSES_WITHIN_S = 2.0
 _COMPACT_WITHIN_S = 1.0
 _FIRST_ANSWER_WITHIN_S = 4.0
 
@@ -71,10 +70,13 @@ class Audience:
         """Whether anyone takes a topic; if it is compact, of the stream with this key."""
         return topic in self._counts or topic + key in self._counts
 
+    def takes_together(self, topic: bytes, stream_count: int) -> bool:
+        """Whether a topic for all streams is needed. A single one goes by its own, where it can."""
+        return self._counts[topic] > (0 if stream_count > 1 else self._counts[UNDECIDED])
+
     def forms(self, stream_count: int) -> Forms:
-        """A single stream goes as `spikes` to all who can take that."""
         counts, is_several = self._counts, stream_count > 1
-        channels = counts[CHANNELS] > (0 if is_several else counts[UNDECIDED])
+        channels = self.takes_together(CHANNELS, stream_count)
         marks: dict[str, Any] = {"stream_count": stream_count} if is_several else {}
         return Forms(
             spikes=counts[SPIKES] > 0 or not is_several,
@@ -89,9 +91,9 @@ class Audience:
         """Count a subscription or its end, and return the prefixes that it stands for.
 
         A subscription to everything leaves out the compact stream, whose messages have another
-        form. Nor does it bring about `channels`, which would repeat its spikes.
+        form. Nor does it bring about the topics for all streams, which would repeat the others.
         """
-        topics = [it for it in ORDINARY if it.startswith(prefix) and (prefix or it != CHANNELS)]
+        topics = [it for it in (ORDINARY if prefix else EACH_STREAM) if it.startswith(prefix)]
         if prefix in (UNDECIDED, SAMPLE) or prefix[:1] in COMPACT:
             topics = [prefix]
         for topic in topics:
@@ -100,7 +102,7 @@ class Audience:
                 del self._counts[topic]
             elif joins:
                 self.asked.add(topic[:1] if topic[:1] in COMPACT else topic)
-        return [prefix] if prefix else [topic[:1] for topic in ORDINARY]
+        return [prefix] if prefix else [topic[:1] for topic in (*EACH_STREAM, CHANNELS)]
 
 
 class Interest:
@@ -131,29 +133,38 @@ class Interest:
 
 
 class OrdinaryInterest(Interest):
-    """It takes `spikes` only until `channels` comes, so that the encoder need not make both."""
+    """It takes each stream's own topics only until those for all streams come.
+
+    The encoder then need not make both. One that is too old to have them just goes on.
+    """
 
     def __init__(self, subscribe: Callable[[bytes, bool], None], *, bands: bool) -> None:
-        super().__init__(subscribe, [STATUS, READOUT, *[BANDS] * bands, CHANNELS])
-        self._asked_at = self._channels_at = -math.inf
-        self._take([SPIKES, UNDECIDED], True)
+        super().__init__(subscribe, [ALL, *[BANDS] * bands, CHANNELS])
+        self._asked_at = -math.inf
+        self._channels_at = self._statuses_at = -math.inf
+        self._take([STATUS, READOUT, SPIKES, UNDECIDED], True)
 
     def note(self, topic: bytes) -> bool:
-        if topic == CHANNELS:
-            self._channels_at = time.monotonic()
+        if topic == STATUSES:
+            self._statuses_at = time.monotonic()
+        elif topic == CHANNELS:
+            self._channels_at = now = time.monotonic()
             self._take([SPIKES, UNDECIDED], False)
+            self._take([STATUS, READOUT], now - self._statuses_at > _STATUSES_WITHIN_S)
         return True
 
     def ask_for_snapshot(self) -> None:
         if time.monotonic() - self._asked_at > _ASK_EVERY_S:
             self._asked_at = time.monotonic()
-            self._subscribe(READOUT, True)  # They are counted, so the first one stays in force.
-            self._subscribe(READOUT, False)
+            # ZeroMQ would not pass on the end of a second subscription to the very same prefix.
+            prefix = READOUT[:-1] if READOUT in self._passing else SNAPSHOTS
+            self._subscribe(prefix, True)
+            self._subscribe(prefix, False)
 
     def review(self, *, connected: bool, is_idle: bool, is_in_step: Callable[[], bool]) -> None:
         is_quiet = time.monotonic() - self._channels_at > _CHANNELS_WITHIN_S
-        if is_idle and (is_quiet or not connected):  # The next encoder may have no `channels`.
-            self._take([SPIKES, UNDECIDED], True)
+        if is_idle and (is_quiet or not connected):  # The next encoder may have no others.
+            self._take([STATUS, READOUT, SPIKES, UNDECIDED], True)
 
 
 class CompactInterest(Interest):

@@ -262,7 +262,7 @@ def test_an_encoder_without_it_is_named_but_an_idle_one_is_not(ipc, short_path, 
 def run():
     """The packets of a short run whose weights change, and its messages."""
     packets = Encoder(Model.untrained(neurons=20), probe=[1]).process(speech(2)).pieces(50)
-    writer, snapshot, revision = CompactWriter("test", 7, 10**15), None, -1
+    writer, snapshot, revision = CompactWriter("test", 7), None, -1
     fields = msgpack.unpackb(message({"neuron_count": 20, "stream_count": 1, "revision": 0}))
     frames = [writer.heading(b"H", fields, None), writer.status(fields, is_news=True)]
     for packet in packets:

@@ -1,25 +1,26 @@
 """From one encoder's messages to bundles, noticing what is late, lost or malformed."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
+from ...base.arrays import Integers
 from ...base.limits import MAX_STREAMS
 from ...errors import FormatError
-from ...spikes.bundle import USUAL_RECEPTION, Bundle
+from ...spikes.bundle import Bundle
+from ...spikes.packet import Packet
 from ...spikes.shape import Shape, shape_fields
+from .. import topics
 from ..compact import CompactMessage, Heading
 from ..protocol import Fields, Message
-from ..topics import BANDS, BRIEF_STATUS, CHANNELS, READOUT, RECORD, SPIKES, UPDATE, is_repeated
 from .lag import Lag
-from .progress import Progress
+from .progress import MOST_KEPT, RunProgress
 from .roster import Choice, Roster
 
 log = logging.getLogger(__name__)
 
-_MOST_KEPT = MAX_STREAMS + 64
-"""Streams, of all runs together."""
+_MOST_RUNS = 64
 _MOST_WARNINGS = 10
 
 
@@ -45,7 +46,7 @@ class Assembler:
         self.needs_snapshot = False
         """Whether the latest message has shown that a readout is missing or out of date."""
         self._source, self._sample, self._lag = source, sample, lag
-        self._runs: dict[str, dict[str, Progress]] = {}
+        self._runs: dict[str, RunProgress] = {}
         self._headings: dict[bytes, Heading] = {}
 
     def take(self, parts: list[bytes]) -> Bundle | None:
@@ -62,12 +63,12 @@ class Assembler:
 
     def status_of(self, stream: str, run: str) -> Fields | None:
         """Return the latest status message of a stream, if one has come in this run."""
-        progress = self._runs.get(run, {}).get(stream)
+        progress = self._runs[run].streams.get(stream) if run in self._runs else None
         return progress.status if progress else None
 
     def is_in_step(self) -> bool:
         """Whether the readout of each stream that is wanted is known, and up to date."""
-        roster, known = self.roster, self._runs.get(self.roster.run, {})
+        roster, known = self.roster, self._run(self.roster.run).streams
         in_step = sum(not each.stale for name, each in known.items() if roster.wants(name))
         return in_step >= max(roster.wanted_count, 1)
 
@@ -79,139 +80,112 @@ class Assembler:
             log.warning("%s: message refused: %s%s", self._source, reason, more)
 
     def _take(self, message: Message) -> Bundle | None:
-        stream, run, fields = message.stream, message.run, message.fields
-        if message.topic == CHANNELS:
-            bundle, revisions = message.bundle()
-            self.roster.note(bundle.streams, run, fields.get("stream_count"))
-            if (wanted := self.roster.wanted_among(bundle.streams)) is None:
-                return self._complete(bundle, revisions)
-            revisions = [revisions[channel] for channel in wanted]
-            return self._complete(bundle.only(wanted), revisions) if wanted else None
-        if message.topic == SPIKES:
-            if is_repeated(fields):
-                return None
-            self.roster.note([stream], run, fields.get("stream_count"))
-        if not self.roster.wants(stream):
-            return None
-        if message.topic == SPIKES:
-            return self._complete(Bundle.of([message.packet()]), [message.revision()])
-        progress = self._progress_of(stream, run, message.shape)
-        if message.topic == READOUT:
-            progress.take_readout(message.readout(), message.revision())
-        elif message.topic == BANDS:
-            progress.bands = message.bands()
-        else:
-            self._take_status(progress, fields)
+        stream, topic, fields, shape = message.stream, message.topic, message.fields, message.shape
+        run, wants = self._run(message.run), self.roster.wants
+        if topic == topics.CHANNELS:
+            return self._take_channels(message, run)
+        if topic == topics.SPIKES:
+            if not topics.is_repeated(fields):
+                self.roster.note([stream], message.run, fields.get("stream_count"))
+                return (
+                    self._take_packet(message.packet(), message.revision())
+                    if wants(stream)
+                    else None
+                )
+        elif topic == topics.UPDATES:
+            for name, update, revision in message.updates():
+                if wants(name):
+                    run.take_readout(name, shape, update, revision)
+        elif topic == topics.STATUSES:
+            names = filter(wants, message.streams())
+            del fields["streams"]
+            self._take_statuses(names, fields, shape)
+        elif wants(stream):
+            if topic in (topics.READOUT, topics.SNAPSHOTS):
+                run.take_readout(stream, shape, message.readout(), message.revision())
+            elif topic == topics.BANDS:
+                run.stream(stream, shape).bands = message.bands()
+            else:
+                self._take_statuses([stream], fields, shape)
         return None
 
+    def _take_channels(self, message: Message, run: RunProgress) -> Bundle | None:
+        bundle, revisions = message.bundle(run.names)
+        self.roster.note(bundle.streams, message.run, message.fields.get("stream_count"))
+        if (wanted := self.roster.wanted_among(bundle.streams)) is None:
+            return self._complete(bundle, revisions)
+        return self._complete(bundle.only(wanted), revisions[wanted]) if wanted else None
+
     def _take_compact(self, message: CompactMessage) -> Bundle | None:
-        if message.topic == BRIEF_STATUS:
+        if message.topic == topics.BRIEF_STATUS:
             self._take_brief_status(message.address, message.status())
-        elif message.topic not in (UPDATE, RECORD):
+        elif message.topic in (topics.HEADING, topics.ANSWER):
             self._take_heading(message)
         elif (heading := self._headings.get(message.address)) is None:
             self.needs_snapshot = True  # The answer has the heading too.
         elif self.roster.wants(heading.stream):
-            revision = message.revision()
-            if message.topic == RECORD:
-                packet = message.packet(heading, with_sample=self._sample)
-                return self._complete(Bundle.of([packet]), [revision])
-            progress = self._progress_of(heading.stream, heading.run, heading.shape)
-            if update := message.update(heading, progress.snapshot_before(revision)):
-                progress.take_readout(update, revision)
+            revision, run = message.revision(), self._run(heading.run)
+            if message.topic == topics.RECORD:
+                return self._take_packet(
+                    message.packet(heading, with_sample=self._sample), revision
+                )
+            before = run.stream(heading.stream, heading.shape).snapshot_before(revision)
+            if update := message.update(heading, before):
+                run.take_readout(heading.stream, heading.shape, update, revision)
         return None
 
     def _take_heading(self, message: CompactMessage) -> None:
         heading = message.heading()
-        progress = self._progress_of(heading.stream, heading.run, heading.shape)
+        (run := self._run(heading.run)).stream(heading.stream, heading.shape)
         if snapshot := message.snapshot(heading):
-            progress.take_readout(*snapshot)
+            run.take_readout(heading.stream, heading.shape, *snapshot)
         self.roster.note([heading.stream], heading.run, heading.stream_count)
         self._headings.pop(message.address, None)
         self._headings[message.address] = heading
-        if len(self._headings) > _MOST_KEPT:
+        if len(self._headings) > MOST_KEPT:
             del self._headings[next(iter(self._headings))]
 
     def _take_brief_status(self, address: bytes, fields: Fields) -> None:
         """It also tells of the streams that we do not take, and of a run that we have missed."""
-        stream, run = fields["stream"], fields["run"]
-        if address in self._headings and self._headings[address].run != run:
+        stream, heading = fields["stream"], self._headings.get(address)
+        if heading and heading.run != fields["run"]:
             del self._headings[address]
+        elif heading:
+            fields |= shape_fields(heading.shape)
         if fields.get("state") != "waiting":  # Until then, more streams may be added.
-            self.roster.note([stream], run, fields.get("stream_count"))
+            self.roster.note([stream], fields["run"], fields.get("stream_count"))
         if self.roster.wants(stream):
-            progress = self._progress_of(stream, run, None)
-            shape = shape_fields(progress.shape) if progress.shape else {}
-            self._take_status(progress, fields | shape)
+            self._take_statuses([stream], fields, None)
 
-    def _take_status(self, progress: Progress, fields: Fields) -> None:
+    def _take_statuses(self, streams: Iterable[str], fields: Fields, shape: Shape | None) -> None:
+        run = self._run(fields["run"])
         if next(iter(self.status.values()), fields)["run"] != fields["run"]:
             self.status = {}
-        progress.status = fields
+        for name in streams:
+            status = run.stream(name, shape).status = fields | {"stream": name}
+            if name in self.status or len(self.status) < MAX_STREAMS:
+                self.status[name] = status
         if self._lag:
             self._lag.note_status(fields)
-        if fields["stream"] in self.status or len(self.status) < MAX_STREAMS:
-            self.status[fields["stream"]] = fields
 
-    def _complete(self, bundle: Bundle, revisions: Sequence[int]) -> Bundle | None:
-        """Add to a bundle of spikes all that came before it."""
-        streams, start = self._progress_of_all(bundle), bundle.start_frame
-        end, neuron_count = start + bundle.frames, bundle.neuron_count
+    def _take_packet(self, packet: Packet, revision: int) -> Bundle | None:
+        return self._complete(Bundle.of([packet]), np.array([revision]))
+
+    def _complete(self, bundle: Bundle, revisions: Integers) -> Bundle | None:
+        streams = (run := self._run(bundle.run)).streams_of(bundle)
         is_live = (streams[0].status or {}).get("paced") is not False
         if self._lag and not self._lag.admit(bundle, is_live=is_live):
-            for progress in streams:
-                progress.leap_to = end
+            for stream in streams:
+                stream.leap_to = bundle.start_frame + bundle.frames
             return None
-        bundle.earlier_readouts = [progress.given for progress in streams]
-        readouts, receptions, refused = {}, {}, set()
-        for channel, progress in enumerate(streams):
-            if progress.next_frame == start and progress.usual == (
-                revisions[channel],
-                neuron_count,
-            ):
-                progress.next_frame = end
-                continue
-            try:
-                readouts[channel], reception = progress.advance(bundle, revisions[channel])
-            except FormatError as error:  # The other streams go on.
-                self.refuse(str(error))
-                refused.add(channel)
-            else:
-                if reception != USUAL_RECEPTION:
-                    receptions[channel] = reception
-                    self.needs_snapshot |= not reception.in_step
-        bundle.readouts, bundle.receptions = readouts, receptions
-        if streams[0].bands is not None:
-            bands = [progress.bands_for(bundle) for progress in streams]
-            bundle.bands = None if any(each is None for each in bands) else np.array(bands)
-        if refused:
-            kept = [channel for channel in range(len(streams)) if channel not in refused]
-            return bundle.only(kept) if kept else None
-        return bundle
+        complete = run.complete(bundle, revisions, self.refuse)
+        self.needs_snapshot = not all(each.in_step for each in bundle.receptions.values())
+        return complete
 
-    def _progress_of_all(self, bundle: Bundle) -> list[Progress]:
-        known, shape = self._streams_of(bundle.run), bundle.shape
-        return [
-            each
-            if (each := known.get(name)) and each.shape is shape
-            else self._progress_of(name, bundle.run, shape)
-            for name in bundle.streams
-        ]
-
-    def _progress_of(self, stream: str, run: str, shape: Shape | None) -> Progress:
-        known = self._streams_of(run)
-        if (progress := known.get(stream)) is None:
-            if len(known) >= _MOST_KEPT:
-                raise FormatError(f"a run has over {MAX_STREAMS} streams")
-            progress = known[stream] = Progress()
-            while sum(map(len, self._runs.values())) > _MOST_KEPT:
-                del self._runs[next(iter(self._runs))]
-        if shape is not None and shape is not progress.shape:
-            if progress.shape not in (None, shape):
-                raise FormatError("the filterbank or the signal changes within a run")
-            progress.shape = shape
-        return progress
-
-    def _streams_of(self, run: str) -> dict[str, Progress]:
-        known = self._runs[run] = self._runs.pop(run, {})  # The latest used is last.
-        return known
+    def _run(self, run_id: str) -> RunProgress:
+        """The runs that were used longest ago are forgotten, to bound the memory."""
+        runs = self._runs
+        run = runs[run_id] = runs.pop(run_id, None) or RunProgress()
+        while len(runs) > _MOST_RUNS or sum(len(it.streams) for it in runs.values()) > MOST_KEPT:
+            del runs[next(iter(runs))]
+        return run

@@ -11,7 +11,7 @@ from ...base.limits import MAX_MESSAGE_BYTES
 from ...errors import StreamcodeError
 from ...spikes.bundle import Bundle
 from ..endpoints import Endpoint
-from ..events import monitor
+from ..events import is_readable, monitor
 from ..topics import CompactInterest, Interest, OrdinaryInterest
 from .assembler import Assembler
 from .gate import CodeGate
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _RETRY_WITHIN_S = 1.0
 _SILENT_WAIT_S = 5.0
 _MESSAGES_PER_TURN = 256
-_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
+_MORE = int(zmq.RCVMORE)
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -77,15 +77,17 @@ class Link:
         self._waiting_since: float | None = time.monotonic()
         self._open()
 
+    def has_message(self) -> bool:
+        return is_readable(self.socket)
+
     def receive(self) -> Bundle | None:
         """The next bundle that is not to be skipped, if it has arrived."""
         turns = 0
         while not (bundle := self._gate.let_through()) and turns < _MESSAGES_PER_TURN:
-            try:
-                parts = [self.socket.recv(_DONTWAIT)]
-            except zmq.Again:
+            if not self.has_message():
                 self.lag.note_empty_queue()
                 break
+            parts = [self.socket.recv()]
             while self.socket.get(_MORE):
                 parts.append(self.socket.recv())
             self._take(parts)
@@ -94,9 +96,9 @@ class Link:
 
     def check(self) -> None:
         """Take note of what has happened to the connection."""
-        while self._monitor.poll(0):
+        while is_readable(self._monitor):
             self._note(recv_monitor_message(self._monitor)["event"])
-        state = {"connected": self.connected, "is_idle": not self.socket.poll(0)}
+        state = {"connected": self.connected, "is_idle": not self.has_message()}
         self._interest.review(**state, is_in_step=self.assembler.is_in_step)
         if not self.connected:
             self.endpoint.check_open()
@@ -105,7 +107,7 @@ class Link:
             log.warning("%s: no encoder answers there yet; still trying", self.endpoint.address)
             self._waiting_since = None
         dropped = self._dropped_at and time.monotonic() - self._dropped_at > _RETRY_WITHIN_S
-        if dropped and not self.socket.poll(0):
+        if dropped and not self.has_message():
             # After a breach of its own protocol, or of its size limit, ZeroMQ never tries again.
             if not self._warned:
                 self.assembler.refuse(f"it broke the connection: over {MAX_MESSAGE_BYTES} bytes?")

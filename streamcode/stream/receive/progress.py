@@ -1,41 +1,46 @@
-"""How far a subscriber has come in one stream: its time, and the readout that it holds."""
+"""How far a subscriber has come in each stream of a run: its time, and its readout."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from ...base.arrays import Floats
-from ...base.limits import MAX_GAP_FRAMES
+import numpy as np
+
+from ...base.arrays import Floats, Integers
+from ...base.limits import MAX_GAP_FRAMES, MAX_STREAMS
 from ...errors import FormatError
-from ...spikes.bundle import Bundle, Reception
+from ...spikes.bundle import USUAL_RECEPTION, Bundle, Reception
 from ...spikes.packet import ReadoutUpdate
 from ...spikes.shape import Shape
 from ..protocol import Fields
 
+MOST_KEPT = MAX_STREAMS + 64
 _MOST_PENDING = 16
+_NONE = -1
 
 
 @dataclass(slots=True)
-class Progress:
+class StreamProgress:
+    place: int
+    """In the arrays of its run."""
     shape: Shape | None = None
-    next_frame: int | None = None
     leap_to: int | None = None
     """The end of a message that was refused or skipped. The next may start there, however far."""
     snapshot: ReadoutUpdate | None = None
     given: tuple[ReadoutUpdate, ...] = ()
     """The snapshot as the packets so far have left it."""
-    revision: int = -1
+    revision: int = _NONE
     stale: bool = True
     pending: list[ReadoutUpdate] = field(default_factory=list)
-    usual: tuple[int, int] | None = None
-    """The revision and the neuron count of a packet that would need nothing added."""
     bands: tuple[int, Floats] | None = None
     status: Fields | None = None
 
     def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
+        """An update may come twice, by two topics."""
         if update.is_snapshot:
             if not self.stale and revision == self.revision:
                 return
             self.snapshot, self.stale = update, False
-        elif self.snapshot is None:
+        elif self.snapshot is None or revision <= self.revision:
             return
         else:
             try:
@@ -43,7 +48,7 @@ class Progress:
             except IndexError:
                 raise FormatError("a readout update names a neuron that there is not") from None
             self.stale = self.stale or revision != self.revision + 1
-        self.revision, self.usual = revision, None
+        self.revision = revision
         self.pending.append(update)
         if len(self.pending) > _MOST_PENDING and self.snapshot is not None:
             self.pending = [self.snapshot]
@@ -58,30 +63,111 @@ class Progress:
         start, bands = self.bands
         return bands if (start, len(bands)) == (bundle.start_frame, bundle.frames) else None
 
-    def advance(self, bundle: Bundle, revision: int) -> tuple[tuple[ReadoutUpdate, ...], Reception]:
+    def advance(
+        self, bundle: Bundle, next_frame: int, revision: int
+    ) -> tuple[tuple[ReadoutUpdate, ...], Reception]:
         """Return the readout updates that go with the stream's next spikes, and how they came."""
-        self.usual = None
-        joined, lost_frames = self._place(bundle.start_frame, bundle.start_frame + bundle.frames)
+        joined, lost_frames = self._place(bundle, next_frame)
         if joined and self.snapshot is not None:
             self.pending = [replace(self.snapshot, frame=bundle.start_frame)]
-        readouts, self.pending = tuple(self.pending), []
+        readouts, self.pending, self.leap_to = tuple(self.pending), [], None
         self.given = (self.snapshot,) if self.snapshot else ()
         fits = self.snapshot is not None and len(self.snapshot.neurons) == bundle.neuron_count
         self.stale = self.stale or revision != self.revision or not fits
-        if not self.stale:
-            self.usual = revision, bundle.neuron_count
-        return readouts, Reception(joined, lost_frames, not self.stale)
+        if joined or lost_frames or self.stale:
+            return readouts, Reception(joined, lost_frames, not self.stale)
+        return readouts, USUAL_RECEPTION
 
-    def _place(self, start: int, end: int) -> tuple[bool, int]:
+    def _place(self, bundle: Bundle, next_frame: int) -> tuple[bool, int]:
         """One message that leaps in time is refused. If the next follows on, the leap is true."""
-        if self.next_frame is None:
-            joined, lost_frames = True, start
-        elif 0 <= start - self.next_frame <= MAX_GAP_FRAMES:
-            joined, lost_frames = False, start - self.next_frame
-        elif start == self.leap_to:
-            joined, lost_frames = True, max(start - self.next_frame, 0)
-        else:
-            self.leap_to = end
-            raise FormatError(f"time goes back, or on by more than {MAX_GAP_FRAMES} frames")
-        self.next_frame, self.leap_to = end, None
-        return joined, lost_frames
+        if next_frame == _NONE:
+            return True, bundle.start_frame
+        if 0 <= (leap := bundle.start_frame - next_frame) <= MAX_GAP_FRAMES:
+            return False, leap
+        if bundle.start_frame == self.leap_to:
+            return True, max(leap, 0)
+        self.leap_to = bundle.start_frame + bundle.frames
+        raise FormatError(f"time goes back, or on by more than {MAX_GAP_FRAMES} frames")
+
+
+class RunProgress:
+    """In most blocks, most streams just follow on. Arrays find the others, without a loop."""
+
+    def __init__(self) -> None:
+        self.streams: dict[str, StreamProgress] = {}
+        self.names: Sequence[str] = ()
+        """Those of the latest bundle."""
+        self._next_frames, self._usual_revisions, self._neuron_counts = np.full(
+            (3, MOST_KEPT), _NONE
+        )
+        self._given: list[tuple[ReadoutUpdate, ...]] | None = None
+
+    def stream(self, name: str, shape: Shape | None) -> StreamProgress:
+        if (stream := self.streams.get(name)) is None:
+            if len(self.streams) >= MOST_KEPT:
+                raise FormatError(f"a run has over {MAX_STREAMS} streams")
+            stream = self.streams[name] = StreamProgress(len(self.streams))
+        if shape is not None and shape is not stream.shape:
+            if stream.shape not in (None, shape):
+                raise FormatError("the filterbank or the signal changes within a run")
+            stream.shape = shape
+        return stream
+
+    def take_readout(self, name: str, shape: Shape, update: ReadoutUpdate, revision: int) -> None:
+        (stream := self.stream(name, shape)).take_readout(update, revision)
+        self._usual_revisions[stream.place] = _NONE
+
+    def streams_of(self, bundle: Bundle) -> list[StreamProgress]:
+        if bundle.streams != self.names or bundle.shape is not self._bundled[0].shape:
+            self._bundled = [self.stream(name, bundle.shape) for name in bundle.streams]
+            self._places = np.array([stream.place for stream in self._bundled])
+            self.names, self._given = bundle.streams, None
+        return self._bundled
+
+    def complete(
+        self, bundle: Bundle, revisions: Integers, refuse: Callable[[str], None]
+    ) -> Bundle | None:
+        """Add to a bundle of spikes all that came before it. Streams that are refused drop out."""
+        streams, places, refused = self.streams_of(bundle), self._places, []
+        bundle.earlier_readouts = self._given = self._given or [each.given for each in streams]
+        next_frames = self._next_frames[places]
+        is_usual = (next_frames == bundle.start_frame) & (
+            self._usual_revisions[places] == revisions
+        )
+        is_usual &= self._neuron_counts[places] == bundle.neuron_count
+        self._next_frames[places] = bundle.start_frame + bundle.frames
+        if not is_usual.all():
+            refused = self._attend_to(bundle, np.flatnonzero(~is_usual), next_frames, revisions)
+        if streams[0].bands is not None:
+            bands = [stream.bands_for(bundle) for stream in streams]
+            bundle.bands = None if any(each is None for each in bands) else np.array(bands)
+        for channel, reason in refused:
+            self._next_frames[places[channel]] = next_frames[channel]
+            refuse(reason)
+        if not refused:
+            return bundle
+        kept = sorted(set(range(len(streams))) - {channel for channel, _ in refused})
+        return bundle.only(kept) if kept else None
+
+    def _attend_to(
+        self, bundle: Bundle, channels: Integers, next_frames: Integers, revisions: Integers
+    ) -> list[tuple[int, str]]:
+        """Advance the streams that need it. Return those that are refused, with the reason."""
+        readouts, receptions, usual, refused = {}, {}, [], []
+        rows = np.column_stack([channels, next_frames[channels], revisions[channels]])
+        for channel, next_frame, revision in rows.tolist():
+            try:
+                readouts[channel], how = self._bundled[channel].advance(
+                    bundle, next_frame, revision
+                )
+            except FormatError as error:
+                refused.append((channel, str(error)))
+                usual.append(_NONE)
+                continue
+            if how is not USUAL_RECEPTION:
+                receptions[channel] = how
+            usual.append(revision if how.in_step else _NONE)
+        self._usual_revisions[self._places[channels]] = usual
+        self._neuron_counts[self._places] = bundle.neuron_count
+        bundle.readouts, bundle.receptions, self._given = readouts, receptions, None
+        return refused

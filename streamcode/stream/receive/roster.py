@@ -51,6 +51,7 @@ class Roster:
         self.count = 1
         self._choice, self.run = choice, ""
         self._known: set[str] = set()
+        self._noted: Sequence[str] = ()
 
     @property
     def is_complete(self) -> bool:
@@ -64,10 +65,11 @@ class Roster:
         return len(self._choice.names & self._known if self.is_complete else self._choice.names)
 
     def note(self, streams: Sequence[str], run: str, count: object) -> None:
+        if run == self.run and streams is self._noted:
+            return
+        self._noted = streams
         if run != self.run:
             self.names, self._known, self.run = [], set(), run
-        if self._known.issuperset(streams):
-            return
         for stream in streams:
             if stream not in self._known and len(self.names) < MAX_STREAMS:
                 self.count = count if type(count) is int and 1 <= count <= MAX_STREAMS else 1

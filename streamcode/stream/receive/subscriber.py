@@ -238,7 +238,7 @@ class Subscription:
 
     def _descriptors(self) -> list[Any]:
         """Nothing if a message is there already: ZeroMQ's descriptors signal only new ones."""
-        is_ready = any(link.socket.poll(0) for link in self._awaited)
+        is_ready = any(link.has_message() for link in self._awaited)
         return [] if is_ready else [link.socket.get(zmq.FD) for link in self._awaited]
 
     def _receive(self) -> Packet | None:
@@ -275,7 +275,8 @@ class Subscription:
             self._runs[link] = _FirstRun(bundle.run, set(), set())
         run = self._runs[link]
         if bundle.run == run.id:
-            run.streams.update(bundle.streams)
+            if len(run.streams) < link.assembler.roster.count:
+                run.streams.update(bundle.streams)
             if bundle.last:
                 run.ended.update(bundle.streams)
                 self._check_choice()
@@ -304,7 +305,7 @@ class Subscription:
                 continue
             self._leave_if_done(link)
             gone = link.cut_at is not None and time.monotonic() - link.cut_at > _GRACE_S
-            if gone and link in self._awaited and not link.socket.poll(0):
+            if gone and link in self._awaited and not link.has_message():
                 raise _gone(link)
 
 

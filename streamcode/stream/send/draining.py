@@ -11,7 +11,7 @@ from contextlib import suppress
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..events import monitor
+from ..events import is_readable, monitor
 
 _TICK_S = 0.05
 
@@ -26,7 +26,7 @@ class Connections:
         self._held: list[socket.socket] = []
 
     def update(self) -> None:
-        while self._monitor.poll(0):
+        while is_readable(self._monitor):
             event = recv_monitor_message(self._monitor)
             if event["event"] == zmq.EVENT_ACCEPTED:
                 self._open.add(int(event["value"]))

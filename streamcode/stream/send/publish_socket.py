@@ -10,6 +10,7 @@ import zmq
 
 from ...errors import SettingError, StreamcodeError
 from ..endpoints import Endpoint
+from ..events import is_readable
 from ..keys import admit_only
 from ..topics import Audience
 from .draining import Connections
@@ -18,7 +19,6 @@ _LINGER_MS = 500
 _LONGEST_SUBSCRIPTION = 4096
 _MESSAGES_OF_SEVERAL = 50_000  # For 64 streams, what ZeroMQ's usual 1000 are for one.
 _FIRST_PART, _ONLY_PART = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class PublishSocket:
         """Take in subscriptions. None is in force before that."""
         if wait_s:
             self._socket.poll(round(1000 * wait_s))
-        while self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+        while is_readable(self._socket):
             self._note_subscription(self._socket.recv())
         if self._connections:
             self._connections.update()

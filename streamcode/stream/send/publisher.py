@@ -13,8 +13,9 @@ from ...spikes.packet import Packet, ReadoutUpdate
 from ...spikes.validation import check_type, checked_for_sending
 from ..keys import PathLike, read_allowed, read_pair
 from ..socket_lock import SocketLock
-from .broadcast import About, Broadcast, wait_for_subscribers
+from .broadcast import Broadcast, wait_for_subscribers
 from .publish_socket import Curve, PublishSocket
+from .streams import About
 
 
 def publish(
