@@ -53,7 +53,10 @@ class Stepper:
             yield from self.flush(final=True)
         if starts_run:
             self._integrator, self._run = Integrator(self._shape.band_count), packet.run
-        frames, self._end = self._integrator.process(packet), packet.end_frame
+        self._end = packet.end_frame
+        if packet.gap and not packet.readouts:  # Between a field recorder's files, it may be days.
+            return
+        frames = self._integrator.process(packet)
         if not packet.gap and self._integrator.snapshot is not None:
             if not self._frames:
                 self._start = packet.start_frame
