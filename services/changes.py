@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
-from streamcode import Packet, subscribe
+from streamcode import Packet
 from streamcode.base import check_writable, refuse_overwrite
 from streamcode.errors import SettingError, StreamcodeError
 from streamcode.formats import Moment, Output, Timeline
-from streamcode.stream import Choice
 from streamcode.views import (
     BATCH_S,
     LABELS,
@@ -24,13 +23,13 @@ from streamcode.views import (
 
 from . import terminal
 from .notify import Notifier
-from .receiving import live_packets, report_marks
+from .receiving import Receiving, live_packets, report_marks
 from .reports import Reporter
 from .stopping import Stop
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Receiving):
     """The options of `streamcode changes`."""
 
     source: str
@@ -39,11 +38,6 @@ class Settings:
     force: bool
     start: Moment | None
     duration: float | None
-    stream: str | None
-    once: bool
-    compact: bool
-    key: Path | None
-    server_key: Path | None
     as_json: bool
 
 
@@ -142,14 +136,7 @@ def _follow(settings: Settings, listing: _Listing, stop: Stop) -> None:
         for change in changes:
             listing.add(change, lambda time_us: time_us + offset_us, dated=True)
 
-    with subscribe(
-        settings.source,
-        streams=Choice.one(settings.stream),
-        follow=not settings.once,
-        compact=settings.compact,
-        key=settings.key,
-        server_key=settings.server_key,
-    ) as subscription:
+    with settings.subscribe(settings.source) as subscription:
         reporter.event("ready", f"Listening on {settings.source}")
         notifier.ready()
         for packet in listing.counted(live_packets(subscription, stop, reporter, notifier)):

@@ -15,9 +15,8 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.common.dev_measure import show
-from streamcode import SAMPLE_RATE_HZ as RATE, Encoder, read_audio
+from streamcode import SAMPLE_RATE_HZ as RATE, Encoder, find_changes, read_audio
 from streamcode.audio import find_audio
-from streamcode.views.changes import find_changes
 
 LENGTH_S, LEARNING_S, SLOT_S, PIECE_S, NEAR_S = 720, 120, 40, 20, 2
 SENSITIVITIES = (0.7, 1, 1.5)

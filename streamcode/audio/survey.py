@@ -8,7 +8,7 @@ from ..base.constants import TOO_LOUD
 from ..base.problems import warn
 from ..spikes.shape import FilterbankShape
 
-_FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in so many.
+_FIRST_BLOCKS = 8  # After these, the spectrum is taken of one block in at least so many.
 _MOSTLY_ABOVE = 0.75  # White noise at 48 kHz has 68% of its power above the bands.
 _MOSTLY_BELOW = 0.99  # An ordinary room may have nine tenths of its power in rumble.
 _LARGEST = 1e12  # The power of such samples still fits float32.
@@ -32,15 +32,15 @@ class Survey:
         self._powers = np.zeros(3)  # Below, within and above the bands.
 
     def take(self, block: np.ndarray) -> None:
-        sizes = np.abs(block)
-        if not self._too_loud and not sizes.max(initial=0) <= TOO_LOUD:
-            peak = float(sizes[np.isfinite(sizes)].max(initial=0))
+        if not self._too_loud and not max(block.max(initial=0), -block.min(initial=0)) <= TOO_LOUD:
+            peak = float(np.abs(block[np.isfinite(block)]).max(initial=0))
             if peak > TOO_LOUD:
                 self._too_loud = True
                 warn_of_scale(self._name, peak)
         self._blocks += 1
-        if len(block) and (self._blocks <= _FIRST_BLOCKS or not self._blocks % _FIRST_BLOCKS):
-            self._add_spectrum(np.where(sizes < _LARGEST, block, 0).astype(np.float32).T)
+        every = _FIRST_BLOCKS + block.shape[1] // _FIRST_BLOCKS  # An array's channels are alike.
+        if len(block) and (self._blocks <= _FIRST_BLOCKS or not self._blocks % every):
+            self._add_spectrum(np.where(np.abs(block) < _LARGEST, block, 0).astype(np.float32).T)
 
     def conclude(self) -> None:
         below, _, above = self._powers / (self._powers.sum() or 1)

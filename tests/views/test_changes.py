@@ -7,9 +7,9 @@ import pytest
 from harness import decoded
 from scenes import BEEPS_S, beeping, room, shaken, with_beeps
 
-from streamcode import Encoder, StreamcodeError, record
+from streamcode import Encoder, StreamcodeError, find_changes, record
 from streamcode.formats import Timeline
-from streamcode.views.changes import ChangeFinder, find_changes, with_lead_in
+from streamcode.views.changes import ChangeFinder, with_lead_in
 from streamcode.views.overview import Overview
 
 
