@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Self, TypeVar
@@ -232,6 +233,9 @@ class RecordingReader:
                 rows = rows[piece.start_frame - piece.lost_frames - begin : piece.end_frame - begin]
             yield piece, rows
             if piece.end_frame >= stop:
+                if packet.end_frame == stop and not self.timeline.is_pipe:
+                    with suppress(FormatError):
+                        next(items, None)  # If the file is cut off just here, that is reported.
                 return
         if (other := self._other) and (self._stop_us is None or self._stop_us > other.start_us):
             raise FormatError(

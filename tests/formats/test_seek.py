@@ -101,6 +101,9 @@ def test_a_growing_file_is_sliced_as_far_as_it_goes(short, tmp_path):
         file.truncate(positions(short)[4] + 5)
     assert Timeline(path).end_us == 3_000_000
     assert read_spikes(path, start=2).whole().end_us == 3_000_000
+    for duration_s in (0.9, 1):
+        packets = read_spikes(path, start=2, duration=duration_s)
+        assert (packets.whole().last, packets.is_sound) == (True, duration_s < 1)
     shutil.copy(short, path)
     assert Timeline(path).span_unix_us() == (START_US, START_US + run()[-1].end_us)
 
