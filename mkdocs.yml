@@ -23,6 +23,7 @@ nav:
       - docs/gain.md
       - docs/filterbanks.md
       - docs/channels.md
+      - docs/signals.md
       - docs/python.md
       - docs/experiments.md
       - docs/simulators.md
@@ -32,6 +33,7 @@ nav:
       - examples/chip/README.md
       - docs/monitor.md
       - docs/service.md
+      - docs/days.md
       - docs/networks.md
   - Reference:
       - docs/reference.md

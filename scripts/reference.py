@@ -16,7 +16,7 @@ SECTIONS = {
     "Working with spikes": "windows Window decoded_bands spread_events spike_trains "
     "preferred_frequencies frequency_order find_changes Change",
     "Encoding": "Encoder ArrayEncoder encode_clip Model train FilterbankShape",
-    "Signals other than sound": "read_signal Signal model_for SignalShape",
+    "Signals other than sound": "read_signal Signal model_for decoded_signal SignalShape",
     "Experiments on the network": "spikes.probes.Probes encoding.weights.Weights LearningRule",
     "Publishing and recording": "publish stream.send.publisher.Publisher record "
     "formats.recorder.Recorder",

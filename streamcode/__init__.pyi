@@ -31,7 +31,7 @@ from .stream.receive.block import Block as Block
 from .stream.receive.subscriber import subscribe as subscribe
 from .stream.send.publisher import publish as publish
 from .views.changes import Change as Change, find_changes as find_changes
-from .views.decoding import decoded_bands as decoded_bands
+from .views.decoding import decoded_bands as decoded_bands, decoded_signal as decoded_signal
 from .views.scoring import snr_db as snr_db
 from .views.windowing import Window as Window, windows as windows
 

@@ -39,6 +39,7 @@ class Levels(NamedTuple):
     variances: Doubles
 
     @classmethod
+    @np.errstate(over="ignore", invalid="ignore")
     def of(
         cls, signal: SignalSource, blocks: Iterable[Doubles], most: float = math.inf
     ) -> "Levels":

@@ -1,5 +1,6 @@
 """Packets of any sizes to windows of one size, as a network takes them."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ from ..spikes.validation import check_type
 _GAP, _LOST = 0, 1
 _LEAD_S = 1.0
 """Spikes from longer before a window have leaked out of its decoded bands."""
+_LEAD_LEAKS = 8
+"""A signal may leak more slowly than sound. Its lead is at least so many time constants."""
 _MICROSECONDS = FrameShape()
 """Stands in for a shape that is not known yet."""
 _MICROSECONDS.frame_ms = 0.001
@@ -132,7 +135,8 @@ class _Cutter:
     def __init__(self, first: Packet, window: int, bin: int, step: int) -> None:
         self._window, self._bin, self._step = window, bin, step
         self._about = (first.stream, first.run, first.neuron_count, first.shape)
-        self._shape, self._lead = first.shape, first.shape.frames_in(_LEAD_S)
+        lead_s = max(_LEAD_S, _LEAD_LEAKS / max(getattr(first.shape, "leak_hz", math.inf), 0.01))
+        self._shape, self._lead = first.shape, first.shape.frames_in(lead_s)
         self._start = self._frame = first.start_frame // step * step
         self._given_until = self._start
         self._counts = np.zeros((window // bin, first.neuron_count), np.int64)
