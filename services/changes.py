@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from streamcode import Packet
 from streamcode.base import check_writable, refuse_overwrite
@@ -85,7 +86,7 @@ class _Listing:
             if terminal.stdout_failure() and not self._output:
                 return
 
-    def add(self, change: Change, unix_us: Callable[[int], int], *, dated: bool) -> None:
+    def add(self, change: Change, unix_us: Callable[[int], Any], *, dated: bool) -> None:
         start_us, end_us = (int(unix_us(round(1e6 * s))) for s in (change.start_s, change.end_s))
         if self._as_json:
             figures = {

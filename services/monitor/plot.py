@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -67,6 +68,12 @@ def run(settings: Settings) -> None:
     shape = RecordingReader(timeline, start=start_s).shape
     asked_s = settings.duration or _USUAL * shown_seconds(shape)
     length_s = min(asked_s, end_s - start_s)
+    if isinstance(settings.start, datetime):  # It may lie before the recording.
+        length_s = min(timeline.time_us(settings.start) / 1e6 + asked_s, end_s) - start_s
+        if length_s <= 0:
+            raise StreamcodeError(
+                f"{timeline.name}: nothing to draw: it runs {timeline.describe_span()}"
+            )
     is_dense = (
         isinstance(shape, SignalShape)
         and length_s * shape.frame_rate_hz * shape.band_count > _MOST_SAMPLES

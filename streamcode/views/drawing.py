@@ -74,7 +74,7 @@ def draw_weights(
         weights = weights.reshape(-1, rows, columns).swapaxes(1, 2).reshape(len(weights), -1)
         named = np.arange(0, columns, -(-columns // 8))
         names = [shortened(shape.names[column], 12) for column in named]
-        style = {"rotation": 90 * (columns > 3), "fontsize": 8, "parse_math": False}
+        style: dict[str, Any] = {"rotation": 90 * (columns > 3), "fontsize": 8, "parse_math": False}
         axes.set_xticks(named * rows + (rows - 1) / 2, names, **style)
     else:
         axes.set_xticks(*band_ticks(shape))

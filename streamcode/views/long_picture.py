@@ -84,7 +84,13 @@ def _draw_changes(axes: Axes, outline: Outline, clock: Clock | None) -> None:
         when = clock and local_time(float(clock.unix_us(1e6 * change.start_s)))
         text = f"{when:%H:%M:%S}" if when else elapsed(change.start_s)
         share = (change.start_s - outline.start_s) / length_s
-        side = "left" if share < _LABEL_SHARE else "right" if share > 1 - _LABEL_SHARE else "center"
+        side = (
+            "center"
+            if abs(2 * share - 1) < 1 - _LABEL_SHARE
+            else "left"
+            if share < 0.5
+            else "right"
+        )
         place = (change.start_s, change.score)
         axes.annotate(text, place, (0, 4), textcoords="offset points", ha=side, fontsize=8)
 

@@ -24,7 +24,7 @@ class Memory:
         self._mean = np.zeros(values, np.float32)
         self._whitening = np.zeros((values, values), np.float32)
         self._white = np.zeros((1, values), np.float32)
-        self._half_norms = np.zeros(1, np.float32)
+        self._half_norms: np.ndarray = np.zeros(1, np.float32)
 
     def __len__(self) -> int:
         return len(self._moments)
@@ -45,7 +45,7 @@ class Memory:
         centred = self._moments - self._mean
         self._whitening = _whitening(centred, self._least_deviation())
         self._white = centred @ self._whitening
-        self._half_norms = _squared_norms(self._white) / 2
+        self._half_norms = _squared_norms(self._white) / np.float32(2)
 
     def _least_deviation(self) -> float:
         if not self._of_sound:

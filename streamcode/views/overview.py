@@ -68,6 +68,11 @@ class Overview:
     More packets may follow one that is marked as the last, as when a file grows.
     """
 
+    _end: int
+    _width: int
+    _columns: _Columns
+    _stepper: Stepper
+
     def __init__(self, columns: int = 1500, *, find_changes: bool = True) -> None:
         self._count, self._finds_changes = columns, find_changes
         self._begin(DEFAULT_SHAPE, 0)

@@ -38,6 +38,9 @@ def draw_stretch(
         shade_gaps(axes, (picture.start_frame + picture.gaps) / shape.frame_rate_hz)
         axes.set_xlim(span)
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+    if len(picture.gaps):
+        lowest = panels["S" if isinstance(shape, SignalShape) else "T"]
+        lowest.set_xlabel("seconds; grey is time that was not heard")
     _draw_curves(panels["Q"], panels["R"], view, span, context)
     if np.isnan([point.snr_db for point in view.points]).all():
         panels["Q"].set_yticks([])

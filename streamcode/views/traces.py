@@ -1,6 +1,7 @@
 """A signal's columns, drawn one below another. It needs the plot extra."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def draw_traces(
         axes.plot(times_s, placed(rows), color=colour, linewidth=0.9 if count < 16 else 0.6)
     axes.set_ylim(0.5 - count, 0.5)
     is_roomy = count <= _MOST_WITH_AXES
-    style = {"parse_math": False, "fontsize": 10 if is_roomy else 8}
+    style: dict[str, Any] = {"parse_math": False, "fontsize": 10 if is_roomy else 8}
     axes.set_yticks(lanes, list(map(shortened, shape.names)), **style)
     ends = [_ends(*each) for each in zip(low, span, map(shortened, shape.units), strict=True)]
     scales = axes.secondary_yaxis("right")

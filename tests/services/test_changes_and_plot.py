@@ -5,13 +5,14 @@ import json
 import os
 import time
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
 from harness import refusal, run
 from scenes import BEEPS_S, beeping, room, shaken
 
-from streamcode import record
+from streamcode import StreamcodeError, record
 from streamcode.formats import Recorder
 from streamcode.formats.anchors import Clock
 from streamcode.testing import replaying
@@ -107,6 +108,12 @@ def test_a_long_stretch_is_an_overview_and_a_short_one_is_in_detail(night, drawn
     assert np.ma.getmaskarray(panels["Rebuilt"].images[0].get_array()).mean() == pytest.approx(
         10 / 11, abs=0.01
     )
+    early = datetime.fromisoformat("2026-03-01T23:29Z")
+    assert drawn(night, start=early, duration=720)["Spike r"].get_xlim() == pytest.approx(
+        (0, 660), abs=1
+    )
+    with pytest.raises(StreamcodeError, match="nothing to draw: it runs from"):
+        drawn(night, start=early, duration=60)
     panels, (_, packet) = drawn(night, start=68, duration=4), beeping()
     times_s = panels["Spikes,"].lines[0].get_xdata()
     assert panels["Spikes,"].get_xlim() == (68, 72)
