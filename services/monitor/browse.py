@@ -66,21 +66,22 @@ def whole(archive: Archive) -> Fields:
 
 def stretch(archive: Archive, start_s: float, duration_s: float, columns: slice) -> Fields:
     """Return a stretch in as much detail as its length allows, wherever the overview has got to."""
-    span = _describe_span(archive, start_s, start_s + duration_s)
-    if duration_s <= 1.001 * _exact_s(archive.shape):
-        picture = picture_of(_reader(archive, start_s, duration_s).decoded())
-        return describe_picture(picture, columns) | span
-    outline = duration_s <= _READ_ANEW_S and _own_outline(archive, start_s, duration_s)
-    outline = outline or archive.overview.outline(start_s, start_s + duration_s, STEPS)
-    return describe_outline(outline._replace(shape=archive.shape), columns) | span
+    start_s, end_s = _within(archive, start_s, duration_s)
+    if end_s - start_s <= 1.001 * _exact_s(archive.shape):
+        fields = describe_picture(picture_of(_reader(archive, start_s, end_s).decoded()), columns)
+    else:
+        outline = _own_outline(archive, start_s, end_s) if end_s - start_s <= _READ_ANEW_S else None
+        outline = outline or archive.overview.outline(start_s, end_s, STEPS)
+        fields = describe_outline(outline._replace(shape=archive.shape), columns)
+    return fields | _describe_span(archive, start_s, end_s)
 
 
 def sound(archive: Archive, start_s: float, duration_s: float) -> bytes:
     """Return a stretch as a WAV file. Quiet sound is made louder, by 30 dB at most."""
     shape = of_sound(archive.shape, "listening")
-    reader = _reader(archive, start_s, min(duration_s, _HEARD * shown_seconds(shape)))
+    span_s = _within(archive, start_s, min(duration_s, _HEARD * shown_seconds(shape)))
     synthesiser = Synthesiser(shape)
-    parts = [synthesiser.process(bands) for _, bands in reader.decoded()]
+    parts = [synthesiser.process(bands) for _, bands in _reader(archive, *span_s).decoded()]
     samples = np.concatenate([*parts, synthesiser.flush()])
     samples *= 32767 * 0.9 / np.abs(samples).max(initial=0.9 / _MOST_GAIN)
     with wave.open(file := io.BytesIO(), "wb") as writer:
@@ -100,17 +101,22 @@ def _exact_s(shape: Shape) -> float:
     return min(_EXACT * shown_seconds(shape), most_s)
 
 
-def _reader(archive: Archive, start_s: float, duration_s: float) -> RecordingReader:
+def _within(archive: Archive, start_s: float, duration_s: float) -> tuple[float, float]:
+    """Return the start and the end of the part of a stretch that the recording holds."""
     first_s, last_s = archive.span_s
     start_s, end_s = max(start_s, first_s), min(start_s + duration_s, last_s)
     if end_s - start_s < 1e-6:
         raise SettingError("The recording holds nothing in this time.")
+    return start_s, end_s
+
+
+def _reader(archive: Archive, start_s: float, end_s: float) -> RecordingReader:
     return RecordingReader(archive.timeline, start=start_s, duration=end_s - start_s)
 
 
-def _own_outline(archive: Archive, start_s: float, duration_s: float) -> Outline | None:
+def _own_outline(archive: Archive, start_s: float, end_s: float) -> Outline | None:
     overview, deadline = Overview(STEPS, find_changes=False), time.thread_time() + _READING_S
-    for packet in _reader(archive, start_s, duration_s):
+    for packet in _reader(archive, start_s, end_s):
         overview.take(packet)
         if time.thread_time() > deadline:
             return None

@@ -122,7 +122,8 @@ class View:
 
     def whole_run(self) -> Point:
         """Return the figures of all that was heard of the run."""
-        snr = math.nan if self._score.snr_db is None else self._score.snr_db
+        snr = self._score.snr_db
+        snr = snr if snr is not None and self._is_enough(self._scored_frames) else math.nan
         return Point(self._end_us / 1e6, self._whole.rate(self.shape, 0), snr)
 
     def picture(self) -> Picture:
@@ -146,7 +147,7 @@ class View:
         most_s = _MOST_SCORED_VALUES / shape.band_count / shape.frame_rate_hz
         self.scored_s = min(points * self._point_us / 1e6, most_s)
         self.points.clear()
-        self.lost_frames = self._held = 0
+        self.lost_frames = self._held = self._scored_frames = 0
         self._blocks: deque[_Block] = deque()
         self._gaps: deque[tuple[int, int]] = deque()
         self._scored: deque[_Scored] = deque()
@@ -172,10 +173,13 @@ class View:
         if packet.start_us // self._point_us > self._end_us // self._point_us:
             self._recent = _Tally()
 
-    def _snr_db(self) -> float:
+    def _is_enough(self, scored_frames: int) -> bool:
         """A few frames would not do: the SNR of a pause is far below that of a word."""
         span = min(self.shape.frames_in(self.scored_s), self.end_frame)
-        if not self._scored or sum(each.frames for each in self._scored) < _LEAST_SHARE * span:
+        return scored_frames >= max(_LEAST_SHARE * span, 1)
+
+    def _snr_db(self) -> float:
+        if not self._is_enough(sum(each.frames for each in self._scored)):
             return math.nan
         _, _, signals, estimates = zip(*self._scored, strict=True)
         return snr_db(np.concatenate(signals), np.concatenate(estimates))
@@ -209,6 +213,7 @@ class View:
         if decoded.scored_frames:
             pair = decoded.scored()
             self._score.add(*pair)
+            self._scored_frames += decoded.scored_frames
             self._scored.append(_Scored(self.end_frame, decoded.scored_frames, *pair))
         oldest = self.end_frame - self.shape.frames_in(self.scored_s)
         while self._scored and self._scored[0].end_frame <= oldest:

@@ -148,7 +148,7 @@ def test_only_the_recording_is_served_and_its_sound_is_that_of_the_decoder(start
     assert soundfile.info(io.BytesIO(get(f"{url}sound?start=20&duration=1e9")[1])).duration == 30
     stretch = json.loads(get(f"{url}stretch?start=40&duration=1")[1])
     assert stretch["spike_frames"] == packets[40].spike_frames.tolist()
-    assert len(get(f"{url}stretch?start=0&duration=1e12&count=1e9")[1]) < 200_000
+    assert json.loads(get(f"{url}stretch?start=0&duration=1e12")[1])["span_s"] == [10, 150]
 
     for route in ("stretch", "sound"):
         for first, length in [
