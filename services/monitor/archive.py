@@ -60,15 +60,13 @@ class Archive:
         """A filter for the log. Each jump reads a file anew, but its faults are told only once."""
         if record.levelno < logging.WARNING or not record.name.startswith("streamcode"):
             return True
-        text, key = record.getMessage(), (record.msg, *tuple(record.args or ())[:1])
-        is_of_last_file = text.startswith(self.timeline.parts[-1].file.name)
-        if is_of_last_file and text.endswith(_UNFINISHED) and self._is_fresh():
+        text = printable(record.getMessage())
+        if self._tells_of_growth(text):
             self._is_unfinished = True
-            return False
-        if key in self.troubles or len(self.troubles) >= _MOST_TROUBLES:
-            return False
-        self.troubles[key] = printable(text)
-        return True
+        elif text not in self.troubles and len(self.troubles) < _MOST_TROUBLES:
+            self.troubles.append(text)
+            return True
+        return False
 
     async def follow(self) -> None:
         """Read to the end, and go on whenever a file has changed."""
@@ -86,7 +84,7 @@ class Archive:
         reader = RecordingReader(self.timeline, start=self._start)
         self.shape, self.header, self._start_us = reader.shape, reader.header, reader.start_us
         self.overview = Overview(_OVERVIEW_VALUES // max(self.shape.band_count, 25))
-        self.troubles: dict[tuple, str] = {}
+        self.troubles: list[str] = []
         self.is_reading, self.is_growing, self._is_unfinished = True, False, False
         self._read_frames = self._exact_until_us = 0
         self._set_rough_clock()
@@ -97,11 +95,12 @@ class Archive:
         try:
             before, self.timeline = self.timeline, Timeline(self.path, self._stream)
             if _continues(self.timeline, before):
+                self.troubles = [text for text in self.troubles if not self._tells_of_growth(text)]
                 self._set_rough_clock()
             else:
                 self._begin()
         except StreamcodeError as error:
-            log.warning("%s", str(error))
+            log.warning("%s", error)
             return False
         return True
 
@@ -116,7 +115,7 @@ class Archive:
                 self._exact_clock = await asyncio.to_thread(self.timeline.clock)
                 self._exact_until_us = self.timeline.end_us
         except StreamcodeError as error:
-            log.warning("%s", str(error))
+            log.warning("%s", error)
         self.is_reading, self.is_growing = False, self._is_unfinished
 
     async def _read_packets(self) -> None:
@@ -145,6 +144,10 @@ class Archive:
             with suppress(OSError):
                 stamps += [(status := path.stat()).st_mtime_ns, status.st_size]
         return stamps
+
+    def _tells_of_growth(self, warning: str) -> bool:
+        name = printable(self.timeline.parts[-1].file.name)
+        return warning.startswith(name) and warning.endswith(_UNFINISHED) and self._is_fresh()
 
     def _is_fresh(self) -> bool:
         with suppress(OSError):

@@ -40,7 +40,7 @@ def whole(archive: Archive) -> Fields:
     rows = sorted([each.start_s, each.end_s, round(each.score, 2)] for each in changes)
     for row, wall_s in zip(rows, _local_s(archive, [row[0] for row in rows]), strict=False):
         row.append(wall_s)
-    troubles = list(archive.troubles.values())
+    troubles = list(archive.troubles)
     if (more := len(troubles) - _MOST_TROUBLES) > 0:
         troubles[_MOST_TROUBLES:] = [f"The terminal shows {more} more."]
     unix_s = archive.unix_s(span_s[0])

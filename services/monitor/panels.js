@@ -24,7 +24,7 @@ function overTime(canvas, view, yAxis, yLabel, draw) {
   for (const [start, end] of view.gaps_s.map((gap) => gap.map(plot.x))) {
     Object.assign(plot.pen, { fillStyle: "#343947" }).fillRect(start, 0, end - start, plot.height);
     if (end - start < 80 || !view.is_heard) continue;
-    Object.assign(plot.pen, { fillStyle: "#c3c8d6", textAlign: "center" }).fillText("not heard", (start + end) / 2, plot.height / 2);
+    Object.assign(plot.pen, { fillStyle: "#c3c8d6", textAlign: "center" }).fillText("no data", (start + end) / 2, plot.height / 2);
   }
   return plot;
 }
