@@ -53,7 +53,7 @@ def whole(archive: Archive) -> Fields:
             "stream": archive.header["stream"],
             "rule": archive.header["rule"],
             "neurons": archive.header["neuron_count"],
-            "since": None if unix_s is None else f"{_local(unix_s):%Y-%m-%d %H:%M %Z}",
+            "since": None if unix_s is None else f"{_local(float(unix_s)):%Y-%m-%d %H:%M %Z}",
             "troubles": troubles,
             "changes": rows,
             "change_count": len(outline.changes),
@@ -137,4 +137,4 @@ def _local_s(archive: Archive, times_s: list[float]) -> list[float]:
 
 
 def _local(unix_s: float) -> datetime:
-    return datetime.fromtimestamp(float(unix_s), UTC).astimezone()
+    return datetime.fromtimestamp(unix_s, UTC).astimezone()

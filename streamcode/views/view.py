@@ -92,6 +92,9 @@ class View:
     frames come with their true bands, as in the compact stream.
     """
 
+    _recent: _Tally
+    _whole: _Tally
+
     def __init__(self, seconds: float | None, points: int | None, *, sampled: bool = False) -> None:
         self.points: deque[Point] = deque(maxlen=points)
         self.runs = self.end_frame = self._neuron_count = self._end_us = 0
@@ -135,10 +138,10 @@ class View:
         order = _order(readout, self.shape)
         shown = (frames >= start) & (frames < self.end_frame) & (neurons < len(order))
         ranks = np.argsort(order)[neurons[shown]]
-        spikes = frames[shown] - start, ranks
         gaps = (np.array(self._gaps, np.int64).reshape(-1, 2) - start).clip(0, len(estimate))
-        rest = readout[order], self._probes(start), gaps[gaps[:, 0] < gaps[:, 1]]
-        return Picture(self.shape, start, signal, estimate, *spikes, *rest)
+        gaps = gaps[gaps[:, 0] < gaps[:, 1]]
+        rest = frames[shown] - start, ranks, readout[order], self._probes(start), gaps
+        return Picture(self.shape, start, signal, estimate, *rest)
 
     def _start(self, shape: Shape) -> None:
         self.shape, self.seconds = shape, self._seconds or shown_seconds(shape)
