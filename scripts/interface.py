@@ -5,7 +5,7 @@ release is compatible if it offers all of them. Subjects are named by how a prog
 so a class may move or change its name. The script must keep working with every release.
 """
 
-import importlib
+import importlib.util
 import inspect
 import json
 import shutil
@@ -25,7 +25,7 @@ import streamcode_recordings
 from streamcode_services import cli
 from streamcode_services.monitor import web
 
-MODULES = ("streamcode", "streamcode.networks", "streamcode.datasets")
+MODULES = ("streamcode", "streamcode.networks", "streamcode.datasets", "streamcode.testing")
 PROTOCOLS = "call len getitem iter next aiter anext enter exit"
 SPECIAL_NAMES = {f"__{name}__" for name in PROTOCOLS.split()}
 FROZEN = Path(__file__).parents[1] / "tests/frozen"
@@ -39,7 +39,7 @@ PATIENCE_S = 480
 def python_names(folder):
     """Each name that leads on from a public one, through attributes and returned objects."""
     public, found = {}, {}
-    for module in map(importlib.import_module, MODULES):
+    for module in map(importlib.import_module, filter(importlib.util.find_spec, MODULES)):
         names = getattr(module, "__all__", [])
         found[module.__name__] = names
         public |= {name: getattr(module, name) for name in names}
@@ -74,9 +74,12 @@ def instances(public, folder, stack):
     packet, network = encoder.process(sound), public["Network"].random(2, 8)
     makers = {
         "ArrayEncoder": lambda make: make(2),
+        "Block": lambda _: first_block(public, spikes),
+        "Change": lambda make: make(0.0, 1.0, 2.0),
         "DaleNetwork": lambda kind: kind.random(2, 8),
         "FeedforwardRule": lambda make: make(alpha=0.2),
         "LearningRule": lambda make: make(np.ones((2, 3)), 0.9, 10),
+        "Signal": lambda make: make([1.0, 2.0], 360),
         "SignalShape": lambda make: make(
             names=["x"], units=[""], offsets=[0], scales=[1], sample_rate_hz=360
         ),
@@ -94,6 +97,11 @@ def instances(public, folder, stack):
     made |= {"Encoder": encoder, "Packet": packet, "Model": encoder.model(), "Network": network}
     made["Activity"] = network.run(np.ones((10, 2)), record=[0])
     return {f"{name}()": value for name, value in made.items()}
+
+
+def first_block(public, spikes):
+    with public["replaying"](spikes) as endpoint, streamcode.subscribe(endpoint) as packets:
+        return next(packets.blocks())
 
 
 def unused_endpoint(stack):
@@ -185,6 +193,10 @@ def services(folder):
     data = spikes.read_bytes()
     spikes.write_bytes(data[:-3000] + bytes(16) + data[-2984:])
     run(found, "decode", spikes)  # The damage gives a `lost` line.
+    if "record" in commands(folder)["streamcode"]:
+        with running(found, "replay", spikes, *LOSSLESS) as lines:
+            run(found, "record", next(lines)["endpoint"], "--once", "-o", folder / "heard.spikes")
+        run(found, "changes", spikes)
     (folder / "clips/word").mkdir(parents=True)
     shutil.copy(CLIP, folder / "clips/word")
     run(found, "convert", folder / "clips", "-o", folder / "clips.h5", "--workers", "1")

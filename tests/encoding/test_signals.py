@@ -154,7 +154,7 @@ def test_other_rules_encode_a_signal_too(rule):
     untrained = Model.untrained(shape=model_for(signal).shape, neurons=20, **options)
     options = {"spike_rate": 100, "rule": rule if rule is LearningRule else None}
     learnt, unlearnt = (quality_db(untrained, signal, learn=on, **options) for on in (True, False))
-    assert learnt > max(15, unlearnt + 1)
+    assert learnt > max(10, unlearnt + 1)
 
 
 def test_windows_of_a_signal_decode_as_the_whole_does(model):

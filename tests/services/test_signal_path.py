@@ -84,7 +84,7 @@ def test_the_example_and_the_page_run_and_show_what_they_claim(tmp_path):
         trained, abs=1
     )
     rebuilt = read_signal(tmp_path / "rebuilt.csv", sample_rate_hz=100)
-    assert (rebuilt.samples.shape, rebuilt.units[-1]) == ((6000, 5), "deg/s")
+    assert (rebuilt.samples.shape, rebuilt.names[-1]) == ((6000, 5), "pitch")
     run("train", "first.csv", "--signal", "--frame-ms", 30, "--columns", "up", cwd=tmp_path)
     shape = Model.load(tmp_path / "model.npz").shape
     assert (shape.frame_samples, shape.names) == (3, ("up",))
