@@ -1,7 +1,6 @@
 """A signal's columns, drawn one below another. It needs the plot extra."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,8 +46,8 @@ def draw_traces(
         axes.plot(times_s, placed(rows), color=colour, linewidth=0.9 if count < 16 else 0.6)
     axes.set_ylim(0.5 - count, 0.5)
     is_roomy = count <= _MOST_WITH_AXES
-    style: dict[str, Any] = {"parse_math": False, "fontsize": 10 if is_roomy else 8}
-    axes.set_yticks(lanes, list(map(shortened, shape.names)), **style)
+    size = 10 if is_roomy else 8
+    axes.set_yticks(lanes, list(map(shortened, shape.names)), parse_math=False, fontsize=size)
     ends = [_ends(*each) for each in zip(low, span, map(shortened, shape.units), strict=True)]
     scales = axes.secondary_yaxis("right")
     if is_roomy:
@@ -56,7 +55,7 @@ def draw_traces(
         labels = [f"{end} {unit}" for *pair, unit in ends for end in pair]
     else:
         places, labels = lanes, [f"{bottom} to {top} {unit}" for bottom, top, unit in ends]
-    scales.set_yticks(places, labels, **style | {"fontsize": 8})
+    scales.set_yticks(places, labels, parse_math=False, fontsize=8)
 
 
 def _ends(low: float, span: float, unit: str) -> tuple[str, str, str]:

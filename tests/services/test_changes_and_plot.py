@@ -92,7 +92,7 @@ def test_a_live_stream_with_a_loss_has_the_same_changes(tmp_path, flags):
     encoder, packet = beeping()
     with record(tmp_path / "whole.spikes", encoder) as recorder:
         recorder.write(packet)
-    with replaying(tmp_path / "whole.spikes", lose=[(60, 62)]) as endpoint:
+    with replaying(tmp_path / "whole.spikes", lose=[(60, 62)], block_ms=100) as endpoint:
         lines = lines_of(endpoint, "--once", *flags)
     changes = [each for each in lines if each["event"] == "change"]
     np.testing.assert_allclose([each["start_s"] for each in changes], BEEPS_S, atol=0.3)
