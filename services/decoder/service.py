@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import repeat, takewhile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from ..stopping import Stop
 from .outputs import Files, Outputs
 from .recordings import open_timeline
 from .tally import Tally
+
+if TYPE_CHECKING:
+    from .reference import Reference
 
 Source = Subscription | RecordingReader
 Decoding = Iterator[tuple[Packet, Floats | None]]
@@ -59,10 +63,11 @@ def run(settings: Settings) -> None:
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
     is_live = "://" in settings.source
     _check_options(settings, is_live)
-    loop = _Loop(settings, reporter, _outputs(settings, stop, is_live))
-    outputs, paths = loop.outputs, [settings.bands, settings.wav, settings.signal]
-    inputs = [settings.key, settings.server_key, *loop.reference_files]
+    reference, paths = _reference(settings), [settings.bands, settings.wav, settings.signal]
+    inputs = [settings.key, settings.server_key, *(reference.files if reference else [])]
     refuse_overwrite(paths, inputs + [Path(settings.source)] * (not is_live))
+    outputs = _outputs(settings, stop, is_live)
+    loop = _Loop(settings, reporter, outputs, reference)
     recording = None if is_live else _open_recording(settings, stop)
     if recording:
         refuse_overwrite(paths, recording.timeline.files)
@@ -103,6 +108,14 @@ def _check_options(settings: Settings, is_live: bool) -> None:
         raise SettingError("--compact, --key and --server-key are for an endpoint, not a file")
 
 
+def _reference(settings: Settings) -> "Reference | None":
+    if not settings.reference:
+        return None
+    from .reference import Reference
+
+    return Reference(settings.reference, settings.channel)
+
+
 def _outputs(settings: Settings, stop: Stop, is_live: bool) -> Outputs:
     def output(path: Path | None, kind: Kind) -> Output | None:
         return Output(path, kind, settings.force, terminal.inputs_are_intact) if path else None
@@ -124,16 +137,16 @@ def _recorded(recording: RecordingReader, stop: Stop, notifier: Notifier) -> Dec
 
 
 class _Loop:
-    def __init__(self, settings: Settings, reporter: Reporter, outputs: Outputs) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        reporter: Reporter,
+        outputs: Outputs,
+        reference: "Reference | None",
+    ) -> None:
         self.tally, self.outputs = Tally(), outputs
         self._settings, self._reporter, self._tracker = settings, reporter, Tracker()
-        self._reference = None
-        self.reference_files: list[Path] = []
-        if settings.reference:
-            from .reference import Reference
-
-            self._reference = Reference(settings.reference, settings.channel)
-            self.reference_files = self._reference.files
+        self._reference = reference
 
     def run(self, source: Source, decoding: Decoding) -> StreamcodeError | None:
         """Take every packet. Return the error that ended the source, if some had come before."""

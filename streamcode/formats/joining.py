@@ -17,7 +17,8 @@ from .timeline import Part
 def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) -> Iterator[Packet]:
     """Yield the packets that end after the frame `since`, and perhaps some earlier ones.
 
-    The time between two files is a gap. Only the final packet is marked `last`.
+    The time between two files is a gap. Between two runs there always is one, if only of no frames,
+    so that a restart can be told. Only the final packet is marked `last`.
     """
     if len(parts) == 1 and not parts[0].offset:
         yield from parts[0].file.packets(parts[0].file.new_coder(), damage, since)
@@ -33,6 +34,8 @@ def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) 
             _report_misfit(previous, file, (start - before.end_frame), damage)
             for gap in _gap(before, max(before.end_frame, min(since, start)), start):
                 yield (before := gap)
+            if not before.gap and previous.header["run"] != file.header["run"]:
+                yield replace(following(before, before.end_frame, 0), gap=True)
         goes_on = previous is not None and _network_of(previous) == _network_of(file)
         coder = coder if goes_on else file.new_coder()
         for stored in file.packets(coder, damage, since - offset, has_readout=goes_on):

@@ -7,7 +7,7 @@ import pytest
 from harness import decoded
 from scenes import BEEPS_S, beeping, room, shaken, with_beeps
 
-from streamcode import Encoder, StreamcodeError, find_changes, record
+from streamcode import Encoder, StreamcodeError, find_changes, read_spikes, record
 from streamcode.formats import Timeline
 from streamcode.views.changes import ChangeFinder, with_lead_in
 from streamcode.views.overview import Overview
@@ -145,3 +145,10 @@ def test_an_overview_goes_on_when_its_recording_grows():
     assert (overview.outline().end_s, len(overview.outline().changes)) == (120, 3)
     with pytest.raises(StreamcodeError, match="in order"):
         overview.take(packet)
+
+
+def test_a_restart_in_a_folder_is_no_change_even_without_a_pause(tmp_path):
+    for level in (1, 2):
+        with record(tmp_path, encoder := Encoder(), split_every=20) as recorder:
+            recorder.write(encoder.process(with_beeps(level * room(), [30], 0.02)[: 40 * 16_000]))
+    assert_beeps(spans(read_spikes(tmp_path)), [30, 70])
