@@ -26,7 +26,7 @@ from ..config import configurable
 @options.client_keys
 @click.option("--json", "as_json", is_flag=True, help="Print the page's address as a JSON line.")
 def monitor(**given: Any) -> None:
-    """Show a live stream, or a recording with its changes, on a web page.
+    """Show a live stream or a recording on a web page.
 
     \b
     Examples:

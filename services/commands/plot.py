@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 @options.stream
 @options.force
 def plot(**given: Any) -> None:
-    """Draw a recording: its bands or traces, spikes, error and weights, or an overview.
+    """Draw a recording, or an overview of a long one.
 
     \b
     Examples:

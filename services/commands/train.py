@@ -57,7 +57,7 @@ def train(
     seed: int,
     **given: Any,
 ) -> None:
-    """Train a model on folders or files of audio, or of another signal.
+    """Train a model on audio, or on another signal.
 
     \b
     Examples:

@@ -23,7 +23,7 @@ from streamcode.audio import (
     read_pipe,
 )
 from streamcode.base import Floats
-from streamcode.errors import SettingError, StreamcodeError
+from streamcode.errors import FormatError, SettingError, StreamcodeError
 from streamcode.signals import is_signal_file
 
 from ..publishing import Pacer
@@ -61,9 +61,7 @@ class Inputs:
                 raise SettingError("- reads audio from a pipe, but there is none")
             else:
                 self.files += [STDIN for _ in group]
-        for path in filter(is_signal_file, self.files):
-            raise SettingError(f"{path}: this is not audio. To encode it as a signal, add --signal")
-        counts = {check_audio(path, channel): path for path in self.files if path is not STDIN}
+        counts = {_check(path, intake): path for path in self.files if path is not STDIN}
         known = [count for count in counts if count and channel == EACH]
         if len(known) > 1:
             raise StreamcodeError(
@@ -123,6 +121,15 @@ class DatedInputs(Inputs):
             for start in range(0, gap_frames, _GAP_FRAMES):
                 yield Block.gap(min(_GAP_FRAMES, gap_frames - start))
             yield from self._from_file(sound, pacer, stop)
+
+
+def _check(path: Path, intake: Intake) -> int | None:
+    try:
+        return check_audio(path, intake.channel)
+    except FormatError as error:
+        if is_signal_file(path):
+            raise FormatError(f"{error}. To encode it as another signal, add --signal") from error
+        raise
 
 
 def _is_regular(path: Path) -> bool:

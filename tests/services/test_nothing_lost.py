@@ -39,8 +39,16 @@ def test_a_failed_run_neither_leaves_nor_changes_a_state(tmp_path):
     assert not (tmp_path / "new").exists()
     Model.shipped().save(tmp_path / "old")
     before = (tmp_path / "old").read_bytes()
-    (tmp_path / "cut.flac").write_bytes(CLIP.read_bytes()[:20_000] + bytes(20_000))
-    run("encode", CLIP, "cut.flac", "-o", "out", "--state", "old", cwd=tmp_path, status=1)
+    (tmp_path / "rule.py").write_text(
+        "import itertools, streamcode\n"
+        "frames = itertools.count()\n"
+        "class Failing(streamcode.LearningRule):\n"
+        "    def fire(self, frame, gain):\n"
+        "        return [1 // (2500 - next(frames)) * 0]\n"
+    )
+    options = "-o", "out", "--state", "old", "--rule", "rule.py:Failing"
+    done = run("encode", *[CLIP] * 9, *options, cwd=tmp_path, status=1)
+    assert "Writing out" in done.stderr
     assert (tmp_path / "old").read_bytes() == before
 
 

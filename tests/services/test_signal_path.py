@@ -61,7 +61,6 @@ def test_rows_on_standard_input_are_published_as_they_come(start):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ((), "add --signal"),
         (("--columns", "a"), "needs --signal"),
         (("--signal", "--model", "error"), "is for sound"),
         (("--signal", "--each-channel"), "--columns"),
@@ -72,6 +71,10 @@ def test_rows_on_standard_input_are_published_as_they_come(start):
 def test_what_makes_no_sense_is_refused(table, tmp_path, options, cause):
     assert cause in refusal("encode", table, *options, "-o", tmp_path / "x", status=2)
     assert not (tmp_path / "x").exists()
+
+
+def test_a_signal_is_never_taken_for_sound(table, tmp_path):
+    assert refusal("encode", table, "-o", tmp_path / "x").endswith("add --signal")
 
 
 @pytest.mark.slow
