@@ -13,8 +13,10 @@ from ..spikes.signal_shape import SignalShape
 
 STEP_S = 0.1
 """A step is the nearest whole number of frames, and at least one."""
-BATCH_S = 30
+BATCH_S = 90
 """For a recording, where nobody waits for the next step."""
+_BATCH_VALUES = 500_000
+"""A fast signal's batches are shorter, which bounds their memory."""
 
 
 class Steps(NamedTuple):
@@ -41,7 +43,8 @@ class Stepper:
 
     def __init__(self, shape: Shape, batch_s: float = STEP_S) -> None:
         self._shape, self._step_frames = shape, shape.frames_in(STEP_S)
-        self._batch_frames = max(shape.frames_in(batch_s), self._step_frames)
+        most = min(shape.frames_in(batch_s), _BATCH_VALUES // shape.band_count)
+        self._batch_frames = max(most, self._step_frames)
         self._integrator, self._run = Integrator(shape.band_count), ""
         self._frames: list[Floats] = []
         self._spike_frames: list[Integers] = []
