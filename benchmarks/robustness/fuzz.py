@@ -3,7 +3,7 @@
 An input must be read to something usable, or refused with a StreamcodeError. Each new kind of
 failure is saved in FOLDER, beside the corpus, and the exit status is then 1.
 
-    python -m benchmarks.robustness.fuzz {recordings,wire,wav,models,tables} FOLDER [--minutes M]
+    python -m benchmarks.robustness.fuzz PARSER FOLDER [--minutes M]
 """
 
 import argparse

@@ -34,7 +34,8 @@ from streamcode.formats.framing import Records
 from streamcode.formats.recorder import Recorder
 from streamcode.formats.records import MAGIC, framed
 from streamcode.spikes.bundle import Bundle
-from streamcode.stream import protocol
+from streamcode.stream import protocol, topics
+from streamcode.stream.compact import CompactWriter
 from streamcode.stream.receive.assembler import Assembler
 from streamcode.views.tracking import Tracker
 from streamcode_recordings import SPEECH
@@ -93,7 +94,8 @@ def zipped(contents: dict[str, bytes]) -> bytes:
 
 
 class Recordings(Target):
-    modules = tuple(f"formats.{n}" for n in ("spikes", "framing", "records", "rice", "anchors"))
+    _NAMES = "spikes spike_file file_index entries backlog timeline framing records rice anchors"
+    modules = tuple(f"formats.{name}" for name in _NAMES.split())
 
     def seeds(self) -> Iterator[bytes]:
         recorder = Recorder(self.path, neuron_count=3, rule="error", spike_rate=30, live=True)
@@ -114,24 +116,32 @@ class Recordings(Target):
             assert np.isfinite(decoder.process(packet)).all()
         times_us = read_clock(self.path).unix_us(np.arange(0, 10**7, 10**5))
         assert (np.diff(times_us) > 0).all()
+        list(read_spikes(self.path, start=1.6, duration=1))
 
 
 class Wire(Target):
-    modules = ("stream.protocol", "stream.assembler", "views.tracking", "codes")
+    modules = (
+        *(f"stream.{name}" for name in ("protocol", "receive.assembler", "receive.progress")),
+        "views.tracking",
+    )
 
     def seeds(self) -> Iterator[bytes]:
-        messages, revision = [(protocol.STATUS, {"state": "running", "code_id": None})], -1
+        messages, revision = [(topics.STATUS, {"state": "running", "code_id": None})], -1
         for packet in short_run():
             for update in packet.readouts:
                 revision += 1
                 fields = protocol.readout_fields(update, revision, packet.shape)
-                messages.append((protocol.READOUT, fields))
+                messages.append((topics.READOUT, fields))
+                if not update.is_snapshot:
+                    fields = protocol.updates_fields([("a", update, revision)], packet.shape)
+                    messages.append((topics.UPDATES, fields))
             if packet.bands is not None:
                 fields = protocol.bands_fields(packet.start_us, packet.bands[:2])
-                messages.append((protocol.BANDS, fields))
-            messages.append((protocol.SPIKES, protocol.spikes_fields(packet, revision)))
+                messages.append((topics.BANDS, fields))
+            messages.append((topics.SPIKES, protocol.spikes_fields(packet, revision)))
             pair = Bundle.of([replace(packet, stream=name) for name in "ab"])
-            messages.append((protocol.CHANNELS, protocol.channels_fields(pair, [revision] * 2, 2)))
+            messages.append((topics.CHANNELS, protocol.channels_fields(pair, [revision] * 2, 2)))
+        messages.append((topics.STATUSES, {"streams": ["a", "b"], "state": "ended"}))
         heading = {"version": 2, "stream": "s", "run": "r", "filterbank": asdict(packet.shape)}
         bodies = [[topic, msgpack.packb(heading | fields)] for topic, fields in messages]
         yield b"".join(map(msgpack.packb, bodies))
@@ -143,12 +153,36 @@ class Wire(Target):
         for value in values(data):
             parts = value if isinstance(value, list) and value else [value]
             parts = [part if type(part) is bytes else msgpack.packb(part) for part in parts]
-            for packet in assembler.take(parts):
+            bundle = assembler.take(self.message_of(parts))
+            for packet in bundle.packets() if bundle else ():
                 try:
                     tracked = trackers.setdefault(packet.stream, Tracker()).process(packet)
                 except StreamcodeError as error:
                     raise AssertionError("a packet was given out, but is not usable") from error
                 assert np.isfinite(tracked.estimate).all()
+                assert np.isfinite(tracked.scored()).all()
+
+    def message_of(self, parts: list[bytes]) -> list[bytes]:
+        return parts
+
+
+class Compact(Wire):
+    modules = (*Wire.modules, "stream.compact", "formats.records", "formats.rice")
+
+    def seeds(self) -> Iterator[bytes]:
+        writer, snapshot, revision = CompactWriter("s", 0), None, -1
+        fields = {"version": 1, "stream": "s", "run": "r", "neuron_count": 3, "stream_count": 1}
+        frames = [writer.heading(topics.HEADING, fields, None), writer.status(fields, is_news=True)]
+        for packet in short_run():
+            for update in packet.readouts:
+                frames.append(writer.update(update, snapshot, revision := revision + 1))
+                snapshot = update.after(snapshot)
+            frames.append(writer.record(packet, revision, with_sample=True))
+        frames.append(writer.heading(topics.ANSWER, fields | {"revision": revision}, snapshot))
+        yield b"".join(msgpack.packb([each[:5], msgpack.unpackb(each[5:])]) for each in frames)
+
+    def message_of(self, parts: list[bytes]) -> list[bytes]:
+        return [b"".join(parts)]
 
 
 class Wav(Target):
@@ -175,7 +209,7 @@ class Wav(Target):
 
 
 class Models(Target):
-    modules = ("model",)
+    modules = ("encoding.model",)
 
     def seeds(self) -> Iterator[bytes]:
         self._samples = read_audio(SPEECH[0])[:8100]
@@ -234,4 +268,4 @@ class Tables(Target):
         assert all(clip.label and 0 <= clip.span[0] < clip.span[1] for clip in clips)
 
 
-TARGETS = {each.__name__.lower(): each for each in (Recordings, Wire, Wav, Models, Tables)}
+TARGETS = {each.__name__.lower(): each for each in (Recordings, Wire, Compact, Wav, Models, Tables)}

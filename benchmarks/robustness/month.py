@@ -18,14 +18,14 @@ from benchmarks.common.dev_measure import Corpus, show
 from benchmarks.robustness.soak import an_hour, other_sounds
 from benchmarks.words.live_words import PAUSE_S, Judge
 from streamcode import SAMPLE_RATE_HZ, Encoder, Packet
-from streamcode.stream import protocol
+from streamcode.stream import protocol, topics
 
 
 def is_exact(packet: Packet, start_us: int, end_us: int) -> bool:
     """Its span is that of its samples, and its spikes' times come through the wire unchanged."""
     piece = packet.cut(packet.frames - 50, packet.frames)
     body = msgpack.packb({"version": 1, "stream": "", "run": ""} | protocol.spikes_fields(piece, 0))
-    received = protocol.Message.unpack([protocol.SPIKES, body]).packet()
+    received = protocol.Message.unpack([topics.SPIKES, body]).packet()
     times_us = packet.events["time_us"]
     within = ((start_us <= times_us) & (times_us < end_us) & (times_us % 5000 == 0)).all()
     spans = (packet.start_us, packet.end_us) == (start_us, end_us)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import msgpack
 import numpy as np
@@ -13,10 +14,12 @@ from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged, taken
 
 import streamcode
-from streamcode import ArrayEncoder
+from streamcode import ArrayEncoder, Encoder
 from streamcode.base.limits import MAX_MESSAGE_BYTES
 from streamcode.spikes.bundle import Bundle
-from streamcode.stream import protocol
+from streamcode.spikes.packet import ReadoutUpdate
+from streamcode.spikes.shape import DEFAULT_SHAPE
+from streamcode.stream import PublishSocket, protocol
 from streamcode.stream.receive.assembler import Assembler
 from streamcode.views.tracking import Tracker
 
@@ -100,6 +103,7 @@ def test_only_the_form_that_is_needed_is_made(ipc, plain, topics, streams, expec
     socket = plain(*topics)
     publish_all(ipc, 1)
     counts = Counter(topic for topic, _ in until_last(socket, streams))
+    assert not any(topic.startswith(b"all-") for topic in counts)
     assert {
         topic: n for topic, n in counts.items() if topic in (b"spikes", b"channels")
     } == expected
@@ -116,6 +120,97 @@ def test_our_subscriber_drops_the_messages_for_each_stream_and_takes_them_again(
             encoder.send_multipart([b"channels", bodies()[0]])
             until(lambda: has_come(b"\0spikes"))
             until(lambda: has_come(b"\1spikes"))  # As no more `channels` has followed.
+
+
+def test_shared_updates_and_statuses_hold_what_each_streams_own_do(ipc, plain):
+    own, shared = plain("readout", "status", "spikes"), plain("all-", "channels")
+    publish_all(ipc, 2)
+    own, shared = until_last(own, 3), until_last(shared)
+    expected = [
+        (each["stream"], each["start_us"], each["revision"], each["neurons"], each["weights"])
+        for topic, each in own
+        if topic == b"readout" and not each["snapshot"]
+    ]
+    found = []
+    for fields in (fields for topic, fields in shared if topic == b"all-updates"):
+        ends = np.cumsum(np.frombuffer(fields["neuron_counts"], "<u2"))[:-1]
+        found += zip(
+            fields["streams"],
+            np.frombuffer(fields["starts_us"], "<u8").tolist(),
+            np.frombuffer(fields["revisions"], "<u4").tolist(),
+            map(list, np.split(np.frombuffer(fields["neurons"], "<u2"), ends)),
+            map(bytes, np.split(np.frombuffer(fields["weights"], "<i2").reshape(-1, 25), ends)),
+            strict=True,
+        )
+    assert found == expected != []
+    names = ["audio-1", "audio-2", "audio-3"]
+    assert [each["stream"] for topic, each in shared if topic == b"all-snapshot"][:3] == names
+    status, first = (
+        next(each for topic, each in messages if topic.endswith(b"status"))
+        for messages in (shared, own)
+    )
+    assert (status["streams"], status.keys() - {"streams"}) == (names, first.keys())
+
+
+def test_after_a_loss_a_subscriber_of_shared_topics_gets_back_in_step(ipc, monkeypatch):
+    array, send = ArrayEncoder(3), PublishSocket.send
+    blocks = iter(np.split(np.resize(speech(), (3, 960_000)).T, 1500))
+
+    def lossy(socket, topic, body):
+        if topic != b"all-updates":
+            send(socket, topic, body)
+
+    def is_in_step():
+        publisher.send(array.process(next(blocks)))
+        return all(packet.in_step for packet in list(islice(subscription, 3)))
+
+    with (
+        streamcode.publish(ipc, array) as publisher,
+        streamcode.subscribe(ipc, timeout_s=PATIENCE_S) as subscription,
+    ):
+        publisher.wait_for(1)
+        assert is_in_step()
+        with monkeypatch.context() as patch:
+            patch.setattr(PublishSocket, "send", lossy)
+            until(lambda: not is_in_step())
+        until(is_in_step)
+        assert [each["stream"] for each in subscription.status.values()] == array.streams
+
+
+@pytest.mark.parametrize("compact", [False, True])
+@pytest.mark.parametrize("chosen", [[0, 1, 2], [0, 2]])
+def test_blocks_hold_the_packets_of_all_chosen_channels(compact, chosen, ipc):
+    array = ArrayEncoder(3)
+    names = [array.streams[channel] for channel in chosen]
+    sent = [array.process(block) for block in np.split(SAMPLES, 20)]
+    del sent[5]
+    with streamcode.publish(ipc, array) as publisher:
+        options = {"compact": compact, "streams": None if len(names) == 3 else names}
+        subscription = streamcode.subscribe(ipc, timeout_s=PATIENCE_S, **options)
+        publisher.wait_for(1)
+        list(map(publisher.send, sent))
+    *blocks, ending = subscription.blocks()
+    assert (ending.last, ending.counts().shape, subscription.ended) == (
+        True,
+        (len(names), 100),
+        True,
+    )
+    assert [at for at, block in enumerate(blocks) if block.lost_frames.all()] == [5]
+    for block, packets in zip(blocks, sent, strict=True):
+        assert (list(block.streams), block.end_us) == (names, packets[0].end_us)
+        for channel, packet in enumerate(packets[each] for each in chosen):
+            own = block.spike_channels == channel
+            np.testing.assert_array_equal(block.spike_frames[own], packet.spike_frames)
+            np.testing.assert_array_equal(block.spike_neurons[own], packet.spike_neurons)
+            np.testing.assert_array_equal(block.gains[channel], packet.gains)
+            np.testing.assert_array_equal(block.counts()[channel], packet.dense()[0].sum(axis=0))
+    last_channel = [block.packet(-1) for block in blocks]
+    np.testing.assert_array_equal(decoded(last_channel), decoded([each[-1] for each in sent]))
+
+
+def test_waiting_for_a_block_can_time_out(ipc):
+    with streamcode.subscribe(ipc, timeout_s=0.1) as subscription, pytest.raises(TimeoutError):
+        next(subscription.blocks())
 
 
 def test_a_block_that_is_too_large_for_one_message_goes_in_several(ipc, plain):
@@ -166,6 +261,32 @@ def test_no_message_breaks_a_subscriber(data):
             estimate = trackers.setdefault(packet.stream, Tracker()).process(packet).estimate
             assert np.isfinite(estimate).all()
     assert [packet.end_us for packet in packets] == [1_200_000] * 3
+
+
+@cache
+def first_snapshot():
+    return Encoder().process(speech(0.1)).readouts[0]
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_no_shared_update_or_status_breaks_a_subscriber(data):
+    snapshot = first_snapshot()
+    update = ReadoutUpdate(40, np.array([3, 99]), snapshot.weights[:2])
+    shared = {
+        b"all-updates": protocol.updates_fields([("audio-1", update, 1)], DEFAULT_SHAPE),
+        b"all-status": {"streams": ["audio-1"], "paced": True, "unix_us": 1},
+    }
+    topic = data.draw(st.sampled_from(sorted(shared)))
+    key = data.draw(st.sampled_from(sorted(shared[topic])))
+    bad = damaged(message(shared[topic])) | VALUES.map(
+        lambda it: message(shared[topic] | {key: it})
+    )
+    first = message(protocol.readout_fields(snapshot, 0, DEFAULT_SHAPE) | {"stream": "audio-1"})
+    messages = [(b"all-snapshot", first), (b"channels", bodies()[0]), (topic, data.draw(bad))]
+    packets = taken(Assembler("test"), *messages, (b"channels", bodies()[1]))
+    assert np.isfinite(decoded(packets[::3])).all()
+    assert len(packets) == 6
 
 
 @pytest.mark.parametrize("topic", [b"spikes", b"channels"])
