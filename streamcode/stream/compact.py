@@ -29,13 +29,13 @@ from .protocol import LARGEST, Fields, Message, names_of, probe_fields, unpacked
 from .topics import BRIEF_STATUS, COMPACT, RECORD, UPDATE, stream_key
 
 _BODY = slice(5, None)
-_SAMPLED_FRAMES_PER_S = 4.0
-_SAMPLED_BYTES_PER_S = 200.0
-"""Narrow frames are sampled more often, up to this cost."""
+_LEAST_SAMPLED_PER_S = 4
+"""Frames, however wide they are."""
+_SOUND_SAMPLE, _SIGNAL_SAMPLE = (200, 7), (400, 12)
+"""About how many values to send in a second, and the bits of the largest. A signal's variance may
+lie in a few short events, such as heartbeats, and its coding error may be far smaller."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 """Its multiples pick frames evenly, but in step with no rhythm that the input may have."""
-_SOUND_BITS, _SIGNAL_BITS = 7, 12
-"""Of a sample's largest value. Their rounding is far below any coding error."""
 _MOST_EXPONENT = 64
 _STATUS_TURNS = 10
 """A status that has not changed is sent in one of so many turns."""
@@ -168,14 +168,15 @@ def _unpack_update(
 
 
 def _pack_sample(packet: Packet) -> list | None:
+    """Each frame of a sample costs about as much as four more values."""
     shape = packet.shape
-    per_s = max(_SAMPLED_BYTES_PER_S / (shape.band_count + 4), _SAMPLED_FRAMES_PER_S)
+    values_per_s, bits = _SOUND_SAMPLE if isinstance(shape, FilterbankShape) else _SIGNAL_SAMPLE
+    per_s = max(values_per_s / (shape.band_count + 4), _LEAST_SAMPLED_PER_S)
     numbers = np.arange(packet.start_frame, packet.end_frame)
     frames = np.flatnonzero(numbers * _GOLDEN % 1 < per_s / shape.frame_rate_hz)
     if packet.bands is None or not len(frames):
         return None
     values = packet.bands[frames].astype(np.float64)
-    bits = _SOUND_BITS if isinstance(shape, FilterbankShape) else _SIGNAL_BITS
     exponent = max(math.frexp(np.abs(values).max())[1] - bits, -_MOST_EXPONENT)
     levels = np.rint(np.ldexp(values, -exponent))
     return [frames.tolist(), min(exponent, _MOST_EXPONENT), rice.encode_signed(levels)]

@@ -153,9 +153,7 @@ def test_packets_wait_for_their_status(code_id, ipc, monkeypatch):
         subscribe(ipc, code_id=DEFAULT, timeout_s=PATIENCE_S) as subscription,
     ):
         with monkeypatch.context() as patch:
-            patch.setattr(
-                "streamcode.stream.send.broadcast.Broadcast._queue_status", lambda *_: None
-            )
+            patch.setattr("streamcode.stream.send.outbox.Outbox.add_status", lambda *_: None)
             while not publisher.subscribers:
                 publisher.serve(0.05)
             for packet in packets[:3]:

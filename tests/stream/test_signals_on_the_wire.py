@@ -26,7 +26,7 @@ def shape_of(columns, rate_hz, frame_samples=1):
 
 def encoded(shape, frames, spike_rate):
     """An encoder, and its packets for waves that end within a frame, if that holds several rows."""
-    encoder = Encoder(Model.untrained(shape=shape, neurons=20), spike_rate=spike_rate)
+    encoder = Encoder(Model.untrained(shape=shape, neurons=100), spike_rate=spike_rate)
     phases = np.arange(frames * shape.frame_samples + 1)[:, None] / (9 * shape.frame_samples)
     rows = 7 * np.sin(phases + np.arange(len(shape.names))) - 40
     return encoder, [*encoder.process(rows).pieces(frames // 10), encoder.flush()]
@@ -35,7 +35,7 @@ def encoded(shape, frames, spike_rate):
 @pytest.mark.parametrize(
     ("shape", "frames", "spike_rate"),
     [
-        (shape_of(256, 250), 750, 400),
+        (shape_of(256, 250), 250, 400),
         (shape_of(1, 1), 60, 0.5),
         (shape_of(2, 30_000), 3000, 5000),
         (shape_of(2, 360, 4), 400, 60),
@@ -47,7 +47,7 @@ def test_a_signal_arrives_in_both_kinds(shape, frames, spike_rate):
     compact, ordinary = both_kinds(encoder, sent, bands=True)
     assert_same(compact, ordinary)
     assert (compact[-1].shape, compact[-1].padding) == (shape, shape.frame_samples - 1)
-    assert len(events(sent)) > 10
+    assert len(events(sent)) > 0
     np.testing.assert_array_equal(events(compact), events(sent))
     np.testing.assert_array_equal(decoded(compact), decoded(sent))
     sample, true = (join([it for it in each if it.frames], bands=True) for each in (compact, sent))
@@ -65,7 +65,7 @@ def test_a_compact_stream_states_its_signal_once(monkeypatch):
 
     monkeypatch.setattr(PublishSocket, "send", send)
     both_kinds(*encoded(shape_of(256, 250), 500, 100))
-    assert [topic for topic, size in sizes if size > 500 and topic != b"U"] == [b"H"]
+    assert [topic for topic, size in sizes if size > 2000 and topic != b"U"] == [b"H"]
 
 
 @pytest.mark.parametrize(

@@ -185,7 +185,7 @@ class Assembler:
     def _run(self, run_id: str) -> RunProgress:
         """The runs that were used longest ago are forgotten, to bound the memory."""
         runs = self._runs
-        run = runs[run_id] = runs.pop(run_id, None) or RunProgress()
+        run = runs[run_id] = runs.pop(run_id) if run_id in runs else RunProgress()
         while len(runs) > _MOST_RUNS or sum(len(it.streams) for it in runs.values()) > MOST_KEPT:
             del runs[next(iter(runs))]
         return run

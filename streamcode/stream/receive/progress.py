@@ -100,6 +100,7 @@ class RunProgress:
         self._next_frames, self._usual_revisions, self._neuron_counts = np.full(
             (3, MOST_KEPT), _NONE
         )
+        self._bundled: list[StreamProgress] = []
         self._given: list[tuple[ReadoutUpdate, ...]] | None = None
 
     def stream(self, name: str, shape: Shape | None) -> StreamProgress:

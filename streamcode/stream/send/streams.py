@@ -1,5 +1,6 @@
 """How far each stream of a run has been sent."""
 
+import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,11 +23,22 @@ About = Callable[[], Mapping[str, Any]]
 class Streams(dict[str, "Stream"]):
     """By name. What each block reads or changes is in arrays, so that a block needs no loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: str) -> None:
+        self.run, self.first_tag = run, secrets.randbits(16)
         self.frames, self.states = np.zeros((2, MAX_STREAMS), np.int64)
         self.revisions = np.full(MAX_STREAMS, -1)
         self.in_order: list[Stream] = []
         self._names: Sequence[str] = ()
+
+    def add(self, name: str, about: About) -> None:
+        place = self[name].place if name in self else len(self)
+        if place >= MAX_STREAMS:
+            raise SettingError(f"one endpoint takes at most {MAX_STREAMS} streams")
+        self[name] = Stream(name, about, place, self)
+        self.in_order[place : place + 1] = [self[name]]
+        if place == 0:
+            self.together = Stream("", about, place, self)
+            """Holds the heading and the counts of the messages that are for several streams."""
 
     def named(self, names: Sequence[str]) -> tuple[list["Stream"], np.ndarray]:
         """Return some streams, and their places in the arrays."""
@@ -37,21 +49,17 @@ class Streams(dict[str, "Stream"]):
 
 
 class Stream:
-    """Messages for several streams have one with no name, which is not among the `Streams`."""
-
-    def __init__(self, name: str, about: About, run: str, tag: int, streams: Streams) -> None:
-        if len(streams) >= MAX_STREAMS:
-            raise SettingError(f"one endpoint takes at most {MAX_STREAMS} streams")
+    def __init__(self, name: str, about: About, place: int, streams: Streams) -> None:
         self.name, self.about, first = name, about, about()
         self.neuron_count: Any
         self.neuron_count, self.shape = first.get("neuron_count"), stated_shape(first)
         self.snapshot: ReadoutUpdate | None = None
         """The readout as subscribers have it. Its weights change in place."""
         self.sent = dict.fromkeys(ORDINARY, 0)
-        self.heading = {"version": format_version(self.shape), "stream": name, "run": run}
+        self.heading = {"version": format_version(self.shape), "stream": name, "run": streams.run}
         self.heading |= shape_fields(self.shape)
-        self.place, self.has_begun = len(streams), False
-        self.compact = CompactWriter(name, tag + self.place)
+        self.place, self.has_begun = place, False
+        self.compact = CompactWriter(name, streams.first_tag + place)
         self._frames, self._states = streams.frames, streams.states
         self._revisions = streams.revisions
 
