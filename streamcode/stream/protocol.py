@@ -213,23 +213,25 @@ class Message:
         neuron_count = self._integer("neuron_count", 1, MAX_NEURONS)
         counts = self._array("spike_counts", "<u4", len(streams))
         edges = _edges(counts)
-        spike_frames = self._array("frames", "<u2", edges[-1]).astype(np.int64)
-        neurons = self._array("neurons", "<u2", edges[-1]).astype(np.int64)
-        if len(neurons) and (neurons.max() >= neuron_count or spike_frames.max() >= frames):
+        spike_frames = self._array("frames", "<u2", total := int(edges[-1]))
+        neurons = self._array("neurons", "<u2", total)
+        if total and (neurons.max() >= neuron_count or spike_frames.max() >= frames):
             raise FormatError("a spike's neuron or frame is out of range")
-        places = spike_frames + np.repeat(frames * np.arange(len(streams)), counts)
-        if (places[1:] < places[:-1]).any() or counts.max() > MAX_SPIKES:
+        is_in_order = np.empty(total + 1, bool)
+        np.greater_equal(spike_frames[1:], spike_frames[:-1], out=is_in_order[1:-1])
+        is_in_order[edges] = True
+        if not is_in_order.all() or (total > MAX_SPIKES and counts.max() > MAX_SPIKES):
             raise FormatError(f"a stream's spikes must be in order, and at most {MAX_SPIKES}")
         gains = self._array("gains", "<f4", len(streams), frames).astype(np.float32)
         if frames and not 1 / MAX_GAIN <= gains.min() <= gains.max() <= MAX_GAIN:
             raise FormatError(_BAD_GAINS)
-        arrays = gains, edges, spike_frames, neurons
+        arrays = gains, edges, spike_frames.astype(np.int64), neurons.astype(np.int64)
         marks = self._marks(len(streams), frames)
         bundle = Bundle(streams, self.shape, neuron_count, start, *arrays, **marks)
         return bundle, self._array("revisions", "<u4", len(streams)).astype(np.int64)
 
-    def updates(self) -> Iterator[tuple[str, ReadoutUpdate, int]]:
-        """Return what `updates_fields` was given."""
+    def updates(self) -> tuple[Iterator[tuple[str, ReadoutUpdate, int]], int]:
+        """Return what `updates_fields` was given, and a number above all its neurons."""
         streams, shape = self.streams(), self.shape
         starts_us = self._array("starts_us", "<u8", len(streams))
         if starts_us.max() > shape.time_us(MAX_FRAME):
@@ -243,7 +245,7 @@ class Message:
             for frame, (first, stop) in zip(frames, pairwise(edges), strict=True)
         )
         revisions = self._array("revisions", "<u4", len(streams)).tolist()
-        return zip(streams, updates, revisions, strict=True)
+        return zip(streams, updates, revisions, strict=True), int(neurons.max(initial=0)) + 1
 
     def readout(self) -> ReadoutUpdate:
         neurons = self._integers("neurons", 0, MAX_NEURONS - 1)

@@ -248,6 +248,13 @@ def test_a_malformed_message_is_refused(fields, cause, caplog):
     assert cause in caplog.text
 
 
+def test_spikes_out_of_order_are_refused(caplog):
+    fields = msgpack.unpackb(bodies()[1])
+    fields["frames"] = np.frombuffer(fields["frames"], "<u2")[::-1].tobytes()
+    assert not Assembler("test").take([b"channels", msgpack.packb(fields)])
+    assert "must be in order" in caplog.text
+
+
 @settings(max_examples=200)
 @given(st.data())
 def test_no_message_breaks_a_subscriber(data):

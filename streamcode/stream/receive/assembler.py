@@ -93,9 +93,10 @@ class Assembler:
                     else None
                 )
         elif topic == topics.UPDATES:
-            for name, update, revision in message.updates():
+            updates, neurons_below = message.updates()
+            for name, update, revision in updates:
                 if wants(name):
-                    run.take_readout(name, shape, update, revision)
+                    run.take_readout(name, shape, update, revision, neurons_below)
         elif topic == topics.STATUSES:
             names = filter(wants, message.streams())
             del fields["streams"]

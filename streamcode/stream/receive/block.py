@@ -34,7 +34,7 @@ class Block:
         self.streams, self.run, self.shape = tuple(bundle.streams), bundle.run, bundle.shape
         self.start_us: int = bundle.shape.time_us(bundle.start_frame)
         self.end_us: int = bundle.shape.time_us(bundle.start_frame + bundle.frames)
-        self.spike_channels = np.repeat(np.arange(channels), np.diff(bundle.spike_edges))
+        self.spike_channels = np.arange(channels).repeat(np.diff(bundle.spike_edges))
         self.spike_frames, self.spike_neurons = bundle.spike_frames, bundle.spike_neurons
         self.gains, self.lost_frames = bundle.gains, np.zeros(channels, np.int64)
         for channel, reception in bundle.receptions.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...base.arrays import Floats, Integers
-from ...base.limits import MAX_GAP_FRAMES, MAX_STREAMS
+from ...base.limits import MAX_GAP_FRAMES, MAX_NEURONS, MAX_STREAMS
 from ...errors import FormatError
 from ...spikes.bundle import USUAL_RECEPTION, Bundle, Reception
 from ...spikes.packet import ReadoutUpdate
@@ -15,6 +15,7 @@ from ..protocol import Fields
 
 MOST_KEPT = MAX_STREAMS + 64
 _MOST_PENDING = 16
+_MOST_UNAPPLIED = 32
 _NONE = -1
 
 
@@ -25,37 +26,49 @@ class StreamProgress:
     shape: Shape | None = None
     leap_to: int | None = None
     """The end of a message that was refused or skipped. The next may start there, however far."""
-    snapshot: ReadoutUpdate | None = None
+    known: tuple[ReadoutUpdate, ...] = ()
+    """A snapshot and its updates. Applying each as it came would be most of the work of a block."""
     given: tuple[ReadoutUpdate, ...] = ()
-    """The snapshot as the packets so far have left it."""
+    """The same, as the packets so far have left it."""
     revision: int = _NONE
     stale: bool = True
     pending: list[ReadoutUpdate] = field(default_factory=list)
     bands: tuple[int, Floats] | None = None
     status: Fields | None = None
 
-    def take_readout(self, update: ReadoutUpdate, revision: int) -> None:
-        """An update may come twice, by two topics."""
-        if update.is_snapshot:
+    def snapshot(self) -> ReadoutUpdate:
+        """Apply the updates that are known, and return the result."""
+        if len(self.known) > 1:
+            weights = (first := self.known[0]).weights.copy()
+            for update in self.known[1:]:
+                weights[update.neurons] = update.weights
+            self.known = (replace(first, frame=self.known[-1].frame, weights=weights),)
+        return self.known[0]
+
+    def take_readout(self, update: ReadoutUpdate, revision: int, neurons_below: int) -> None:
+        """An update may come twice, by two topics. Its neurons are known to be below a bound."""
+        if update.smoothing is not None:
             if not self.stale and revision == self.revision:
                 return
-            self.snapshot, self.stale = update, False
-        elif self.snapshot is None or revision <= self.revision:
+            self.known, self.stale = (update,), False
+        elif not self.known or revision <= self.revision:
             return
         else:
-            try:
-                self.snapshot = update.after(self.snapshot)
-            except IndexError:
-                raise FormatError("a readout update names a neuron that there is not") from None
+            count = len(self.known[0].neurons)
+            if neurons_below > count and update.neurons.max(initial=0) >= count:
+                raise FormatError("a readout update names a neuron that there is not")
+            self.known += (update,)
             self.stale = self.stale or revision != self.revision + 1
         self.revision = revision
         self.pending.append(update)
-        if len(self.pending) > _MOST_PENDING and self.snapshot is not None:
-            self.pending = [self.snapshot]
+        if len(self.pending) > _MOST_PENDING:
+            self.pending = [self.snapshot()]
+        elif len(self.known) > _MOST_UNAPPLIED:
+            self.snapshot()
 
     def snapshot_before(self, revision: int) -> ReadoutUpdate | None:
         """Return the readout that this revision changes, if that is the one that is held."""
-        return None if self.stale or revision != self.revision + 1 else self.snapshot
+        return None if self.stale or revision != self.revision + 1 else self.snapshot()
 
     def bands_for(self, bundle: Bundle) -> Floats | None:
         if self.bands is None:
@@ -68,11 +81,11 @@ class StreamProgress:
     ) -> tuple[tuple[ReadoutUpdate, ...], Reception]:
         """Return the readout updates that go with the stream's next spikes, and how they came."""
         joined, lost_frames = self._place(bundle, next_frame)
-        if joined and self.snapshot is not None:
-            self.pending = [replace(self.snapshot, frame=bundle.start_frame)]
+        if joined and self.known:
+            self.pending = [replace(self.snapshot(), frame=bundle.start_frame)]
         readouts, self.pending, self.leap_to = tuple(self.pending), [], None
-        self.given = (self.snapshot,) if self.snapshot else ()
-        fits = self.snapshot is not None and len(self.snapshot.neurons) == bundle.neuron_count
+        self.given = self.known
+        fits = self.known and len(self.known[0].neurons) == bundle.neuron_count
         self.stale = self.stale or revision != self.revision or not fits
         if joined or lost_frames or self.stale:
             return readouts, Reception(joined, lost_frames, not self.stale)
@@ -114,8 +127,15 @@ class RunProgress:
             stream.shape = shape
         return stream
 
-    def take_readout(self, name: str, shape: Shape, update: ReadoutUpdate, revision: int) -> None:
-        (stream := self.stream(name, shape)).take_readout(update, revision)
+    def take_readout(
+        self,
+        name: str,
+        shape: Shape,
+        update: ReadoutUpdate,
+        revision: int,
+        below: int = MAX_NEURONS,
+    ) -> None:
+        (stream := self.stream(name, shape)).take_readout(update, revision, below)
         self._usual_revisions[stream.place] = _NONE
 
     def streams_of(self, bundle: Bundle) -> list[StreamProgress]:
