@@ -13,6 +13,7 @@ from ..base.constants import DEFAULT_NEURONS
 from ..base.limits import MAX_SPIKE_RATE, MIN_SPIKE_RATE, check_range
 from ..errors import SettingError, StreamcodeError
 from ..signals import SignalSource
+from ..spikes.packet import LOOK_AHEAD
 from ..spikes.signal_shape import MAX_COLUMNS, SignalShape
 from .model import Model, Tuning, usual_spike_rate
 
@@ -105,8 +106,16 @@ def signal_model(
     model = Model.untrained(shape=new_shape(signal, levels, spike_rate, frame_ms), **options)
     [tuning] = model.tunings
     rate = spike_rate or tuning.spike_rate
-    tuning = replace(tuning, spike_rate=rate, step=min(tuning.step_for(rate), _LARGEST_FIRST_SIZE))
-    return replace(model, tunings=(tuning,))
+    size = min(tuning.step_for(rate), _LARGEST_FIRST_SIZE)
+    # With a spike for nearly every sample, smoothing would only blur the estimate.
+    samples_per_spike = len(signal.names) * signal.sample_rate_hz / rate
+    unsmoothed, share = (
+        np.zeros_like(tuning.smoothing),
+        np.interp(samples_per_spike, (2, 14), (0, 1)),
+    )
+    unsmoothed[-1 - LOOK_AHEAD] = np.eye(model.shape.band_count)
+    smoothing = unsmoothed + np.float32(share) * (tuning.smoothing - unsmoothed)
+    return replace(model, tunings=(Tuning(rate, size, smoothing, tuning.weights),))
 
 
 def is_source(item: object) -> bool:

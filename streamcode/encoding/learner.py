@@ -22,6 +22,8 @@ _YOUTH_S = 90
 """The time constant with which an untrained network's extra plasticity fades."""
 _SIGNAL_LESSONS_PER_S = 200
 """A signal's plasticity is this over its spike rate, so that its weights follow it in 150 s."""
+_SIGNAL_VALUES = 12
+"""With more values in a frame, lessons vary more, and a trained network learns more slowly."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +98,9 @@ class Learner:
         """Set the plasticity that suits the network's age and its tether."""
         self._may_have_drifted |= self.is_learning
         plasticity = self._plasticity(coder.network) if self.is_learning else 0.0
-        coder.network.set_plasticity(channel, plasticity, recruiting=self._tether is None)
+        # On a signal, long recruiting would shrink the weights toward the mean error, which is 0.
+        recruiting = self._tether is None if self._is_sound else plasticity * self._youth > 1
+        coder.network.set_plasticity(channel, plasticity, recruiting=recruiting)
         coder.control.set_calibrating(channel, self._is_young)
 
     def model(self, coder: Coder, channel: int) -> Model:
@@ -140,12 +144,17 @@ class Learner:
     def _is_young(self) -> bool:
         return self._age_frames < self._mature_frames
 
+    @property
+    def _youth(self) -> float:
+        """It fades from 1 to 0."""
+        return math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S)) * self._is_young
+
     def _plasticity(self, network: RuleNetwork) -> float:
-        youth = math.exp(-self._age_frames / self._model.shape.frames_in(_YOUTH_S)) * self._is_young
-        most = network.schedule[0]
+        youth, most = self._youth, network.schedule[0]
         if not self._is_sound:
             usual = _SIGNAL_LESSONS_PER_S / self._options.spike_rate
-            return min(usual * (1 + 4 * youth) * max(network.neuron_count / 100, 1), most)
+            share = min(_SIGNAL_VALUES / self._model.shape.band_count, 1) + 4 * youth
+            return min(usual * share * max(network.neuron_count / 100, 1), most)
         return network.tethered_plasticity if self._tether else 1 + (most - 1) * youth
 
     def _within_bound(self, weights: dict[str, Floats]) -> dict[str, Floats]:
@@ -163,5 +172,6 @@ class Learner:
         self._tether = None if free else Tether(model.rule, trained.weights, options.max_drift)
         all_tethered = set(trained.weights) == set(rule_named(model.rule).tethered)
         safe = self._is_young or (all_tethered and options.max_drift <= DEFAULT_MAX_DRIFT)
-        # The guard would hide what a user's own rule does to the weights.
-        self._guard = None if safe or options.rule else Guard(trained.weights, alert=alert)
+        # The guard is made for speech, and would hide what a user's own rule does to the weights.
+        is_guarded = self._is_sound and not safe and not options.rule
+        self._guard = Guard(trained.weights, alert=alert) if is_guarded else None

@@ -21,6 +21,9 @@ _SHORTEST_PASS_S = 120
 """Less sound than this is repeated within a pass."""
 _SIGNAL_PASS_SPIKES, _SIGNAL_PASS_SEGMENTS = 20_000, 2000
 """A signal is repeated until a pass has so many spikes, or so many segments."""
+_RECRUITING_PLASTICITY, _FEW_NEURONS_PER_VALUE = 6, 4
+"""Where many neurons are to spare, recruiting beside slower learning than this would shrink the
+weights toward the mean error, which is 0."""
 
 Progress = Callable[[int, int], None]
 
@@ -107,8 +110,10 @@ class Trainer:
         """Learn by the schedule; then, frozen, measure the spike size and fit the smoothing."""
         recipe, size, fit = self._recipe, start.step_for(spike_rate), SmoothingFit(self._shape)
         network = new_network(recipe.rule, [start.weights], self._shape, recipe.seed)
+        is_few = recipe.neurons <= _FEW_NEURONS_PER_VALUE * self._shape.band_count
         for plasticity in (*schedule, 0.0):
-            network.set_plasticity(0, plasticity, recruiting=recipe.recruiting)
+            recruiting = recipe.recruiting and (plasticity >= _RECRUITING_PLASTICITY or is_few)
+            network.set_plasticity(0, plasticity, recruiting=recruiting)
             control = new_control(self._shape, 1, spike_rate)
             control.set_size(0, size)
             control.set_calibrating(0, True, self._least_active)
