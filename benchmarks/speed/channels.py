@@ -77,6 +77,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--channels", type=int, nargs="+", default=[1, 16, 64, 256, 1000])
     parser.add_argument("--seconds", type=int, default=12)
+    parser.add_argument("--rounds", type=int, default=1, help="take the medians of so many")
     parser.add_argument("--no-bands", action="store_true")
     parser.add_argument(
         "--beside", help="another streamcode command, whose encoder is measured too"
@@ -90,8 +91,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for count in args.channels:
             write_channels(audio := Path(folder, "in.wav"), speech, count, args.seconds)
-            for name, program, way in cases:
-                show(name, channels=count, **measure(audio, program, way, options))
+            rounds = [
+                [measure(audio, program, way, options) for _, program, way in cases]
+                for _ in range(args.rounds)
+            ]
+            for (name, *_), runs in zip(cases, zip(*rounds, strict=True), strict=True):
+                medians = {key: float(np.median([run[key] for run in runs])) for key in runs[0]}
+                lost = sum(run["lost_spikes"] for run in runs)
+                show(name, channels=count, **medians | {"lost_spikes": lost})
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from ..base.arrays import Floats
 from .muting import c_stderr_muted
 
 _BLOCK_VALUES = 1 << 16
+_UNCOMPRESSED = ("WAV", "WAVEX", "W64", "RF64")
 _UNKNOWN_LENGTH = 1 << 62
 _TAG_BYTES = 512  # What ID3v1 and its extensions may leave unread at the end.
 
@@ -53,7 +54,11 @@ class SndfileDecoder:
         self.damaged = self.damaged or self._is_cut_off(frames)
 
     def _read(self) -> Floats:
-        block = np.full((_BLOCK_VALUES // self.channels, self.channels), np.nan, np.float32)
+        frames = _BLOCK_VALUES // self.channels
+        if self._sound.subtype == "PCM_16" and self._sound.format in _UNCOMPRESSED:
+            # NumPy makes the same floats in a quarter of libsndfile's time.
+            return self._sound.read(frames, "int16", always_2d=True) * np.float32(2**-15)
+        block = np.full((frames, self.channels), np.nan, np.float32)
         try:
             with c_stderr_muted():
                 return self._sound.read(out=block)

@@ -108,6 +108,10 @@ def _plain_store(rows: Floats, row: int, column: int, value: Floats) -> None:
         rows[row, column + lane] = value[lane]
 
 
+def _plain_prefetch(array: Floats, index: int) -> None:
+    """Have a value, by its place in a whole C-ordered array, fetched into the cache meanwhile."""
+
+
 class _PlainPacked(NamedTuple):
     value: Any
 
@@ -118,6 +122,10 @@ def _vector_load(rows: Floats, row: int, column: int) -> Floats:
 
 def _vector_store(rows: Floats, row: int, column: int, value: Floats) -> None:
     _plain_store(rows, row, column, value)
+
+
+def _prefetch(array: Floats, index: int) -> None:
+    pass
 
 
 def _define_vectors() -> None:
@@ -153,6 +161,19 @@ def _define_vectors() -> None:
     @lower_builtin(_vector_store, types.Array, types.Integer, types.Integer, lanes)
     def generate_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[3], pointer(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    type_callable(_prefetch)(lambda _: lambda array, index: types.none)
+
+    @lower_builtin(_prefetch, types.Array, types.intp)
+    def generate_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        place = builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(8).as_pointer())
+        hints = [ir.IntType(32)(each) for each in (0, 2, 1)]  # To be read, soon, as data.
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (place, *hints)])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind), [place, *hints]
+        )
         return context.get_dummy_value()
 
     def define(operation: Any, instruction: str) -> None:
@@ -269,5 +290,6 @@ _ARE_USED = IS_COMPILING and _internals_work()
 _cache_prefix = "" if _ARE_USED else "plain."  # So that slow kernels never outlive their cause.
 load: Any = _vector_load if _ARE_USED else register_jitable(_plain_load)
 store: Any = _vector_store if _ARE_USED else register_jitable(_plain_store)
+prefetch: Any = _prefetch if _ARE_USED else register_jitable(_plain_prefetch)
 UNCOUNTED: dict[str, Any] = {"_nrt": False} if _ARE_USED else {}
 """The option that spares a function the counting of references. It may then allocate nothing."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Integers, Structs, aligned_zeros, new_structs
 from ...base.compiled import helper, inlined, kernel_in_place
-from ...base.numba_internals import LANES, load, store
+from ...base.numba_internals import LANES, load, prefetch, store
 from ...decoding.readout import leak
 from ...spikes.frames import FrameShape
 from ...spikes.shape import DEFAULT_SHAPE
@@ -34,6 +34,7 @@ SPIKES_PER_5_MS = 48
 
 _SPIKE_COST, _LONGEST_LESSON = np.float32(plain.SPIKE_COST), np.float32(plain.LONGEST_LESSON)
 _SWEEP = 7 * LANES  # So many sums at once keep the processor busy, and two sweeps hold 100 neurons.
+_CACHE_LINE = 16
 
 
 class _State(NamedTuple):
@@ -65,14 +66,16 @@ def _fire(
     state: _State, channel: int, bands: Floats, sizes: Floats, first: int, spikes: Integers
 ) -> int:
     feedforward, learnt = state.feedforward[channel], state.learnt[channel]
-    estimate, error = state.estimate[channel], state.error[channel]
-    excess, learning, count = state.excess[channel], state.learning[channel], 0
+    estimate, learning, count = state.estimate[channel], state.learning[channel], 0
+    error, excess = state.error[0], state.excess[0]  # Shared, these stay in the cache.
+    fetched = 0
     for frame in range(len(bands)):
         size, gain = sizes[frame], np.float32(1) / sizes[frame]
         leak(estimate, state.retention)
         for _ in range(state.spikes_per_frame):
             for band in range(len(error)):
                 error[band] = (bands[frame, band] - estimate[band]) * gain
+            fetched = _fetch_ahead(state.feedforward, channel + 1, fetched)
             _excess(feedforward, error, excess)
             neuron = _furthest_over(excess[0])
             if neuron < 0:
@@ -94,6 +97,18 @@ def _fire(
             voltage /= state.thresholds[channel, neuron]
             state.readings[channel, first + frame, 0, column] = voltage
     return count
+
+
+@inlined
+def _fetch_ahead(feedforward: Floats, channel: int, fetched: int) -> int:
+    """Have some more of a channel's weights fetched, as those of many do not fit the cache."""
+    if channel == len(feedforward):
+        return fetched
+    weights = feedforward[channel]
+    stop = min(fetched + 20 * _CACHE_LINE, weights.size)
+    for index in range(fetched, stop, _CACHE_LINE):
+        prefetch(weights, index)
+    return stop
 
 
 @helper
@@ -165,7 +180,7 @@ def _recruit(state: _State, channel: int, winner: int) -> None:
     neuron = last_spikes[-1] % len(learnt)
     is_idle = last_spikes[-1] - last_spikes[neuron] > IDLE_ROUNDS * len(learnt)
     if is_idle and not state.silenced[channel, neuron]:
-        _learn_readout(learnt[neuron], state.error[channel], RECRUITING_RATE)
+        _learn_readout(learnt[neuron], state.error[0], RECRUITING_RATE)
 
 
 @kernel_in_place
