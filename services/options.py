@@ -179,7 +179,8 @@ spike_rate = click.option(
     "--spike-rate",
     type=SPIKE_RATE,
     metavar="PER_S",
-    help="The mean number of spikes per second on speech or a signal, from all neurons together.  "
+    help="The mean number of spikes per second on speech or a signal, from all neurons together. "
+    "Sound needs at least 10.  "
     f"[default: {DEFAULT_SPIKE_RATE:g}; for a signal, its model's, or one for eight samples]",
 )
 steady_rate = click.option(
@@ -218,7 +219,7 @@ reference = click.option(
     "--reference",
     type=Path,
     multiple=True,
-    metavar="AUDIO",
+    metavar="FILE",
     help="Score against the file or folder that was encoded. Repeat it for more.",
 )
 _SAMPLE_RATE = "Sound is resampled to this. For a signal: its rate, if its file does not state it."
@@ -325,7 +326,7 @@ publishing = _together(
     ),
 )
 stream = click.option(
-    "--stream", type=Name(), metavar="NAME", help="The stream to use, if the encoder has several."
+    "--stream", type=Name(), metavar="NAME", help="The stream to use, if there are several."
 )
 client_keys = _together(
     click.option(
@@ -368,7 +369,8 @@ signal = _together(
     click.option(
         "--signal",
         is_flag=True,
-        help="The input is a signal other than sound, in CSV, NPY, WFDB, EDF, BDF or BrainVision.",
+        help="The input is a signal other than sound, in CSV, NPY, WFDB, EDF, BDF, BrainVision, "
+        "WAV or FLAC.",
     ),
     click.option(
         "--columns",

@@ -85,7 +85,10 @@ from ..config import configurable, outranks
     help="Do not publish the true bands, which serve only to measure the error.",
 )
 @click.option(
-    "--duration", type=options.SECONDS, metavar="S", help="Stop after this many seconds of sound."
+    "--duration",
+    type=options.Length(),
+    metavar="S",
+    help="Stop after this many seconds of input. 10m and 8h mean minutes and hours.",
 )
 @options.spike_rate
 @options.steady_rate

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("audio", metavar="FOLDER...", nargs=-1, required=True, type=Path)
+@click.argument("audio", metavar="FOLDER|FILE...", nargs=-1, required=True, type=Path)
 @click.option(
     "-o",
     "--output",

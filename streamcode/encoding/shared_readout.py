@@ -50,7 +50,7 @@ class SharedReadouts:
                 self.queued[channel] = (*self.queued.get(channel, ()), update)
                 new = ReadoutUpdate(frame, old.neurons, weights, old.retention, old.smoothing)
                 snapshots[channel] = (new,)
-                network.adopt(channel, weights * WEIGHT_UNIT)
+                network.adopt(channel, weights.astype(np.float32) * WEIGHT_UNIT, moved)
 
     def only(self, channel: int) -> "SharedReadouts":
         """Return an independent copy that holds one of the channels."""

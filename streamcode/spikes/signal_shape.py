@@ -24,7 +24,7 @@ _LISTS = ("names", "units", "offsets", "scales")
 
 @dataclass(frozen=True, kw_only=True)
 class SignalShape(FrameShape):
-    """How the rows of a signal become frames. `train` and `Model.untrained` fit one to a signal.
+    """How the rows of a signal become frames. `train` and `model_for` fit one to a signal.
 
     A frame holds `frame_samples` rows, one after another. Each value is its sample minus its
     column's offset, divided by that column's scale.

@@ -144,8 +144,11 @@ class RuleNetwork(ABC):
     def end_segment(self, channel: int, bands: Floats, sizes: Floats) -> None:  # noqa: B027
         """Learn what is not learnt spike by spike, from the segment that has just been encoded."""
 
-    def adopt(self, channel: int, readout: Floats) -> None:  # noqa: B027
-        """Take note of the readout that decoders now hold: a rounded, slightly older one."""
+    def adopt(self, channel: int, readout: Floats, moved: Integers | None = None) -> None:  # noqa: B027
+        """Take note of the readout that decoders now hold: a rounded, slightly older one.
+
+        `moved` may name the only neurons that have changed.
+        """
 
     @abstractmethod
     def _apply_plasticity(self, channel: int, plasticity: float, recruiting: bool) -> None: ...

@@ -185,10 +185,14 @@ def _recruit(state: _State, channel: int, winner: int) -> None:
 
 @kernel_in_place
 def _set_feedforward(
-    readout: Floats, silenced: np.ndarray, feedforward: Floats, thresholds: Floats
+    neurons: Integers,
+    readout: Floats,
+    silenced: np.ndarray,
+    feedforward: Floats,
+    thresholds: Floats,
 ) -> None:
-    """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike."""
-    for neuron in range(len(readout)):
+    """F = Dᵀ, and T_k = |D_k|²/2 plus the cost of a spike, for some neurons."""
+    for neuron in neurons:
         threshold, weights = _SPIKE_COST, _weights_of(feedforward, neuron)
         for band in range(readout.shape[1]):
             weights[band] = weight = readout[neuron, band]
@@ -252,9 +256,10 @@ class ErrorRuleNetwork(RuleNetwork):
         derived = {"feedforward": readout, "recurrent": -readout @ readout.T}
         return derived | {"thresholds": thresholds, "readout": readout}
 
-    def adopt(self, channel: int, readout: Floats) -> None:
+    def adopt(self, channel: int, readout: Floats, moved: Integers | None = None) -> None:
+        neurons = np.arange(self.neuron_count) if moved is None else moved
         derived = self.state.feedforward[channel], self.state.thresholds[channel]
-        _set_feedforward(readout, self.silenced[channel], *derived)
+        _set_feedforward(neurons, readout, self.silenced[channel], *derived)
 
     def _apply_plasticity(self, channel: int, plasticity: float, recruiting: bool) -> None:
         self.state.learning[channel] = self._learning_rate * plasticity, recruiting

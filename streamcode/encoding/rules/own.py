@@ -144,7 +144,7 @@ class OwnRuleNetwork(ErrorRuleNetwork):
         own |= {"recurrent": -rule.feedforward @ rule.published.T, **self.views(channel)}
         return {name: np.array(each, np.float32) for name, each in own.items()}
 
-    def adopt(self, channel: int, readout: Floats) -> None:
+    def adopt(self, channel: int, readout: Floats, moved: Integers | None = None) -> None:
         with _blaming(self._rule.__name__):
             self.state.rules[channel].adopt(readout.copy())
 
