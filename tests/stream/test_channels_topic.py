@@ -1,5 +1,6 @@
 """The `channels` topic, and the messages for each stream that earlier subscribers need."""
 
+import time
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -14,10 +15,10 @@ from hypothesis import given, settings, strategies as st
 from malformed import VALUES, damaged, taken
 
 import streamcode
-from streamcode import ArrayEncoder, Encoder
+from streamcode import ArrayEncoder, Encoder, Model
 from streamcode.base.limits import MAX_MESSAGE_BYTES
 from streamcode.spikes.bundle import Bundle
-from streamcode.spikes.packet import ReadoutUpdate
+from streamcode.spikes.packet import ReadoutUpdate, latest_snapshot
 from streamcode.spikes.shape import DEFAULT_SHAPE
 from streamcode.stream import PublishSocket, protocol
 from streamcode.stream.receive.assembler import Assembler
@@ -204,8 +205,26 @@ def test_blocks_hold_the_packets_of_all_chosen_channels(compact, chosen, ipc):
             np.testing.assert_array_equal(block.spike_neurons[own], packet.spike_neurons)
             np.testing.assert_array_equal(block.gains[channel], packet.gains)
             np.testing.assert_array_equal(block.counts()[channel], packet.dense()[0].sum(axis=0))
-    last_channel = [block.packet(-1) for block in blocks]
-    np.testing.assert_array_equal(decoded(last_channel), decoded([each[-1] for each in sent]))
+
+
+def test_packets_after_blocks_come_back_into_step(ipc):
+    array, packets = ArrayEncoder(2, model=Model.untrained()), []
+    sound = iter(np.split(np.c_[speech(60), speech(60)], 240))
+    with streamcode.publish(ipc, array) as publisher, streamcode.subscribe(ipc) as subscription:
+        publisher.wait_for(1)
+        blocks = subscription.blocks()
+        for _ in range(8):
+            publisher.send(array.process(next(sound)))
+            assert next(blocks).counts().any()
+        while not (packets and packets[-1].in_step):
+            publisher.send(sent := array.process(next(sound)))
+            packets += [next(subscription), next(subscription)]
+            time.sleep(0.05)
+    assert not packets[0].in_step
+    got, true = (
+        latest_snapshot([*it.earlier_readouts, *it.readouts]) for it in (packets[-1], sent[1])
+    )
+    np.testing.assert_array_equal(got.weights, true.weights)
 
 
 def test_waiting_for_a_block_can_time_out(ipc):

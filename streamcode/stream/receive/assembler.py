@@ -15,7 +15,7 @@ from .. import topics
 from ..compact import CompactMessage, Heading
 from ..protocol import Fields, Message
 from .lag import Lag
-from .progress import MOST_KEPT, RunProgress
+from .progress import MOST_KEPT, UNFOLLOWED, RunProgress
 from .roster import Choice, Roster
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,8 @@ class Assembler:
         """Each stream's latest status message, in the latest run."""
         self.needs_snapshot = False
         """Whether the latest message has shown that a readout is missing or out of date."""
+        self.follows_readouts = True
+        """If not, the updates of many channels are passed over, and their readouts go stale."""
         self._source, self._sample, self._lag = source, sample, lag
         self._runs: dict[str, RunProgress] = {}
         self._headings: dict[bytes, Heading] = {}
@@ -93,7 +95,7 @@ class Assembler:
                     else None
                 )
         elif topic == topics.UPDATES:
-            updates, neurons_below = message.updates()
+            updates, neurons_below = message.updates() if self.follows_readouts else ((), 0)
             for name, update, revision in updates:
                 if wants(name):
                     run.take_readout(name, shape, update, revision, neurons_below)
@@ -113,6 +115,8 @@ class Assembler:
     def _take_channels(self, message: Message, run: RunProgress) -> Bundle | None:
         bundle, revisions = message.bundle(run.names)
         self.roster.note(bundle.streams, message.run, message.fields.get("stream_count"))
+        if not self.follows_readouts:
+            revisions[:] = UNFOLLOWED
         if (wanted := self.roster.wanted_among(bundle.streams)) is None:
             return self._complete(bundle, revisions)
         return self._complete(bundle.only(wanted), revisions[wanted]) if wanted else None
@@ -180,7 +184,8 @@ class Assembler:
                 stream.leap_to = bundle.start_frame + bundle.frames
             return None
         complete = run.complete(bundle, revisions, self.refuse)
-        self.needs_snapshot = not all(each.in_step for each in bundle.receptions.values())
+        is_in_step = all(each.in_step for each in bundle.receptions.values())
+        self.needs_snapshot = not is_in_step and revisions[0] != UNFOLLOWED
         return complete
 
     def _run(self, run_id: str) -> RunProgress:

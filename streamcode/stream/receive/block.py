@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...spikes.bundle import Bundle, bundle_key
-from ...spikes.packet import Packet
 
 
 class Block:
@@ -30,7 +29,7 @@ class Block:
     """
 
     def __init__(self, bundle: Bundle) -> None:
-        self._bundle, channels = bundle, len(bundle.streams)
+        self._neuron_count, channels = bundle.neuron_count, len(bundle.streams)
         self.streams, self.run, self.shape = tuple(bundle.streams), bundle.run, bundle.shape
         self.start_us: int = bundle.shape.time_us(bundle.start_frame)
         self.end_us: int = bundle.shape.time_us(bundle.start_frame + bundle.frames)
@@ -43,13 +42,9 @@ class Block:
 
     def counts(self) -> np.ndarray:
         """Return each neuron's number of spikes in the block, (channels, neurons)."""
-        sizes = len(self.streams), self._bundle.neuron_count
+        sizes = len(self.streams), self._neuron_count
         places = self.spike_channels * sizes[1] + self.spike_neurons
         return np.bincount(places, minlength=sizes[0] * sizes[1]).reshape(sizes)
-
-    def packet(self, channel: int) -> Packet:
-        """Return one channel's `Packet`, with all that is needed to decode it."""
-        return self._bundle.packets([range(len(self.streams))[channel]])[0]
 
     def __repr__(self) -> str:
         sizes = f"{len(self.streams)} channels, {len(self.spike_frames)} spikes"

@@ -17,6 +17,8 @@ MOST_KEPT = MAX_STREAMS + 64
 _MOST_PENDING = 16
 _MOST_UNAPPLIED = 32
 _NONE = -1
+UNFOLLOWED = -2
+"""The revision of spikes whose readout nobody wants."""
 
 
 @dataclass(slots=True)
@@ -187,7 +189,7 @@ class RunProgress:
                 continue
             if how is not USUAL_RECEPTION:
                 receptions[channel] = how
-            usual.append(revision if how.in_step else _NONE)
+            usual.append(revision if how.in_step or revision == UNFOLLOWED else _NONE)
         self._usual_revisions[self._places[channels]] = usual
         self._neuron_counts[self._places] = bundle.neuron_count
         bundle.readouts, bundle.receptions, self._given = readouts, receptions, None

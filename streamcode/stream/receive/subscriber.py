@@ -158,12 +158,13 @@ class Subscription:
     def blocks(self) -> Iterator[Block]:
         """Yield the spikes of all streams together, as one `Block` for each stretch of time.
 
-        With many channels, this costs far less than a packet for each. A block has the streams of
-        one encoder. It lacks any that were lost, or whose network is of another size.
+        With many channels, this costs far less than a packet for each. A block has no readouts,
+        so it cannot be decoded. It has the streams of one encoder, but for any that were lost, or
+        whose network is of another size.
         """
 
         def bundles() -> Iterator[tuple[Bundle, int]]:
-            take = partial(self._socket_lock.use, self._take_in_turn)
+            take = partial(self._socket_lock.use, partial(self._take_in_turn, with_readouts=False))
             if left := [*iter(self._next_held, None)]:
                 yield Bundle.of(left), 0
             while taken := self._poll(take, self._timeout_s):
@@ -256,7 +257,7 @@ class Subscription:
             self._packets.extend(taken[0].packets())
         return self._next_held()
 
-    def _take_in_turn(self) -> tuple[Bundle, Link] | None:
+    def _take_in_turn(self, *, with_readouts: bool = True) -> tuple[Bundle, Link] | None:
         """So that no link can starve another."""
         if time.monotonic() - self._checked_at > _TICK_S:
             self._checked_at = time.monotonic()
@@ -264,6 +265,7 @@ class Subscription:
         for _ in range(len(self._awaited)):
             link = self._awaited[0]
             self._awaited.rotate(-1)
+            link.assembler.follows_readouts = with_readouts
             if bundle := link.receive():
                 if not self._follow:
                     self._hold_to_one_run(link, bundle)
