@@ -14,6 +14,7 @@ from ..base.arrays import Floats, Integers, Structs, new_structs, only_channel
 from ..base.compiled import helper, kernel
 from ..base.numba_internals import bind
 from ..spikes.bundle import Bundle
+from ..spikes.packet import Packet
 from ..spikes.probes import Probes
 from .control.base import Control, choose_gains
 from .frontends.base import FrontEnd, GivenFrames, make_frames
@@ -113,24 +114,33 @@ class Coder:
         self.streams, self.is_full = tuple(streams), False
         self._segment = _Segment.empty(network)
         self._frames = self._segment.gains.shape[1]
+        self._first_channel: Any = ()
+        self._encoded: _Encoded = (0, 0, 0, 0, 0, False)
         self._calls: dict[bool, tuple[Callable[[Floats], _Encoded], int]] = {}
 
     @property
     def next_frame(self) -> int:
         return self._segment.clock["frame"].item()
 
-    def encode(self, block: np.ndarray, as_frames: bool = False) -> tuple[Bundle, int]:
-        """Encode rows of floats, up to the end of the segment. Also return how many were taken.
+    def encode(self, block: np.ndarray, as_frames: bool = False) -> int:
+        """Encode rows of floats, up to the end of the segment, and return how many were taken.
 
         The rows go through the front end. With `as_frames` they are frames, and bypass it.
+        `bundle` and `packet` then give the result.
         """
         call, most = self._calls.get(as_frames) or self._prepare(as_frames)
         # As a copy, the block has the one type that is compiled, and may be overwritten.
-        flat = block[:most].astype(np.float32, "C").ravel()
-        taken, first, stop, start_frame, count, has_warning = call(flat)
+        rows = (block if len(block) <= most else block[:most]).astype(np.float32, "C")
+        self._encoded = call(rows if rows.ndim == 1 else rows.ravel())
+        taken, _, stop, _, _, has_warning = self._encoded
         self.is_full = stop == self._frames
         if has_warning:
             self.front.warn()
+        return taken
+
+    def bundle(self) -> Bundle:
+        """Return a copy of what was last encoded."""
+        _, first, stop, start_frame, count, _ = self._encoded
         segment, network = self._segment, self.network
         bundle = Bundle(
             self.streams,
@@ -138,14 +148,31 @@ class Coder:
             network.neuron_count,
             start_frame,
             segment.gains[:, first:stop].copy(),
-            segment.edges.tolist(),
+            segment.edges.copy(),
             segment.spikes[:count, 0].copy(),
             segment.spikes[:count, 1].copy(),
             segment.bands[:, first:stop].copy(),
         )
         if network.probe:
             bundle.probes = Probes(network.probe, network.readings[:, first:stop].copy())
-        return bundle, taken
+        return bundle
+
+    def packet(self) -> Packet:
+        """Like `bundle`, for one channel. Going by a bundle would double a short block's time."""
+        _, first, stop, start_frame, count, _ = self._encoded
+        (gains, frames, neurons, bands), network = self._first_channel, self.network
+        packet = Packet(
+            start_frame,
+            network.neuron_count,
+            gains[first:stop].copy(),
+            frames[:count].copy(),
+            neurons[:count].copy(),
+            network.shape,
+        )
+        packet.bands, packet.stream = bands[first:stop].copy(), self.streams[0]
+        if network.probe:
+            packet.probes = Probes(network.probe, network.readings[0, first:stop].copy())
+        return packet
 
     def skip(self, frames: int) -> Bundle:
         """Move the clock on, and return a bundle of that many frames without spikes."""
@@ -187,7 +214,7 @@ class Coder:
         return alone
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_calls": {}}
+        return vars(self) | {"_calls": {}, "_first_channel": ()}
 
     def _prepare(self, as_frames: bool) -> tuple[Callable[[Floats], _Encoded], int]:
         """Return the call that encodes a block, and the most rows that a segment can take."""
@@ -196,4 +223,6 @@ class Coder:
         is_compiled = self.network.is_compiled
         call = bind(_encode_compiled, state) if is_compiled else partial(_encode, state)
         self._calls[as_frames] = call, self._frames * front.rows_per_frame
+        segment = self._segment
+        self._first_channel = segment.gains[0], *segment.spikes.T, segment.bands[0]
         return self._calls[as_frames]

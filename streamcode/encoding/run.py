@@ -94,8 +94,8 @@ class Run(Exclusive):
 
     def _encode(self, block: np.ndarray, as_frames: bool) -> Iterator[Bundle]:
         while True:
-            bundle, taken = self.coder.encode(block, as_frames)
-            yield self.readouts.add_to(bundle)
+            taken = self.coder.encode(block, as_frames)
+            yield self.readouts.add_to(self.coder.bundle())
             if self.coder.is_full:
                 self.finish_segment()
             if taken == len(block):
@@ -139,7 +139,19 @@ class Run(Exclusive):
     @exclusive
     def process(self, block: np.ndarray, as_frames: bool = False) -> list[Packet]:
         """Encode any number of rows without a gap, and return a packet for each channel."""
-        parts = [bundle.packets() for bundle in self.bundles(block, as_frames)]
+        coder, readouts, parts = self.coder, self.readouts, []
+        if len(coder.streams) == 1 and not self._framer:  # The usual live call needs no bundle.
+            taken, packet = coder.encode(block, as_frames), coder.packet()
+            packet.readouts, packet.earlier_readouts = (
+                readouts.queued.pop(0, ()),
+                readouts.snapshots[0],
+            )
+            if coder.is_full:
+                self.finish_segment()
+            if taken == len(block):
+                return [packet]
+            parts, block = [[packet]], block[taken:]
+        parts += [bundle.packets() for bundle in self.bundles(block, as_frames)]
         if len(parts) == 1:
             return parts[0]
         return [join(channel, bands=True) for channel in zip(*parts, strict=True)]

@@ -46,7 +46,7 @@ def test_the_coder_takes_frames_of_any_dimension(bands):
     coder = Coder(network := new_network("error", [weights], shape, 0), SoundControl(shape, 1, 400))
     network.set_plasticity(0, 100)
     for _ in range(60):
-        bundle, taken = coder.encode(frames)
+        taken, bundle = coder.encode(frames), coder.bundle()
         assert (taken, bundle.bands.shape, coder.is_full) == (50, (1, 50, bands), True)
         coder.end_segment()
         network.adopt(0, network.readout(0))

@@ -125,7 +125,8 @@ class Trainer:
         estimate, log_sizes, shares = np.zeros(self._shape.band_count, np.float32), [], []
         network = coder.network
         for bands in self.segments():
-            spikes = coder.encode(bands)[0]
+            coder.encode(bands)
+            spikes = coder.packet()
             [(_, sizes)] = coder.end_segment()
             network.adopt(0, readout := network.readout(0))
             if fit:
