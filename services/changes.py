@@ -10,10 +10,9 @@ from typing import Any
 
 from streamcode import Packet
 from streamcode.base import check_writable, refuse_overwrite
-from streamcode.errors import SettingError, StreamcodeError
+from streamcode.errors import StreamcodeError
 from streamcode.formats import Moment, Output, Timeline
 from streamcode.views import (
-    BATCH_S,
     LABELS,
     Change,
     ChangeFinder,
@@ -25,6 +24,7 @@ from streamcode.views import (
 from . import terminal
 from .notify import Notifier
 from .receiving import Receiving, live_packets, report_marks
+from .recordings import open_timeline
 from .reports import Reporter
 from .stopping import Stop
 
@@ -44,12 +44,9 @@ class Settings(Receiving):
 
 def run(settings: Settings) -> None:
     """A source that fails part-way still leaves the labels so far, and a summary."""
-    is_endpoint, stop = "://" in settings.source, Stop()
-    if is_endpoint and (settings.start is not None or settings.duration):
-        raise SettingError("--start and --duration are for a recording, not an endpoint")
-    if not is_endpoint and (settings.compact or settings.key or settings.server_key):
-        raise SettingError("--compact, --key and --server-key are for an endpoint, not a recording")
-    timeline = None if is_endpoint else Timeline(settings.source, settings.stream)
+    source, stop = settings.source, Stop()
+    is_endpoint = settings.is_endpoint(source, start=settings.start, duration=settings.duration)
+    timeline = None if is_endpoint else open_timeline(Path(source), settings.stream, stop)
     inputs = [*(timeline.files if timeline else []), settings.key, settings.server_key]
     refuse_overwrite([settings.labels], inputs)
     listing = _Listing(settings)
@@ -122,7 +119,7 @@ class _Listing:
 def _search(timeline: Timeline, settings: Settings, listing: _Listing, stop: Stop) -> None:
     reader, start_us = with_lead_in(timeline, settings.start, settings.duration)
     listing.label_zero_s = start_s = start_us / 1e6
-    finder = ChangeFinder(settings.sensitivity, BATCH_S)
+    finder = ChangeFinder(settings.sensitivity, is_live=timeline.is_pipe)
     for change in finder.follow(listing.counted(takewhile(lambda _: not stop, reader), start_us)):
         if change.start_s >= start_s:
             clock = timeline.clock(round(1e6 * change.start_s), round(1e6 * change.end_s))

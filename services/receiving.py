@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from streamcode import Packet, subscribe
+from streamcode.errors import SettingError
 from streamcode.stream import Choice, Subscription
 
 from .notify import Notifier
@@ -22,18 +24,27 @@ class Receiving:
     key: Path | None
     server_key: Path | None
 
-    def subscribe(
-        self, endpoint: str, *, several: bool = False, bands: bool = False
-    ) -> Subscription:
+    def is_endpoint(self, source: str, **slicing: object) -> bool:
+        """Tell an endpoint from a recording, and refuse the options that are for the other."""
+        if "://" in source:
+            if given := [name for name, value in slicing.items() if value is not None]:
+                raise SettingError(f"--{given[0]} is for a recording, not an endpoint")
+        elif self.compact or self.key or self.server_key:
+            raise SettingError(
+                "--compact, --key and --server-key are for an endpoint, not a recording"
+            )
+        return "://" in source
+
+    def subscribe(self, endpoint: str, *, several: bool = False, **options: Any) -> Subscription:
         """Without `several`, an encoder that has several streams needs --stream."""
         return subscribe(
             endpoint,
             streams=self.stream if several else Choice.one(self.stream),
             follow=not self.once,
-            bands=bands,
             compact=self.compact,
             key=self.key,
             server_key=self.server_key,
+            **options,
         )
 
 

@@ -9,9 +9,8 @@ import numpy as np
 import streamcode_recordings
 from streamcode import Encoder, Packet, read_audio
 from streamcode.formats import Recorder
-from streamcode.formats.joining import moved
 from streamcode.spikes import join
-from streamcode.spikes.packet import ReadoutUpdate
+from streamcode.spikes.packet import ReadoutUpdate, moved
 
 START_UNIX_US = 1_772_402_400_000_000
 """2026-03-01 22:00 UTC."""

@@ -9,7 +9,7 @@ from .. import options
 
 
 @click.command()
-@click.argument("recording", metavar="IN.spikes|FOLDER", type=Path)
+@click.argument("recording", metavar="IN.spikes|FOLDER|-", type=Path)
 @options.start
 @options.duration
 @options.stream
@@ -53,23 +53,25 @@ def replay(
     """
     if speed and given["fast"]:
         raise click.UsageError("give --speed or --fast, not both")
-    if loop and str(recording) == "-":
-        raise click.UsageError("--loop needs a file or a folder, as it reads that again")
 
     from functools import partial
 
-    from streamcode import read_spikes
+    from streamcode.formats import RecordingReader
     from streamcode.stream import Replay, looped
 
     from ..publishing import Pacer, Publishing
+    from ..recordings import open_timeline
     from ..reports import Reporter, rate
     from ..stopping import Stop
 
     stop, reporter = Stop(), Reporter(as_json=as_json, every_s=1)
-    part = {key: given.pop(key) for key in ("start", "duration", "stream")}
+    timeline = open_timeline(recording, given.pop("stream"), stop)
+    if loop and timeline.is_pipe:
+        raise click.UsageError("--loop needs a file or a folder, as it reads that again")
+    part = {key: given.pop(key) for key in ("start", "duration")}
     given["publish"] = given["publish"] or options.DEFAULT_ENDPOINT
     settings = Publishing(**given)
-    read = partial(read_spikes, recording, **part)
+    read = partial(RecordingReader, timeline, **part)
     packets = read()
     header, shape = packets.header, packets.shape
     pace = None if settings.fast else partial(Pacer(speed=speed or 1).wait, stop=stop)

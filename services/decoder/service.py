@@ -13,7 +13,7 @@ import numpy as np
 from streamcode import Packet
 from streamcode.base import Floats, refuse_overwrite
 from streamcode.decoding import compile_readout
-from streamcode.errors import SettingError, StreamcodeError
+from streamcode.errors import StreamcodeError
 from streamcode.formats import SIGNAL, WAV, Kind, Moment, Output, RecordingReader, bands_npy
 from streamcode.spikes import DEFAULT_SHAPE
 from streamcode.stream import Subscription
@@ -22,10 +22,10 @@ from streamcode.views import Decoded, Tracker
 from .. import terminal
 from ..notify import Notifier
 from ..receiving import Receiving, live_packets, report_marks
+from ..recordings import open_timeline
 from ..reports import Reporter
 from ..stopping import Stop
 from .outputs import Files, Outputs
-from .recordings import open_timeline
 from .tally import Tally
 
 if TYPE_CHECKING:
@@ -61,8 +61,9 @@ def run(settings: Settings) -> None:
     """A source that fails part-way still leaves complete outputs, and a summary."""
     stop, notifier = Stop(), Notifier()
     reporter = Reporter(as_json=settings.as_json, every_s=settings.report_every)
-    is_live = "://" in settings.source
-    _check_options(settings, is_live)
+    is_live = settings.is_endpoint(
+        settings.source, start=settings.start, duration=settings.duration
+    )
     reference, paths = _reference(settings), [settings.bands, settings.wav, settings.signal]
     inputs = [settings.key, settings.server_key, *(reference.files if reference else [])]
     refuse_overwrite(paths, inputs + [Path(settings.source)] * (not is_live))
@@ -99,13 +100,6 @@ def run(settings: Settings) -> None:
     reporter.summary(loop.tally.summary() | {"malformed": source.malformed})
     if failure:
         raise failure
-
-
-def _check_options(settings: Settings, is_live: bool) -> None:
-    if is_live and (settings.start is not None or settings.duration is not None):
-        raise SettingError("--start and --duration are for a recording, not an endpoint")
-    if not is_live and (settings.compact or settings.key or settings.server_key):
-        raise SettingError("--compact, --key and --server-key are for an endpoint, not a file")
 
 
 def _reference(settings: Settings) -> "Reference | None":

@@ -26,8 +26,6 @@ _CHECKING_SHARE = 0.1
 """Of the time, at most this goes into looking for growth, however many files there are."""
 _QUIET_S = 15
 """An unfinished file that has not been written for this long is no longer growing."""
-_UNFINISHED = "read as far as it goes"
-"""How the reader's warning ends when a file stops before its run does."""
 _MOST_TROUBLES = 100
 
 
@@ -56,14 +54,15 @@ class Archive:
         exact, rough = self._exact_clock.unix_us(times_us), self._rough_clock.unix_us(times_us)
         return np.where(times_us <= self._exact_until_us, exact, rough) / 1e6
 
+    def reader(self, start: Moment | None, duration_s: float | None = None) -> RecordingReader:
+        return RecordingReader(self.timeline, start=start, duration=duration_s, may_grow=True)
+
     def note_warning(self, record: logging.LogRecord) -> bool:
         """A filter for the log. Each jump reads a file anew, but its faults are told only once."""
         if record.levelno < logging.WARNING or not record.name.startswith("streamcode"):
             return True
         text = printable(record.getMessage())
-        if self._tells_of_growth(text):
-            self._is_unfinished = True
-        elif text not in self.troubles and len(self.troubles) < _MOST_TROUBLES:
+        if text not in self.troubles and len(self.troubles) < _MOST_TROUBLES:
             self.troubles.append(text)
             return True
         return False
@@ -81,11 +80,11 @@ class Archive:
             await asyncio.sleep(pause_s)
 
     def _begin(self) -> None:
-        reader = RecordingReader(self.timeline, start=self._start)
+        reader = self.reader(self._start)
         self.shape, self.header, self._start_us = reader.shape, reader.header, reader.start_us
         self.overview = Overview(_OVERVIEW_VALUES // max(self.shape.band_count, 25))
         self.troubles: list[str] = []
-        self.is_reading, self.is_growing, self._is_unfinished = True, False, False
+        self.is_reading, self.is_growing, self._unfinished = True, False, ""
         self._read_frames = self._exact_until_us = 0
         self._set_rough_clock()
         self._exact_clock = self._rough_clock
@@ -95,7 +94,8 @@ class Archive:
         try:
             before, self.timeline = self.timeline, Timeline(self.path, self._stream)
             if _continues(self.timeline, before):
-                self.troubles = [text for text in self.troubles if not self._tells_of_growth(text)]
+                if self._unfinished in self.troubles and self._is_fresh():
+                    self.troubles.remove(self._unfinished)
                 self._set_rough_clock()
             else:
                 self._begin()
@@ -109,33 +109,40 @@ class Archive:
         self._is_dated, self._rough_clock = self.timeline.is_dated, self.timeline.clock(0, -1)
 
     async def _read_on(self) -> None:
+        is_growing = False
         try:
-            await self._read_packets()
+            is_growing = await self._read_packets()
             if self.is_reading and self._is_dated:
                 self._exact_clock = await asyncio.to_thread(self.timeline.clock)
                 self._exact_until_us = self.timeline.end_us
         except StreamcodeError as error:
             log.warning("%s", error)
-        self.is_reading, self.is_growing = False, self._is_unfinished
+        self.is_reading, self.is_growing = False, is_growing
 
-    async def _read_packets(self) -> None:
-        """It starts a frame early, so that there is something to read even if only the end is new.
+    async def _read_packets(self) -> bool:
+        """Read what is new, and return whether the recording is still growing.
 
+        It starts a frame early, so that there is something to read even if only the end is new.
         To the overview, all readings are one run, which ends only when the recording has.
         """
-        taken, self._is_unfinished = self._read_frames, False
+        taken, is_growing = self._read_frames, False
         start = self.shape.time_us(taken - 1) / 1e6 if taken else self._start
         until = time.monotonic() + _TURN_S
-        for packet in RecordingReader(self.timeline, start=start):
+        for packet in (reader := self.reader(start)):
+            is_growing = bool(reader.unfinished) and self._is_fresh()
             if packet.start_frame < taken:
                 packet = packet.cut(taken - packet.start_frame, packet.frames)
             if packet.joined or packet.last:
-                packet = replace(packet, joined=False, last=packet.last and not self._is_unfinished)
+                packet = replace(packet, joined=False, last=packet.last and not is_growing)
             self.overview.take(packet)
             self._read_frames = packet.end_frame
             if time.monotonic() > until:
                 await asyncio.sleep(0)
                 until = time.monotonic() + _TURN_S
+        self._unfinished = printable(reader.unfinished)
+        if reader.unfinished and not is_growing:
+            log.warning("%s", reader.unfinished)
+        return is_growing
 
     def _stamps(self) -> list[object]:
         """Return what changes when a file is added, removed or written, or has gone quiet."""
@@ -144,10 +151,6 @@ class Archive:
             with suppress(OSError):
                 stamps += [(status := path.stat()).st_mtime_ns, status.st_size]
         return stamps
-
-    def _tells_of_growth(self, warning: str) -> bool:
-        name = printable(self.timeline.parts[-1].file.name)
-        return warning.startswith(name) and warning.endswith(_UNFINISHED) and self._is_fresh()
 
     def _is_fresh(self) -> bool:
         with suppress(OSError):

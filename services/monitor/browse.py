@@ -111,7 +111,7 @@ def _within(archive: Archive, start_s: float, duration_s: float) -> tuple[float,
 
 
 def _reader(archive: Archive, start_s: float, end_s: float) -> RecordingReader:
-    return RecordingReader(archive.timeline, start=start_s, duration=end_s - start_s)
+    return archive.reader(start_s, end_s - start_s)
 
 
 def _own_outline(archive: Archive, start_s: float, end_s: float) -> Outline | None:

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from aiohttp import web
 
-from streamcode import subscribe
 from streamcode.decoding import compile_readout
 from streamcode.errors import SettingError, StreamcodeError
 from streamcode.formats import Moment
 
 from ..notify import Notifier
 from ..options import DEFAULT_ENDPOINT
+from ..receiving import Receiving
 from ..reports import Reporter
 from ..stopping import Stop
 from .archive import Archive
@@ -30,41 +30,28 @@ _MOST_LAG_S = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Receiving):
     """The options of `streamcode monitor`."""
 
     endpoint: str
     """Or the path of a recording."""
-    stream: str | None
-    compact: bool
     start: Moment | None
     port: int
     open_browser: bool
-    key: Path | None
-    server_key: Path | None
     as_json: bool
+    once: bool = False
 
 
 def run(settings: Settings) -> None:
-    stop = Stop()
-    (_show_stream if "://" in settings.endpoint else _show_recording)(settings, stop)
+    is_endpoint = settings.is_endpoint(settings.endpoint, start=settings.start)
+    (_show_stream if is_endpoint else _show_recording)(settings, Stop())
 
 
 def _show_stream(settings: Settings, stop: Stop) -> None:
-    if settings.start is not None:
-        raise SettingError("--start is for a recording, not an endpoint")
     compile_readout()
-    with subscribe(
-        settings.endpoint,
-        streams=settings.stream,
-        follow=True,
-        bands=True,
-        compact=settings.compact,
-        max_lag_s=_MOST_LAG_S,
-        key=settings.key,
-        server_key=settings.server_key,
-    ) as packets:
-        watch = Watch(packets, settings.endpoint, is_compact=settings.compact)
+    endpoint = settings.endpoint
+    with settings.subscribe(endpoint, several=True, bands=True, max_lag_s=_MOST_LAG_S) as packets:
+        watch = Watch(packets, endpoint, is_compact=settings.compact)
         asyncio.run(_serve(application(watch), watch.follow, settings, stop))
 
 
@@ -75,8 +62,6 @@ def _show_recording(settings: Settings, stop: Stop) -> None:
             f"{settings.endpoint!r} is no endpoint, and no such file or folder exists; "
             f"give {DEFAULT_ENDPOINT}, ipc://PATH or a recording"
         )
-    if settings.compact or settings.key or settings.server_key:
-        raise SettingError("--compact, --key and --server-key are for an endpoint, not a recording")
     archive = Archive(path, settings.stream, settings.start)
     for handler in logging.getLogger().handlers[:1]:
         handler.addFilter(archive.note_warning)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SettingError
+from .constants import DEFAULT_STREAM
 
 MAX_NEURONS = 4096
 MAX_WEIGHTS = 400_000
@@ -70,6 +71,11 @@ def check_name(name: str) -> str:
     if not is_name(name):
         raise SettingError(f"a stream's name must be up to {MAX_NAME_LENGTH} printable characters")
     return name
+
+
+def name_or_default(name: str | None, *, is_signal: bool) -> str:
+    """Return the name that was given to a stream, or else the usual one for its input."""
+    return check_name(name) if name is not None else "signal" if is_signal else DEFAULT_STREAM
 
 
 def stream_name(name: str, channel: int) -> str:

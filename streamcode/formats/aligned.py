@@ -10,8 +10,7 @@ from ..base.arrays import Floats
 from ..base.limits import MAX_FRAME
 from ..decoding.decoder import Decoder
 from ..errors import StreamcodeError
-from ..spikes.packet import TAPS, Packet
-from .joining import moved
+from ..spikes.packet import TAPS, Packet, moved
 
 _FORGOTTEN = 1e-13
 """A share of the estimate that is far below the rounding of float32."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.limits import MAX_FRAMES
 from ..errors import StreamcodeError
-from ..spikes.packet import Packet, ReadoutUpdate, empty_packet, with_missed_readouts
+from ..spikes.packet import Packet, ReadoutUpdate, empty_packet, moved, with_missed_readouts
 from .spike_file import Damage, SpikeFile
 from .timeline import Part
 
@@ -54,14 +54,6 @@ def joined_packets(parts: list[Part], header: dict, damage: Damage, since: int) 
         previous = file
     if before and not before.last:
         yield replace(following(before, before.end_frame, 0), last=True)
-
-
-def moved(packet: Packet, frames: int) -> Packet:
-    """Return a packet that comes so many frames later."""
-    if not frames:
-        return packet
-    readouts = tuple(replace(update, frame=update.frame + frames) for update in packet.readouts)
-    return replace(packet, start_frame=packet.start_frame + frames, readouts=readouts)
 
 
 def following(before: Packet, start: int, frames: int) -> Packet:

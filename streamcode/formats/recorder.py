@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..base.constants import DEFAULT_STREAM
-from ..base.limits import check_name, check_range
+from ..base.limits import check_range, name_or_default
 from ..base.storage import check_output, is_terminal
 from ..errors import SettingError, StreamcodeError
 from ..spikes.packet import Packet, ReadoutUpdate, latest_snapshot, with_missed_readouts
@@ -32,7 +31,7 @@ def record(
     path: str | os.PathLike[str],
     encoder: Any,
     *,
-    name: str = DEFAULT_STREAM,
+    name: str | None = None,
     force: bool = False,
     split_every: float | None = None,
 ) -> "Recorder":
@@ -44,7 +43,7 @@ def record(
         path: An earlier recording there is replaced if the block ends without an error. Any other
             file is kept under a new name.
         encoder: The encoder whose packets will be written.
-        name: The name of the stream.
+        name: The name of the stream. By default it is "audio", or "signal" for a signal.
         force: Replace whatever is at `path`.
         split_every: Take `path` as a folder, and start a new file in it after so many seconds.
             Files that are already there stay.
@@ -53,7 +52,8 @@ def record(
         raise SettingError(f"encoder must be an Encoder, not {encoder!r}")
     output = Output(Path(path), RECORDING, force)
     options: dict[str, Any] = {"live": True, "checks": True, "split_every": split_every}
-    return Recorder(output, stream=check_name(name), **options, **encoder.about)
+    name = name_or_default(name, is_signal="signal" in encoder.about)
+    return Recorder(output, stream=name, **options, **encoder.about)
 
 
 def check_recording(path: Path, split_every: float | None) -> None:

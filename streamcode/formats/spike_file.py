@@ -44,6 +44,10 @@ class Damage:
     is_intact: bool = True
     undecodable_frames: int = 0
     """Frames that came before any readout, as that was damaged."""
+    growing: "SpikeFile | None" = None
+    """A file that may still be written to, so that its lack of an end is not reported."""
+    unfinished: str = ""
+    """What would have been reported of that."""
 
     def report(self, text: str, *values: object) -> None:
         self.is_intact = False
@@ -174,8 +178,11 @@ class SpikeFile:
         end = empty_packet(frame, 0, count, self.shape, **names)
         damage.malformed += bool(trouble)
         cause = f"cut off, or {trouble}," if trouble else "unfinished"
-        text = "%s: %s after %.1f s; read as far as it goes"
-        damage.report(text, self.name, cause, end.end_us / 1e6)
+        text = f"{self.name}: {cause} after {end.end_us / 1e6:.1f} s; read as far as it goes"
+        if self is damage.growing:
+            damage.unfinished = text
+        else:
+            damage.report("%s", text)
         yield replace(end, last=True, joined=joined, in_step=in_step)
 
     @contextmanager

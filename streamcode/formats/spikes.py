@@ -13,6 +13,7 @@ from ..errors import FormatError, SettingError
 from ..spikes.codes import check_code_id, require_code
 from ..spikes.packet import Packet, empty_packet, join, with_missed_readouts
 from ..spikes.shape import Shape
+from ..spikes.signal_shape import SignalShape
 from .anchors import Clock
 from .joining import following, joined_packets
 from .spike_file import Damage
@@ -113,7 +114,8 @@ class RecordingReader:
     """Reads a slice once, as packets or with `decoded`, and keeps account of its damage.
 
     The first packet is `joined` and has a snapshot of the readout, and the final one is `last`.
-    The arguments are those of `read_spikes`. Many readers can share one `Timeline`.
+    Most arguments are those of `read_spikes`. Many readers can share one `Timeline`. With
+    `may_grow`, a latest file that lacks its end is no damage: `unfinished` tells of it.
     """
 
     def __init__(
@@ -123,6 +125,7 @@ class RecordingReader:
         start: Moment | None = None,
         duration: float | None = None,
         stream: str | None = None,
+        may_grow: bool = False,
     ) -> None:
         if duration is not None:
             check_range("duration", duration, 1e-6, LONGEST_S)
@@ -138,7 +141,7 @@ class RecordingReader:
             ends_before = self._stop_us is not None and self._stop_us <= self.start_us
             if ends_before or (start_us and self.start_us >= self.timeline.end_us):
                 raise self._outside(f"runs {self.timeline.describe_span()}")
-        self._damage = Damage()
+        self._damage = Damage(growing=self.timeline.parts[-1].file if may_grow else None)
         self._packets = (packet for packet, _ in self._sliced(self._undecoded()))
 
     @property
@@ -148,6 +151,11 @@ class RecordingReader:
     @property
     def is_intact(self) -> bool:
         return self._damage.is_intact
+
+    @property
+    def unfinished(self) -> str:
+        """Where a file that may grow has stopped, in words. It is empty if the run has ended."""
+        return self._damage.unfinished
 
     @property
     def undecodable_frames(self) -> int:
@@ -239,9 +247,18 @@ class RecordingReader:
                 return
         if (other := self._other) and (self._stop_us is None or self._stop_us > other.start_us):
             raise FormatError(
-                f"{other.file.name} holds {other.file.shape}, which does not go with the "
-                f"{self.shape} before it. Read on with --start {other.start_us / 1e6}"
+                f"{other.file.name} {_misfit(other.file.shape, self.shape)}. "
+                f"Read on with --start {other.start_us / 1e6}"
             )
+
+
+def _misfit(shape: Shape, before: Shape) -> str:
+    if str(shape) != str(before) or not isinstance(shape, SignalShape):
+        return f"holds {shape}, which does not go with {before} before it"
+    return (
+        "has other offsets, scales or frames than the run before it. "
+        "An encoder keeps those across restarts if it has --state or --model"
+    )
 
 
 def _between(packet: Packet, first: int, stop: int) -> Packet:

@@ -245,6 +245,14 @@ def empty_packet(
     )
 
 
+def moved(packet: Packet, frames: int) -> Packet:
+    """Return a packet that comes so many frames later."""
+    if not frames:
+        return packet
+    readouts = tuple(replace(update, frame=update.frame + frames) for update in packet.readouts)
+    return replace(packet, start_frame=packet.start_frame + frames, readouts=readouts)
+
+
 def with_missed_readouts(packet: Packet, known: ReadoutUpdate | None) -> Packet:
     """Return the packet for a receiver that has missed some, and holds the snapshot `known`."""
     now, start = latest_snapshot(packet.earlier_readouts), packet.start_frame
@@ -252,8 +260,8 @@ def with_missed_readouts(packet: Packet, known: ReadoutUpdate | None) -> Packet:
         return packet
     if known is None or known.weights.shape != now.weights.shape:
         update = replace(now, frame=start)
-    elif len(moved := np.flatnonzero((known.weights != now.weights).any(axis=1))):
-        update = ReadoutUpdate(start, moved, now.weights[moved])
+    elif len(changed := np.flatnonzero((known.weights != now.weights).any(axis=1))):
+        update = ReadoutUpdate(start, changed, now.weights[changed])
     else:
         return packet
     return replace(packet, readouts=(update, *packet.readouts))

@@ -7,8 +7,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ..errors import SettingError
-from ..spikes.packet import Packet, empty_packet
-from ..stream.send.replay import shifted
+from ..spikes.packet import Packet, empty_packet, moved
 
 Stretch = tuple[float, float]
 _LATEST_S = 1e12
@@ -92,7 +91,7 @@ def _as_sent(
             piece = _ending(piece, piece.end_frame)  # Or a subscriber would wait for the end.
         elif piece.frames and any(piece.start_frame in each for each in gaps):
             piece = _unheard(piece)
-        yield shifted(piece, -origin) if origin else piece
+        yield moved(piece, -origin)
 
 
 def _cut_at(packets: Iterable[Packet], edges: list[int]) -> Iterator[Packet]:

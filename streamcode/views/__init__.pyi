@@ -6,7 +6,6 @@ from .long_picture import draw_outline as draw_outline
 from .overview import Outline as Outline, Overview as Overview
 from .scoring import Score as Score
 from .short_picture import draw_stretch as draw_stretch
-from .steps import BATCH_S as BATCH_S
 from .ticks import local_time as local_time
 from .tracking import Decoded as Decoded, Tracker as Tracker
 from .view import (

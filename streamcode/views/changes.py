@@ -16,7 +16,7 @@ from ..spikes.shape import Shape
 from ..spikes.signal_shape import SignalShape
 from ..spikes.validation import checked_for_decoding
 from .novelty import Memory
-from .steps import STEP_S, Stepper, Steps
+from .steps import BATCH_S, STEP_S, Stepper, Steps
 
 # Times are in steps, which last 0.1 s unless a signal is slower than that.
 _MOMENT = 3  # A moment is the mean of so many steps. Its distance is averaged over as many.
@@ -94,11 +94,11 @@ def with_lead_in(
 
 
 class ChangeFinder:
-    """Follows one stream's packets through all its runs. `batch_s` is that of `Stepper`."""
+    """Follows one stream's packets through all its runs. Unless live, it works in batches."""
 
-    def __init__(self, sensitivity: float = 1.0, batch_s: float = STEP_S) -> None:
+    def __init__(self, sensitivity: float = 1.0, *, is_live: bool = True) -> None:
         check_range("sensitivity", sensitivity, 0.1, 10)
-        self._sensitivity, self._batch_s = sensitivity, batch_s
+        self._sensitivity, self._batch_s = sensitivity, STEP_S if is_live else BATCH_S
         self._parts: tuple[Stepper, Detector] | None = None
 
     def follow(self, packets: Iterable[Packet]) -> Iterator[Change]:

@@ -11,7 +11,7 @@ from ..errors import SettingError
 from ..formats.aligned import with_frames
 from ..formats.signal_rows import SignalRows
 from ..formats.spikes import Recording
-from ..spikes.packet import Packet
+from ..spikes.packet import Packet, moved
 from ..spikes.shape import Shape
 from ..spikes.signal_shape import SignalShape
 from ..spikes.validation import check_type
@@ -83,15 +83,10 @@ def _decode(packets: Sequence[Packet], shape: Shape, start: int, stop: int) -> F
     first = min([start, *(packet.start_frame for packet in packets)])
     for packet in packets:
         if packet.start_frame < stop:
-            parts.append(decoder.process(_earlier(packet.cut(0, stop - packet.start_frame), first)))
+            # A decoder counts from the start of the run, so the packets are moved there.
+            piece = moved(packet.cut(0, stop - packet.start_frame), -first)
+            parts.append(decoder.process(replace(piece, joined=False, last=False)))
     if len(parts) > 1:
         parts.append(decoder.flush())
     frames = np.concatenate(parts)[start - first :]
     return np.pad(frames, ((0, stop - start - len(frames)), (0, 0)))
-
-
-def _earlier(packet: Packet, frames: int) -> Packet:
-    """A decoder counts from the start of the run, so the packets are moved there."""
-    readouts = tuple(replace(update, frame=update.frame - frames) for update in packet.readouts)
-    start = packet.start_frame - frames
-    return replace(packet, start_frame=start, readouts=readouts, joined=False, last=False)

@@ -12,8 +12,7 @@ from recorded import START_US, check_slice, frames_of, record, run
 
 from streamcode import StreamcodeError, read_spikes
 from streamcode.formats import RecordingReader, Timeline, entries, records
-from streamcode.formats.joining import moved
-from streamcode.spikes.packet import latest_snapshot
+from streamcode.spikes.packet import latest_snapshot, moved
 
 SLICES = [(0, 1), (0.0012, 0.0049), (0.75, 0.75), (5.9, 0.3), (6.1, 0.1), (7.3, 3), (11, 60)]
 BEGAN = datetime.fromtimestamp(START_US / 1e6, UTC)

@@ -187,3 +187,12 @@ def test_the_frozen_files_of_version_3_open_whole(tmp_path):
     dataset = SpikeDataset(FROZEN / "export-v3.h5")
     assert dataset.shape == SHAPE
     np.testing.assert_array_equal(dataset[0][0]["t"], expected["events"]["time_us"])
+
+
+def test_a_restart_with_another_scale_is_named_as_the_cause(tmp_path):
+    for scale in (1, 2):
+        encoder = Encoder(Model.untrained(neurons=30, shape=replace(SHAPE, scales=(scale,) * 3)))
+        with streamcode.record(tmp_path, encoder, split_every=60) as recorder:
+            recorder.write(encoder.process(rows()[:400]))
+    with pytest.raises(StreamcodeError, match=r"signal_000002.* scales .*--state.*--start"):
+        list(read_spikes(tmp_path))

@@ -12,8 +12,8 @@ from recorded import START_US, check_slice, frames_of, record, run
 import streamcode
 from streamcode import Encoder, FilterbankShape, Model, StreamcodeError, read_clock, read_spikes
 from streamcode.formats import Timeline
-from streamcode.formats.joining import moved
 from streamcode.spikes import join
+from streamcode.spikes.packet import moved
 
 HOUR_US = 3_600_000_000
 

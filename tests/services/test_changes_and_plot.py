@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import subprocess
 import time
 from dataclasses import replace
 from datetime import datetime
@@ -84,6 +85,18 @@ def test_a_slice_by_the_wall_clock_and_a_pipe(night, tmp_path):
     *changes, _ = lines_of("-", input=(tmp_path / "whole.spikes").read_bytes()[:-1000])
     assert [each["dated"] for each in changes] == [False] * 3
     assert "for a recording" in refusal("changes", "tcp://127.0.0.1:1", "--start", 1, status=2)
+
+
+def test_a_pipe_is_searched_as_it_comes_and_can_be_stopped(start, tmp_path):
+    encoder, packet = beeping()
+    with record(tmp_path / "early.spikes", encoder) as recorder:
+        recorder.write(packet.cut(0, round(200 * (BEEPS_S[0] + 6))))
+    changes = start("changes", "-", stdin=subprocess.PIPE)
+    with changes.process.stdin as pipe:
+        pipe.write((tmp_path / "early.spikes").read_bytes()[:-200])
+        pipe.flush()
+        assert changes.expect("change")["start_s"] == pytest.approx(BEEPS_S[0], abs=0.3)
+        assert changes.stop()["changes"] == 1
 
 
 @pytest.mark.slow

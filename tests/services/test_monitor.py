@@ -24,7 +24,7 @@ from pages import (
 )
 
 from streamcode import ArrayEncoder, Encoder, Model, model_for, publish, snr_db
-from streamcode.stream.send.replay import shifted
+from streamcode.spikes.packet import moved
 from streamcode.views.tracking import Tracker
 from streamcode.views.view import View
 from streamcode_services.decoder.tally import Tally
@@ -141,7 +141,7 @@ def test_a_finished_run_keeps_its_figures_and_its_axes_fit_at_any_age(live, ipc)
         live.set_viewport_size({"width": 1280, "height": 720})
         with publishing(ipc, Encoder()) as publisher:
             publisher.send(
-                replace(shifted(packet, 200 * start_s), bands=None if start_s else packet.bands)
+                replace(moved(packet, 200 * start_s), bands=None if start_s else packet.bands)
             )
         until(lambda label=label: label in time_labels(live, "raster"))
         shows(live, "ended")

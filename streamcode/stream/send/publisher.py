@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from ...base.constants import DEFAULT_STREAM
-from ...base.limits import check_name
+from ...base.limits import check_name, name_or_default
 from ...errors import SettingError, StreamcodeError
 from ...spikes.packet import Packet, ReadoutUpdate
 from ...spikes.validation import check_type, checked_for_sending
@@ -22,7 +21,7 @@ def publish(
     endpoint: str,
     encoder: Any,
     *,
-    name: str = DEFAULT_STREAM,
+    name: str | None = None,
     fast: bool = False,
     key: PathLike | None = None,
     allow: Iterable[PathLike] = (),
@@ -35,7 +34,8 @@ def publish(
     Args:
         endpoint: Where to publish, such as "tcp://127.0.0.1:5556". A port of * takes a free one.
         encoder: The encoder whose packets will be sent.
-        name: The name of the stream. An `ArrayEncoder` names its own streams.
+        name: The name of the stream. By default it is "audio", or "signal" for a signal. An
+            `ArrayEncoder` names its own streams.
         fast: Wait for slow subscribers, so that none loses anything.
         key: To encrypt the stream, the publisher's .key_secret file.
         allow: The .key files, or folders of those, of the subscribers that are admitted.
@@ -44,8 +44,8 @@ def publish(
     if not hasattr(encoder, "about"):
         raise SettingError(f"encoder must be an Encoder or an ArrayEncoder, not {encoder!r}")
     several = hasattr(encoder, "streams")
+    name = name_or_default(name, is_signal="signal" in encoder.about)
     names, encoders = (encoder.streams, encoder.encoders) if several else ([name], [encoder])
-    check_name(name)
     curve = curve_of(key, [allow] if isinstance(allow, str | Path) else list(allow))
     socket = PublishSocket(endpoint, lossless=fast, several=several, curve=curve, insecure=insecure)
     broadcast = Broadcast(socket)

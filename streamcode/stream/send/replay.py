@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ...errors import StreamcodeError
-from ...spikes.packet import Packet, ReadoutUpdate, join, with_missed_readouts
+from ...spikes.packet import Packet, join, moved, with_missed_readouts
 from ...spikes.shape import Shape, shape_fields
 from .broadcast import Broadcast
 
@@ -75,23 +75,9 @@ def looped(first: Iterable[Packet], again: Callable[[], Iterable[Packet]]) -> It
             if offset is None:
                 offset = 0 if end_frame is None else end_frame - packet.start_frame
                 packet = with_missed_readouts(packet, None)
-            packet = replace(shifted(packet, offset), last=False, padding=0)
+            packet = replace(moved(packet, offset), last=False, padding=0)
             end_frame, frames = packet.end_frame, frames + packet.frames
             yield packet
         if not frames:
             return
         packets = again()
-
-
-def shifted(packet: Packet, frames: int) -> Packet:
-    """Return the packet, so many frames later."""
-
-    def later(updates: tuple[ReadoutUpdate, ...]) -> tuple[ReadoutUpdate, ...]:
-        return tuple(replace(update, frame=update.frame + frames) for update in updates)
-
-    return replace(
-        packet,
-        start_frame=packet.start_frame + frames,
-        readouts=later(packet.readouts),
-        earlier_readouts=later(packet.earlier_readouts),
-    )

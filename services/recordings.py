@@ -5,8 +5,8 @@ from pathlib import Path
 
 from streamcode.formats import STANDARD, Timeline
 
-from ..encoder.pipes import Pipe, Stopped
-from ..stopping import Stop
+from .encoder.pipes import Pipe, Stopped
+from .stopping import Stop
 
 
 class _StoppablePipe(Pipe):
