@@ -44,7 +44,8 @@ class Reporter:
 
 def describe(figures: Figures) -> str:
     """One line for people. Faults appear only when there have been some."""
-    parts = [f"{figures['seconds']:7.1f} s", f"{figures['spike_rate']:4.0f} spikes/s"]
+    decimals = int(0 < figures["spike_rate"] < 10)
+    parts = [f"{figures['seconds']:7.1f} s", f"{figures['spike_rate']:4.{decimals}f} spikes/s"]
     if figures.get("streams", 1) > 1:
         parts[-1] += f" in each of {figures['streams']} streams"
     always = {

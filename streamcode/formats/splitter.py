@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..spikes.packet import Packet, ReadoutUpdate, latest_snapshot, with_missed_readouts
 from ..spikes.shape import Shape
+from ..spikes.signal_shape import SignalShape
 from .anchors import Anchoring
 from .file_writer import FileWriter
 from .folders import next_file
@@ -39,7 +40,7 @@ class Splitter:
         # An empty packet at the boundary, such as the run's last, stays in the earlier file.
         if packet.start_frame + bool(packet.frames) > self._boundary:
             self._end_file()
-        while self._file or (packet.frames and not packet.gap):
+        while self._file or self._needs_file(packet):
             if self._file is None:
                 self._file = self._start_file(packet, self._origin)
                 earlier = (self._snapshot,) if self._snapshot else ()
@@ -69,6 +70,12 @@ class Splitter:
         """A file is only made for frames, so there is none to take back."""
         self.close(whole=False)
 
+    def _needs_file(self, packet: Packet) -> bool:
+        """A gap at either end of a signal gets one too, so that its rows keep their places."""
+        is_at_end = packet.last if self._number else packet.frames > 0
+        is_heard = packet.frames > 0 and not packet.gap
+        return is_heard or (is_at_end and isinstance(self._shape, SignalShape))
+
     def _end_file(self) -> None:
         try:
             self.end_run()
@@ -83,6 +90,7 @@ class Splitter:
         unix_us = self._header["start_unix_us"] + packet.start_us - self._shape.time_us(origin)
         if is_dated := self._anchoring is not None and packet.heard_unix_us is not None:
             unix_us = max((packet.heard_unix_us or 0) - packet.end_us + packet.start_us, 0)
+        if is_dated := is_dated or self._named_us > 0:
             self._named_us = max(self._named_us, unix_us)  # So names sort if the clock is set back.
         named_us = self._named_us if is_dated else None
         path, self._number = next_file(self._folder, self._header["stream"], named_us, self._number)

@@ -196,3 +196,17 @@ def test_a_restart_with_another_scale_is_named_as_the_cause(tmp_path):
             recorder.write(encoder.process(rows()[:400]))
     with pytest.raises(StreamcodeError, match=r"signal_000002.* scales .*--state.*--start"):
         list(read_spikes(tmp_path))
+
+
+@pytest.mark.parametrize("length", [3600, 3601])
+def test_a_split_signal_keeps_the_missing_rows_at_its_ends(tmp_path, length):
+    samples = rows()[:length].copy()
+    samples[:800] = samples[-800:] = np.nan
+    encoder = Encoder(Model.untrained(neurons=30, shape=SHAPE))
+    packets = [*encoder.process_with_gaps(samples), encoder.flush()]
+    with streamcode.record(tmp_path, encoder, split_every=1) as recorder:
+        for packet in packets:
+            recorder.write(packet)
+    expected = streamcode.decoded_signal(packets)
+    assert len(expected) == length
+    np.testing.assert_array_equal(streamcode.decoded_signal(read_spikes(tmp_path)), expected)
