@@ -5,4 +5,4 @@ from .receive.subscriber import Subscription as Subscription
 from .send.broadcast import Broadcast as Broadcast, wait_for_subscribers as wait_for_subscribers
 from .send.publish_socket import PublishSocket as PublishSocket
 from .send.publisher import curve_of as curve_of
-from .send.replay import Replay as Replay, in_blocks as in_blocks, looped as looped
+from .send.replay import Replay as Replay, looped as looped

@@ -10,7 +10,6 @@ from .ticks import local_time as local_time
 from .tracking import Decoded as Decoded, Tracker as Tracker
 from .view import (
     Picture as Picture,
-    Point as Point,
     View as View,
     picture_of as picture_of,
     shown_seconds as shown_seconds,

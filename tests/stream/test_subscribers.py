@@ -15,7 +15,7 @@ from harness import ANY_PORT, CLIP, PATIENCE_S, SPEECH, decoded, events, refusal
 
 from streamcode import Encoder, Model, StreamcodeError, publish, read_spikes, subscribe
 from streamcode.spikes.packet import join
-from streamcode.stream import in_blocks
+from streamcode.stream.send.replay import in_blocks
 
 LOSSLESS = ("--fast", "--wait-for", 1)
 
