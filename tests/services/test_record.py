@@ -230,7 +230,7 @@ def test_a_full_disk_is_an_error_and_what_was_written_reads(recording, start, tm
     [
         (["-o", "out.wav"], 2, "end its name in .spikes"),
         (["-o", "gone/out"], 1, "cannot write"),
-        (["-o", "."], 2, "give --split-every"),
+        (["-o", "."], 1, "give --split-every"),
         (["talk.spikes", "-o", "out"], 2, "is no endpoint"),
     ],
 )
