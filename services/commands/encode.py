@@ -63,7 +63,8 @@ from ..config import configurable, outranks
     "--true-times",
     is_flag=True,
     help="Put each audio file at the time that its metadata or its name gives, with gaps between "
-    "the files, as for a field recorder's folder.",
+    "the files, as for a field recorder's folder. For a signal, keep the start that its file "
+    "states.",
 )
 @click.option(
     "--time-zone",
@@ -196,8 +197,8 @@ def encode(raw_rate: int, raw_channels: int, raw_format: str, **given: Any) -> N
     if (given["mic"] or given["lsl"]) and given["fast"]:
         source = "a microphone" if given["mic"] else "a live stream"
         raise click.UsageError(f"--fast is for files: {source} cannot wait for subscribers")
-    if given["true_times"] and (is_signal or given["mic"] or Path("-") in given["inputs"]):
-        raise click.UsageError("--true-times is for audio files and folders")
+    if given["true_times"] and (given["mic"] or given["lsl"] or Path("-") in given["inputs"]):
+        raise click.UsageError("--true-times is for files and folders")
     if given["time_zone"] and not given["true_times"]:
         raise click.UsageError("--time-zone needs --true-times")
     if given["split_every"] and not given["output"]:
@@ -243,7 +244,7 @@ def _take_signal_options(given: dict[str, Any]) -> None:
     sample_rate_hz, frame_ms = options.take_signal_shape(given)
     if given["channel"]:
         raise click.UsageError("channels are for sound. Choose a signal's columns with --columns")
-    for option in ("mic", "steady_rate", "raw_rate", "raw_channels", "raw_format"):
+    for option in ("mic", "steady_rate", "time_zone", "raw_rate", "raw_channels", "raw_format"):
         if click.get_current_context().get_parameter_source(option) != ParameterSource.DEFAULT:
             raise click.UsageError(f"--{option.replace('_', '-')} is for sound, not for a signal")
     if frame_ms and given["model"]:

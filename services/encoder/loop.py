@@ -40,7 +40,9 @@ class Loop:
         self._frames = self._spikes = self._gap_frames = 0
         self._reported, self._heard, self._stalled, self._whole = (0, 0), False, False, False
         self._run_id = broadcast.run if broadcast else secrets.token_hex(8)
-        self._zero_unix_us = source.start_unix_us if isinstance(source, DatedInputs) else None
+        self._zero_unix_us = None
+        if isinstance(source, DatedInputs | SignalInputs):
+            self._zero_unix_us = source.start_unix_us
         self._enrol(channels)
 
     def run(self, stop: Stop, started: Callable[[], None]) -> None:

@@ -47,6 +47,7 @@ class SignalInputs:
         self.files = [path for signal in self._signals for path in signal.files]
         for signal in self._signals[1:]:
             _check_same(signal, self._signals[0])
+        self.start_unix_us = _true_start(self._signals) if settings.true_times else None
 
     def open(self, stop: Stop, idle: Idle) -> tuple[SignalSource, Levels]:
         """Return the signal, and the levels of its start."""
@@ -94,6 +95,14 @@ class SignalInputs:
         if stop:
             raise Stopped
         self._idle(is_stalled)
+
+
+def _true_start(signals: list[SignalSource]) -> int:
+    if len(signals) > 1:
+        raise SettingError("--true-times takes one signal at a time")
+    if (unix_us := signals[0].start_unix_us) is None:
+        raise SettingError(f"{signals[0].name} states no date, so --true-times cannot be kept")
+    return unix_us
 
 
 def _check_same(signal: SignalSource, first: SignalSource) -> None:

@@ -160,7 +160,8 @@ class Coder:
     def packet(self) -> Packet:
         """Like `bundle`, for one channel. Going by a bundle would double a short block's time."""
         _, first, stop, start_frame, count, _ = self._encoded
-        (gains, frames, neurons, bands), network = self._first_channel, self.network
+        gains, frames, neurons, bands = self._first_channel
+        network: Any = self.network  # Of its shape, the coder knows less than a packet does.
         packet = Packet(
             start_frame,
             network.neuron_count,

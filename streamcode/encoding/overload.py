@@ -8,7 +8,7 @@ from ..base.arrays import Floats
 from ..decoding.readout import integrate
 from ..spikes.bundle import Bundle
 from ..spikes.frames import FrameShape
-from .rules.base import RuleNetwork
+from ..spikes.packet import WEIGHT_UNIT
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +28,16 @@ class OverloadWatch:
         self._estimate = np.zeros(shape.band_count, np.float32)
         self._start_window()
 
-    def add(self, bundle: Bundle, network: RuleNetwork) -> None:
+    def add(self, bundle: Bundle) -> None:
+        """It decodes with the published readout, by which the spikes were chosen."""
         if bundle.bands is None:
             self._estimate[:] = 0
             return
         frames: Floats = bundle.bands[0]
         spikes = 1 / bundle.gains[0], bundle.spike_frames, bundle.spike_neurons
-        estimates = integrate(self._estimate, network.retention, network.readout(0), *spikes)
+        [snapshot] = bundle.earlier_readouts[0]
+        readout = snapshot.weights * WEIGHT_UNIT
+        estimates = integrate(self._estimate, snapshot.retention, readout, *spikes)
         self._count += len(frames)
         self._sums += frames.sum(axis=0, dtype=float)
         self._squares += np.square(frames).sum(dtype=float)

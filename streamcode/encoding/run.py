@@ -106,7 +106,7 @@ class Run(Exclusive):
         for stretch, is_gap in stretches(frames):
             for bundle in [self.skip(len(stretch))] if is_gap else self._encode(stretch, True):
                 if self._watch:
-                    self._watch.add(bundle, self.coder.network)
+                    self._watch.add(bundle)
                 yield bundle
 
     @exclusive

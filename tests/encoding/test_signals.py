@@ -204,3 +204,10 @@ def test_a_frozen_state_of_version_3_opens_whole():
 def test_what_makes_no_sense_is_refused_for_its_cause(model, call, cause):
     with pytest.raises(StreamcodeError, match=cause):
         call(model, pulses(2))
+
+
+def test_an_artefact_that_is_coded_well_gives_no_warning(caplog):
+    samples = (signal := pulses(62)).samples.copy()
+    samples[20_000:20_400, 0] += 4
+    assert quality_db(model_for(signal, spike_rate=60), changed(signal, samples=samples)) > 15
+    assert "cannot keep up" not in caplog.text

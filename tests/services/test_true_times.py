@@ -56,3 +56,18 @@ def test_times_without_a_zone_are_utc_and_a_file_without_a_time_is_refused(card)
     assert "memo.wav: neither" in refusal("encode", card, "--true-times", "-o", out)
     assert "known zone" in refusal("encode", card, "--true-times", "--time-zone=../x", status=2)
     assert read_spikes(out).whole().frames == 400
+
+
+@pytest.mark.slow
+def test_a_signal_keeps_the_start_that_its_file_states(tmp_path):
+    table, out, times_s = tmp_path / "in.csv", tmp_path / "night", np.arange(500) / 50
+    options = ("encode", table, "--signal", "--true-times", "-o", out, "--split-every", 6)
+    rows = np.c_[times_s, np.sin(times_s)]
+    np.savetxt(table, rows, "%.2f", ",", header="time,x", comments="")
+    assert "states no date" in refusal(*options, status=2)
+    np.savetxt(
+        table, rows + np.array([FIRST_US / 1e6, 0]), "%.2f", ",", header="time,x", comments=""
+    )
+    run(*options)
+    assert max(out.iterdir()).name == "signal_2026-03-01T22-30-06Z_000002.spikes"
+    assert read_clock(out).unix_us(8_000_000) == FIRST_US + 8_000_000
