@@ -18,7 +18,6 @@ from .limits import (
 from .numba_internals import IS_COMPILING as IS_COMPILING
 from .problems import reading as reading
 from .storage import (
-    check_output as check_output,
     check_writable as check_writable,
     free_name as free_name,
     refuse_overwrite as refuse_overwrite,

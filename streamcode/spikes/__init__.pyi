@@ -9,6 +9,5 @@ from .shape import (
     FilterbankShape as FilterbankShape,
     Shape as Shape,
     of_sound as of_sound,
-    shape_fields as shape_fields,
 )
 from .signal_shape import SignalShape as SignalShape
