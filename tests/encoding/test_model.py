@@ -46,7 +46,7 @@ def test_frozen_states_of_version_1_open_whole(rule):
             {"0/weights/readout": np.eye(12, 25, dtype="f4") - np.eye(12, 25, 24, "f4") * 1e9},
             "over",
         ),
-        ({"0/smoothing": np.zeros((5, 25, 25), "f4")}, "cannot encode: its smoothing"),
+        ({"0/smoothing": np.zeros((5, 25, 25), "f4")}, "smoothing does not let"),
         ({"0/weights/readout": np.zeros((5000, 25), "f4")}, "the limit is 4096"),
         ({"0/weights/readout": np.array([print], object)}, "not a streamcode model"),
         ({"about": json.dumps({"format": "streamcode model", "version": 2})}, "needs a newer"),

@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 from harness import refusal, run
-from scenes import BEEPS_S, beeping, room, shaken
+from odd_sounds import BEEPS_S, beeping, room, shaken
 
 from streamcode import StreamcodeError, record
 from streamcode.formats import Recorder

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from harness import decoded
-from scenes import BEEPS_S, beeping, room, shaken, with_beeps
+from odd_sounds import BEEPS_S, beeping, room, shaken, with_beeps
 
 from streamcode import Encoder, StreamcodeError, find_changes, read_spikes, record
 from streamcode.formats import Timeline
