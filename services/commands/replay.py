@@ -27,10 +27,8 @@ from .. import options
 @click.option(
     "--block-ms",
     type=click.IntRange(5, 250),
-    default=20,
-    show_default=True,
     metavar="MS",
-    help="Send packets this long, as `encode --block-ms` does. Longer ones speed up --fast.",
+    help="Send packets this long, as `encode --block-ms` does.  [default: 20, or 250 with --fast]",
 )
 @options.json_lines
 def replay(
@@ -38,7 +36,7 @@ def replay(
     speed: float | None,
     loop: bool,
     name: str | None,
-    block_ms: int,
+    block_ms: int | None,
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -83,6 +81,7 @@ def replay(
         reporter.event("ready", text, endpoint=broadcast.endpoint, **run.about)
         settings.wait(broadcast, stop)
         source = looped(packets, read) if loop else packets
+        block_ms = block_ms or (250 if settings.fast else 20)
         run.play(source, block_ms, until=lambda: bool(stop), pace=pace)
     seconds, spikes = run.frames / shape.frame_rate_hz, run.spikes
     reporter.summary({"seconds": seconds, "spikes": spikes, "spike_rate": rate(spikes, seconds)})

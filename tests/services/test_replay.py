@@ -27,7 +27,8 @@ def listen(service):
 
 def test_a_part_of_a_folder_is_repeated_as_one_run(night, start):
     folder, whole = night
-    service = start("replay", folder, "--start=1.5", "--duration=3", "--loop", *LOSSLESS)
+    options = "--start=1.5", "--duration=3", "--loop", "--block-ms=20"
+    service = start("replay", folder, *options, *LOSSLESS)
     with listen(service) as subscription:
         packets = list(islice(subscription, 450))
     assert [packet.start_frame for packet in packets] == list(range(300, 2100, 4))

@@ -48,7 +48,7 @@ def test_replay_publishes_what_was_recorded(pace, start, tmp_path):
     np.testing.assert_array_equal(events(packets), events(recorded))
     np.testing.assert_array_equal(decoded(packets), decoded(recorded))
     assert replay.finish()["spikes"] == len(events(recorded))
-    assert {packet.frames for packet in packets[:-1]} == {8 if "--block-ms=40" in pace else 4}
+    assert {packet.frames for packet in packets[:-1]} == {8 if "--block-ms=40" in pace else 50}
 
 
 @pytest.mark.parametrize("block_ms", [5, 12, 20, 100])
