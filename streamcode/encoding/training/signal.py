@@ -147,8 +147,9 @@ def _best_recipe(
     rows = shape.frame_samples
     others = {max(rows // 2, 1), min(2 * rows, longest_frame(shape))} if vary_frame else set()
     best = _Choice(True, rows, _FIRST_LEAK_FRAMES)
-    for name, values in zip(_Choice._fields, ([False], sorted(others), _LEAK_FRAMES), strict=True):
-        choices = [best._replace(**{name: value}) for value in values]  # type: ignore[arg-type]
+    tried: list[Sequence[Any]] = [[False], sorted(others), _LEAK_FRAMES]
+    for name, values in zip(_Choice._fields, tried, strict=True):
+        choices = [best._replace(**{name: value}) for value in values]
         if (
             quality_db(found := max(best, best, *choices, key=quality_db))
             > quality_db(best) + _WORTH_DB
