@@ -13,6 +13,8 @@ from harness import refusal, run, sound, speech, summary, tonic_dataset, until
 
 from streamcode import encode_clip
 
+pytestmark = pytest.mark.slow
+
 
 def write_clips(folder, count):
     for label, samples in (("speech", speech(count)), ("mélodie", sound("melody", count))):
@@ -64,7 +66,6 @@ def test_workers_and_a_cluster_give_the_same_dataset(clips, start, tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
     good = (clips / "speech/3.wav").read_bytes()
     (clips / "speech/3.wav").write_text("not audio")
@@ -81,7 +82,6 @@ def test_bad_files_are_listed_and_mended_ones_join_later(clips, tmp_path):
     assert summary("convert", clips, "-o", tmp_path / "out.h5", "--spike-rate", 100)["resumed"] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.posix
 @pytest.mark.parametrize("number", [signal.SIGINT, 9], ids=["SIGINT", "SIGKILL"])
 def test_an_interrupted_conversion_resumes(number, start, tmp_path):

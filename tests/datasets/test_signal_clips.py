@@ -16,6 +16,8 @@ from streamcode.formats import DATASET, Output
 RATE_HZ = 360
 FROZEN = Path(__file__).parents[1] / "frozen"
 
+pytestmark = pytest.mark.slow
+
 
 def waves(seconds):
     times_s = np.arange(seconds * RATE_HZ)[:, None] / RATE_HZ
@@ -110,7 +112,6 @@ def test_the_neurobench_preprocessor_takes_columns_as_channels(model):
     assert np.array_equal(counts[0], encode_clip(waves(2), model).dense()[0])
 
 
-@pytest.mark.slow
 def test_without_a_model_the_command_trains_one_and_keeps_it(tmp_path):
     for name in ("train/a/1", "train/b/2", "test/a/3"):
         write_table(tmp_path / f"clips/{name}.csv", waves(10))

@@ -22,6 +22,8 @@ from streamcode import (
 
 NAMES = ["audio-1", "audio-2", "audio-3"]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def three(tmp_path):
@@ -46,7 +48,6 @@ def by_stream(packets):
     return {name: events(each) for name, each in streams.items()}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("pace", [["--fast"], []])
 def test_every_stream_is_that_of_its_channel_alone(pace, three, start, tmp_path):
     outputs = ("-o", "out.spikes", "--state", "state.npz", "--publish", ANY_PORT, "--wait-for", 1)
@@ -88,7 +89,6 @@ def test_decode_takes_a_stream_by_name(three, start):
     assert report["snr_db"] > 12
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", ["decode", "decode --once", "decode --stream audio-4"])
 def test_who_needs_one_stream_is_given_their_names(command, three, start):
     encoder = start("encode", three, "--each-channel", *LOSSLESS)

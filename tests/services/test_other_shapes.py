@@ -18,6 +18,8 @@ from streamcode.datasets import SpikeDataset
 OPTIONS = "--sample-rate=192000 --low-hz=15000 --band-count=40 --window-ms=2 --frame-ms=1".split()  # noqa: SIM905
 SHAPE = FilterbankShape(sample_rate_hz=192_000, low_hz=15e3, band_count=40, window_ms=2, frame_ms=1)
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def calls(tmp_path_factory):
@@ -31,7 +33,6 @@ def calls(tmp_path_factory):
     return path
 
 
-@pytest.mark.slow
 @pytest.mark.posix
 def test_the_manuals_examples_work_and_ultrasound_goes_through_every_command(
     calls, tmp_path, start

@@ -16,6 +16,8 @@ from streamcode_services.recorder.places import Places
 
 ODD_NAMES = ["../up", "/", "", ".", "a/b", "a_b", "A_B", "a_b.1", "é" * 200, "é" * 199, "C:\\x"]
 
+pytestmark = pytest.mark.slow
+
 
 def assert_same(ours, theirs):
     """Equal estimates also show that the readouts are equal."""
@@ -43,7 +45,6 @@ def test_it_holds_what_the_encoders_own_file_does(kind, start, tmp_path):
     assert read_spikes(ours).header | unstamped == read_spikes(own).header | unstamped
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [[], ["--compact"]])
 def test_it_has_the_encoders_wall_clock_also_with_keys(kind, start, ipc, tmp_path):
     for name in ("lab", "robot"):
@@ -80,7 +81,6 @@ def test_loss_and_a_late_join_become_gaps(recording, start, tmp_path):
     np.testing.assert_allclose(estimate[2000:], decoded([whole])[2000:], atol=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("skipped", "kind"), [(400, []), (200_000, ["--compact"])])
 def test_it_joins_a_running_encoder_and_a_kill_costs_under_a_second(
     skipped, kind, start, ipc, tmp_path
@@ -123,7 +123,6 @@ def test_it_follows_restarts_and_keeps_every_run(option, recording, start, tmp_p
     np.testing.assert_array_equal(neurons, read_spikes(recording).whole().spike_neurons)
 
 
-@pytest.mark.slow
 def test_an_encoder_that_dies_leaves_a_whole_file_beside_the_earlier(recording, start, tmp_path):
     (tmp_path / "out.spikes").write_bytes(recording.read_bytes())
     with replaying(recording, crash_at=2) as endpoint:
@@ -135,7 +134,6 @@ def test_an_encoder_that_dies_leaves_a_whole_file_beside_the_earlier(recording, 
     assert (tmp_path / "out.1.spikes").read_bytes() == recording.read_bytes()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("split", [[], ["--split-every=1"]])
 def test_streams_of_any_name_stay_apart_and_in_their_folder(split, start, ipc, tmp_path):
     (folder := tmp_path / "in").mkdir()
@@ -167,7 +165,6 @@ def test_each_stream_keeps_its_place(tmp_path):
     assert names("mic-2", ("mic-2", 2)) == ["x.spikes"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [[], ["--compact"]])
 def test_a_signal(kind, start, tmp_path):
     shape = SignalShape(
@@ -188,7 +185,6 @@ def test_a_signal(kind, start, tmp_path):
     assert_same(tmp_path / "out", own)
 
 
-@pytest.mark.slow
 def test_a_publisher_that_states_nothing_and_goes_wrong(start, ipc, tmp_path):
     """It has no readout, a status that is nonsense, and a stray packet, and it changes its size."""
     packet = Encoder().process(speech(1))
@@ -212,7 +208,6 @@ def test_a_publisher_that_states_nothing_and_goes_wrong(start, ipc, tmp_path):
     np.testing.assert_array_equal(events(read_spikes(tmp_path / "out")), expected)
 
 
-@pytest.mark.slow
 @pytest.mark.posix
 def test_a_full_disk_is_an_error_and_what_was_written_reads(recording, start, tmp_path):
     with replaying(recording) as endpoint:
@@ -224,7 +219,6 @@ def test_a_full_disk_is_an_error_and_what_was_written_reads(recording, start, tm
     np.testing.assert_array_equal(stored, events(read_spikes(recording))[: len(stored)])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "cause"),
     [

@@ -10,6 +10,8 @@ from harness import CLIP, COMMAND, decoded, events, refusal, run, speech, summar
 
 from streamcode import read_spikes
 
+pytestmark = pytest.mark.slow
+
 
 def test_decode_and_export_take_a_slice_of_a_split_recording(tmp_path):
     folder, bands = tmp_path / "night.spikes", tmp_path / "bands.npy"
@@ -28,7 +30,6 @@ def test_decode_and_export_take_a_slice_of_a_split_recording(tmp_path):
         assert (archive["start_us"], archive["duration_us"]) == (1.2e6, 2.2e6)
 
 
-@pytest.mark.slow
 def test_channels_and_restarts_share_a_folder(tmp_path):
     soundfile.write(tmp_path / "in.wav", speech(4).reshape(2, -1).T, 16_000)
     for _ in range(2):
@@ -41,7 +42,6 @@ def test_channels_and_restarts_share_a_folder(tmp_path):
     assert (report["seconds"], len(np.load(tmp_path / "out.npy"))) == (1, 200)
 
 
-@pytest.mark.slow
 def test_a_recording_passes_through_a_pipe_while_reports_stay_out_of_it(tmp_path):
     done = subprocess.run([*COMMAND, "encode", CLIP, "-o", "-", "--json"], capture_output=True)
     assert b'"summary"' in done.stderr
@@ -68,7 +68,6 @@ def test_decode_follows_a_pipe_as_it_comes_and_can_be_stopped(recording, start, 
     assert len(found) >= len(expected) - 2
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_a_terminal_is_refused_at_either_end():
     outer, inner = os.openpty()
@@ -79,7 +78,6 @@ def test_a_terminal_is_refused_at_either_end():
     assert (done.returncode, "send it to a pipe or a file" in done.stderr) == (2, True)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_decode_reads_a_serial_line_and_ends_with_the_run(recording, start):
     import tty

@@ -14,6 +14,8 @@ from streamcode import Model, decoded_signal, model_for, read_signal, read_spike
 
 STATE = FROZEN / "state-v3.npz"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def table(tmp_path):
@@ -77,7 +79,6 @@ def test_a_signal_is_never_taken_for_sound(table, tmp_path):
     assert refusal("encode", table, "-o", tmp_path / "x").endswith("add --signal")
 
 
-@pytest.mark.slow
 def test_the_example_and_the_page_run_and_show_what_they_claim(tmp_path):
     example = [sys.executable, ROOT / "examples/encode_signal.py"]
     printed = subprocess.check_output(example, cwd=tmp_path, text=True)

@@ -14,6 +14,8 @@ STARTS = {"b/20260301_233000": 0, "b/20260301_233002": 2, "a/20260303_043000": 2
 """Each file's name, and its seconds from the first."""
 FIRST_US = int(datetime(2026, 3, 1, 22, 30, tzinfo=UTC).timestamp()) * 10**6
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def card(tmp_path):
@@ -45,7 +47,6 @@ def test_files_keep_their_times(card, split):
         ]
 
 
-@pytest.mark.slow
 @pytest.mark.posix
 def test_times_without_a_zone_are_utc_and_a_file_without_a_time_is_refused(card):
     out, elsewhere = card.with_name("pond.spikes"), os.environ | {"TZ": "EST5"}
@@ -58,7 +59,6 @@ def test_times_without_a_zone_are_utc_and_a_file_without_a_time_is_refused(card)
     assert read_spikes(out).whole().frames == 400
 
 
-@pytest.mark.slow
 def test_a_signal_keeps_the_start_that_its_file_states(tmp_path):
     table, out, times_s = tmp_path / "in.csv", tmp_path / "night", np.arange(500) / 50
     options = ("encode", table, "--signal", "--true-times", "-o", out, "--split-every", 6)

@@ -27,6 +27,8 @@ KnownPeers = {127.0.0.1}
 level = -2
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", autouse=True)
 def pylsl(tmp_path_factory):
@@ -81,7 +83,6 @@ def test_names_and_units_are_the_streams_and_dropped_samples_move_no_time(outlet
     assert np.array_equal(np.array(rows)[sent], sent)
 
 
-@pytest.mark.slow
 def test_a_lost_stream_is_a_gap_as_time_passes_and_is_picked_up_again(outlet_of, name, caplog):
     outlet, rows = outlet_of(), []
     blocks = open_lsl(name).blocks()
@@ -141,7 +142,6 @@ def test_a_stream_that_is_not_there_is_refused(name, monkeypatch):
         open_lsl(name)
 
 
-@pytest.mark.slow
 def test_the_encoder_records_a_stream_through_its_loss(outlet_of, name, start, tmp_path):
     def send(outlet, seconds):
         until(outlet.have_consumers)
