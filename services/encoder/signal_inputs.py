@@ -24,7 +24,8 @@ from .pipes import Pipe, Stopped
 from .settings import Settings
 
 _LIVE_START_S, _LEAST_START_ROWS = 2, 8
-"""A live signal's level and size are taken from so much of its start, which waits meanwhile."""
+"""A live signal's offsets and scales are measured on its first seconds and rows, at least this
+many. Encoding starts once they have come."""
 
 
 class SignalInputs:
@@ -50,7 +51,7 @@ class SignalInputs:
         self.start_unix_us = _true_start(self._signals) if settings.true_times else None
 
     def open(self, stop: Stop, idle: Idle) -> tuple[SignalSource, Levels]:
-        """Return the signal, and the levels of its start."""
+        """Return the signal, and each column's mean and variance over its first rows."""
         if self.repeatable:
             self._rows: Iterator[Doubles] = chain.from_iterable(s.blocks() for s in self._signals)
             return self._signals[0], first_levels(self._signals[0])

@@ -52,7 +52,7 @@ class Run(Exclusive):
 
     _framer: Framer | None = None
     _watch: OverloadWatch | None = None
-    """Only the run of a signal has these two. It has one channel."""
+    """These two are set only for a signal other than sound, whose run has one channel."""
 
     def __init__(
         self,

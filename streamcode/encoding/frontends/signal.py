@@ -30,7 +30,7 @@ def checked_rows(samples: ArrayLike, shape: SignalShape) -> np.ndarray:
 
 
 def scaled(rows: Doubles, shape: SignalShape) -> Floats:
-    """Return the rows less their offsets, and over their scales. A missing sample is NaN."""
+    """Subtract each column's offset, and divide by its scale. A missing sample becomes NaN."""
     with np.errstate(over="ignore"):
         values = ((rows - shape.offsets) / shape.scales).clip(-_LARGEST, _LARGEST)
     return np.where(np.isfinite(rows), values, np.nan).astype(np.float32)
@@ -50,7 +50,7 @@ class Framer:
         return values[:whole].reshape(-1, self._shape.band_count)
 
     def flush(self) -> tuple[Floats, int]:
-        """Fill up an incomplete frame with its last row. Return it, and how many rows it got."""
+        """Complete the last frame by repeating its last row. Return it and the rows added."""
         padding = -len(self.held) % self._shape.frame_samples
         values = np.concatenate([self.held, self.held[-1:].repeat(padding, axis=0)])
         self.held = self.held[:0]
